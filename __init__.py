@@ -1,0 +1,1 @@
+"""Pliant: soft bodies made of real materials."""

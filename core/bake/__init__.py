@@ -1,0 +1,1 @@
+"""Running a scene from its first frame to its last."""

@@ -1,0 +1,1 @@
+"""The bake folder and its exporters."""

@@ -1,0 +1,1 @@
+"""Finding contacts and solving for their forces."""

@@ -1,0 +1,150 @@
+"""Sharing one loop between threads, in compiled code.
+
+The launching thread posts a job on a board of a few integers. It and any worker that is awake
+then claim chunks with an atomic counter, so it never waits for a thread that has no chunk. One
+copy of the machine code serves every thread count, which keeps results identical to the bit.
+"""
+
+import platform
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, register_jitable
+
+from ..arrays import Ints
+
+# Slots of the board. The counters that threads fight over have a cache line each.
+ENTRY, ARGUMENTS, COUNT, CHUNK, UNCLAIMED, LAST, FINISHED = 0, 1, 2, 3, 8, 16, 24
+SLOTS = 32
+
+_WORD = ir.IntType(64)
+_ENTRY_TYPE = ir.FunctionType(ir.VoidType(), [_WORD, _WORD, _WORD])
+_HAS_PAUSE = platform.machine().lower() in ("x86_64", "amd64")
+# About a millisecond, which is longer than the Python between two launches.
+IDLE_SPINS = 30_000 if _HAS_PAUSE else 1_000_000
+
+
+def _slot(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    board = context.make_array(signature.args[0])(context, builder, args[0])
+    return builder.gep(board.data, [args[1]])
+
+
+@intrinsic
+def _add(_: Any, board: Any, slot: Any, amount: Any) -> Any:
+    """Add atomically and return the value from before."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.atomic_rmw(
+            "add", _slot(context, builder, signature, args), args[2], "seq_cst"
+        )
+
+    return types.int64(board, types.int64, types.int64), emit
+
+
+@intrinsic
+def _read(_: Any, board: Any, slot: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load_atomic(_slot(context, builder, signature, args), "seq_cst", 8)
+
+    return types.int64(board, types.int64), emit
+
+
+@intrinsic
+def _publish(_: Any, board: Any, slot: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store_atomic(args[2], _slot(context, builder, signature, args), "seq_cst", 8)
+
+    return types.void(board, types.int64, types.int64), emit
+
+
+@intrinsic
+def _pause(_: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        if _HAS_PAUSE:
+            kind = ir.FunctionType(ir.VoidType(), [])
+            pause = cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.sse2.pause")
+            builder.call(pause, [])
+
+    return types.void(), emit
+
+
+@intrinsic
+def _call(_: Any, entry: Any, arguments: Any, start: Any, stop: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.call(builder.inttoptr(args[0], _ENTRY_TYPE.as_pointer()), args[1:])
+
+    return types.void(types.int64, types.int64, types.int64, types.int64), emit
+
+
+@intrinsic
+def package(typing: Any, body: Any, arguments: Any) -> Any:
+    """Addresses of a function that runs `body(i, *arguments)` over a range, and of its arguments.
+
+    The arguments live in the caller's stack frame.
+    """
+    call = typing.resolve_function_type(body, (types.int64, *arguments), {})
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        stored = cgutils.alloca_once_value(builder, args[1])
+        entry = ir.Function(builder.module, _ENTRY_TYPE, builder.function.name + ".range")
+        entry.linkage = "internal"
+        # The body reports through Numba's calling convention, so it needs a caller that has it.
+        convention = context.call_conv.get_function_type(types.none, [types.int64] * 3)
+        loop = ir.Function(builder.module, convention, builder.function.name + ".loop")
+        loop.linkage = "internal"
+
+        inner = ir.IRBuilder(loop.append_basic_block())
+        address, start, stop = context.call_conv.get_arguments(loop)
+        values = cgutils.unpack_tuple(inner, inner.load(inner.inttoptr(address, stored.type)))
+        inner.assume(inner.icmp_signed(">=", start, _WORD(0)))
+        with cgutils.for_range(inner, stop, start=start) as item:
+            context.get_function(body, call)(inner, [item.index, *values])
+        context.call_conv.return_native_none(inner)
+
+        outer = ir.IRBuilder(entry.append_basic_block())
+        context.call_conv.call_function(outer, loop, types.none, [types.int64] * 3, entry.args)
+        outer.ret_void()
+        addresses = [builder.ptrtoint(entry, _WORD), builder.ptrtoint(stored, _WORD)]
+        return context.make_tuple(builder, signature.return_type, addresses)
+
+    return types.UniTuple(types.int64, 2)(body, arguments), emit
+
+
+@register_jitable(_nrt=False)
+def _run_chunk(board: Ints, chunk: int) -> None:
+    start = chunk * board[CHUNK]
+    _call(board[ENTRY], board[ARGUMENTS], start, min(start + board[CHUNK], board[COUNT]))
+    _add(board, FINISHED, 1)
+
+
+@register_jitable(_nrt=False, error_model="numpy")
+def share(board: Ints, entry: int, arguments: int, count: int, chunk: int) -> None:
+    """Run a packaged loop to its end, with whatever help the board's workers give."""
+    if chunk >= count:
+        _call(entry, arguments, 0, count)
+        return
+    chunks = (count + chunk - 1) // chunk
+    board[ENTRY], board[ARGUMENTS], board[COUNT], board[CHUNK] = entry, arguments, count, chunk
+    board[LAST], board[FINISHED] = chunks - 1, 0
+    _publish(board, UNCLAIMED, chunks)
+    # Workers start from the far end, so that a core meets the same data in every launch.
+    mine = 0
+    while _add(board, UNCLAIMED, -1) > 0:
+        _run_chunk(board, mine)
+        mine += 1
+    while _read(board, FINISHED) < chunks:
+        _pause()
+
+
+def serve(board: Ints) -> None:
+    """Take chunks from the board until it has stayed empty for a while."""
+    idle = 0
+    while idle < IDLE_SPINS:
+        if _read(board, UNCLAIMED) > 0 and _add(board, UNCLAIMED, -1) > 0:
+            _run_chunk(board, _add(board, LAST, -1))
+            idle = 0
+        else:
+            _pause()
+            idle += 1

@@ -1,0 +1,1 @@
+"""Time stepping: integrators, the step and its retries."""

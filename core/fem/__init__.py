@@ -1,0 +1,1 @@
+"""Elements, assembly and the state of one body."""

@@ -1,0 +1,1 @@
+"""Queries on points, triangles and cells."""

@@ -1,0 +1,1 @@
+"""The sparse solver: block matrix, ordering, factorisation and PCG."""

@@ -1,0 +1,1 @@
+"""Elastic laws, one to a file."""

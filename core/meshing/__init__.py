@@ -1,0 +1,1 @@
+"""From any surface or volume mesh to cells that can be simulated."""

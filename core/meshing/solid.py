@@ -1,0 +1,27 @@
+"""What meshing hands to the simulation."""
+
+from dataclasses import dataclass
+
+from ..arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Skin:
+    """A surface that is carried by nodes: each vertex is a weighted sum of a few of them."""
+
+    vertices: Floats  # (v, 3) m, at rest
+    triangles: Ints  # (t, 3) int32
+    nodes: Ints  # (v, k) int32, with k = 4 in tetrahedra
+    weights: Floats  # (v, k); rows sum to 1 and reproduce `vertices`
+
+
+@dataclass(frozen=True, eq=False)
+class Solid:
+    """A body's cells and the two surfaces that move with them."""
+
+    nodes: Floats  # (n, 3) m; a volume file's keep its order, unused ones too
+    cells: Ints  # (m, 4) int32, each of positive volume
+    volumes: Floats  # (m,) m³ of material in each cell, which gives its mass and stiffness
+    visible: Skin  # the artist's mesh, untouched, or a volume file's boundary
+    contact: Skin  # the same surface, welded and remeshed to about the size of a cell
+    notes: tuple[str, ...] = ()  # what was mended, for the report

@@ -1,0 +1,1 @@
+"""What is to be simulated: plain data, its readers and its checks."""

@@ -1,0 +1,61 @@
+"""Prescribed motion of pins and colliders. Frames are scene frame numbers and may be fractions."""
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from ..arrays import Floats
+
+
+@dataclass(frozen=True)
+class Key:
+    """An offset from the placement at the first frame."""
+
+    frame: float
+    location: tuple[float, float, float] = (0.0, 0.0, 0.0)  # m
+    rotation: tuple[float, float, float] = (0.0, 0.0, 0.0)  # degrees, XYZ Euler
+
+
+@dataclass(frozen=True)
+class Keys:
+    """Rigid motion, interpolated linearly and held beyond the first and last key."""
+
+    keys: tuple[Key, ...]  # in order of frame
+    pivot: tuple[float, float, float] | None = None  # None: the centre of the points' bounds
+
+    def move(self, points: Floats, frame: float) -> Floats:
+        """Where `points`, given as placed, are at `frame`."""
+        frames = [key.frame for key in self.keys]
+        channels = np.array([(*key.location, *key.rotation) for key in self.keys]).T
+        offset = np.array([np.interp(frame, frames, channel) for channel in channels])
+        pivot = (points.min(0) + points.max(0)) / 2 if self.pivot is None else np.array(self.pivot)
+        return (points - pivot) @ euler_matrix(offset[3:]).T + pivot + offset[:3]
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """Any motion, as the position of every point in each frame."""
+
+    first_frame: int
+    positions: Floats  # (frames, points, 3) m
+
+    def move(self, points: Floats, frame: float) -> Floats:
+        """Where the sampled `points` are at `frame`."""
+        last = len(self.positions) - 1
+        time = min(max(frame - self.first_frame, 0.0), last)
+        before = int(time)
+        start, end = self.positions[[before, min(before + 1, last)]].astype(np.float64)
+        return start + (time - before) * (end - start)
+
+
+Motion: TypeAlias = Keys | Samples
+
+
+def euler_matrix(degrees: Floats) -> Floats:
+    """The rotation about X, then Y, then Z."""
+    (cx, cy, cz), (sx, sy, sz) = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
+    about_x = np.array([[1, 0, 0], [0, cx, -sx], [0, sx, cx]])
+    about_y = np.array([[cy, 0, sy], [0, 1, 0], [-sy, 0, cy]])
+    about_z = np.array([[cz, -sz, 0], [sz, cz, 0], [0, 0, 1]])
+    return about_z @ about_y @ about_x
