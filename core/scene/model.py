@@ -1,11 +1,13 @@
 """A scene as plain data: SI units, world space at the first frame, Z up."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats, Ints
-from .motion import Motion
+from ..errors import InputError
+from .motion import Motion, euler_matrix
 
 Triple = tuple[float, float, float]
 Box = tuple[Triple, Triple]  # lowest corner, highest corner
@@ -18,6 +20,47 @@ class Mesh:
     points: Floats  # (n, 3) m
     triangles: Ints = field(default_factory=lambda: np.empty((0, 3), np.int64))
     tets: Ints = field(default_factory=lambda: np.empty((0, 4), np.int64))
+    notes: tuple[str, ...] = ()  # what reading the file changed, for the report
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "points", _rows(self.points, 3, "points", np.float64))
+        object.__setattr__(self, "triangles", _rows(self.triangles, 3, "triangles"))
+        object.__setattr__(self, "tets", _rows(self.tets, 4, "tets"))
+
+    def placed(
+        self,
+        location: Triple = (0.0, 0.0, 0.0),
+        rotation: Triple = (0.0, 0.0, 0.0),
+        scale: float | Triple = 1.0,
+    ) -> "Mesh":
+        """A copy that is scaled, turned (degrees, XYZ Euler) and moved, in that order."""
+        matrix = euler_matrix(np.array(rotation, np.float64)) * np.array(scale, np.float64)
+        points = self.points @ matrix.T + np.array(location, np.float64)
+        if np.linalg.det(matrix) < 0:  # a mirror image would be inside out
+            return Mesh(
+                points, self.triangles[:, [0, 2, 1]], self.tets[:, [0, 2, 1, 3]], self.notes
+            )
+        return Mesh(points, self.triangles, self.tets, self.notes)
+
+    def used_points(self) -> Floats:
+        """The points that belong to a face or a cell."""
+        used = np.zeros(len(self.points), bool)
+        used[self.triangles] = used[self.tets] = True
+        return self.points[used]
+
+
+def _rows(values: Any, width: int, name: str, kind: type | None = None) -> Any:
+    """`values` as an array of rows: of `kind`, or else of indices."""
+    try:
+        rows = np.asarray(values, kind)
+    except (TypeError, ValueError):
+        rows = np.zeros(1)
+    if rows.size == 0:
+        return np.empty((0, width), kind or np.int64)
+    if rows.ndim != 2 or rows.shape[1] != width or not (kind or rows.dtype.kind in "iu"):
+        items = "numbers" if kind else "whole numbers"
+        raise InputError(f"A mesh's {name} must be rows of {width} {items}.")
+    return rows
 
 
 @dataclass(frozen=True)
