@@ -1,0 +1,206 @@
+"""Reading a scene file, or making a scene that drops a bare mesh on a floor."""
+
+import math
+import os
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from . import schema, values
+from .document import Table, parse_document, structured
+from .files import MESH_SUFFIXES, read_mesh
+from .model import Body, Collider, Material, Mesh, Pin, Plane, Region, Scene, Solver
+from .motion import Key, Keys
+from .overrides import apply_overrides
+from .presets import DEFAULT_PRESET, Preset, body_size, load_preset, preset_names
+from .text import read_bytes
+from .validate import LAST_FRAME, checked_mesh, checked_scene
+from .wording import choose_from
+
+FRAMES = 48
+DROP_HEIGHT = 0.25  # of a bare mesh's size
+DROP_FRAMES, MOST_DROP_FRAMES = 120, 480  # for a mesh of up to 2 m; a larger one moves more slowly
+
+
+def read_scene(path: str | os.PathLike[str], overrides: Iterable[str] = ()) -> Scene:
+    """Read and check a scene file or a bare mesh. Each override is KEY=VALUE, as for `--set`."""
+    path = Path(path)
+    bare = path.suffix.lower() in MESH_SUFFIXES
+    reader = _Reader(path.parent)
+    if bare:
+        reader.meshes[path.name] = read_mesh(path)
+    data = b"" if bare else _scene_bytes(path)
+    try:
+        document = structured(_drop_document(path) if bare else parse_document(data))
+        apply_overrides(document, list(overrides), path.parent)
+        scene = checked_scene(reader.scene(document := structured(document)))
+        return _lifted(scene, document) if bare else scene
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _scene_bytes(path: Path) -> bytes:
+    data, suffix = read_bytes(path), path.suffix.lower()
+    if suffix == ".blend":
+        raise InputError(
+            f"{path}: this version cannot bake a .blend file from outside Blender. Open it and "
+            "press Bake in the Pliant panel, or export its meshes and write a scene file."
+        )
+    if suffix != ".toml":
+        choices = choose_from(suffix, (".toml", *MESH_SUFFIXES))
+        raise InputError(f"{path}: this is not named as a scene file or a mesh. {choices}")
+    return data
+
+
+def _drop_document(path: Path) -> Table:
+    floor = {"name": "ground" if path.stem == "floor" else "floor", "plane": {}}
+    return {"body": [{"mesh": path.name}], "collider": [floor]}
+
+
+def _lifted(scene: Scene, document: Table) -> Scene:
+    """The bare mesh above its floor, with time to settle, unless those were set."""
+    (body,) = scene.bodies
+    points = body.mesh.used_points()
+    size = body_size(points)
+    if "location" not in document["body"][0]:
+        lift = DROP_HEIGHT * size - float(points[:, 2].min())
+        scene = replace(scene, bodies=(replace(body, mesh=body.mesh.placed((0, 0, lift))),))
+    if "frame_end" not in document["scene"]:
+        frames = min(round(DROP_FRAMES * math.sqrt(max(size / 2, 1))), MOST_DROP_FRAMES)
+        scene = replace(scene, frame_end=scene.frame_start + frames - 1)
+    return scene
+
+
+class _Reader:
+    """Turns tables into a scene, whose values have still to be checked."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.meshes: dict[str, Mesh] = {}  # many objects may use one file
+
+    def scene(self, document: Table) -> Scene:
+        settings = dict(document["scene"])
+        scaled = values.flag(settings.pop("scale_presets", True), "scene.scale_presets")
+        start = settings.get("frame_start", 1)
+        start = values.integer(start, "scene.frame_start", -LAST_FRAME, LAST_FRAME)
+        return Scene(
+            bodies=tuple(self.body(table, scaled) for table in document["body"]),
+            colliders=tuple(self.collider(table) for table in document["collider"]),
+            solver=Solver(**document["solver"]),
+            **{"frame_end": start + FRAMES - 1, **settings},
+        )
+
+    def body(self, table: Table, scaled: bool) -> Body:
+        name = table["name"]
+        kind = table.get("discretization", "tets")
+        values.choice(kind, f"{name}.discretization", ["tets"], lacking=["grid"])
+        preset, changes = _material(table, name)
+        preset = preset or load_preset(DEFAULT_PRESET)
+        if "mesh" not in table:
+            raise InputError(f'{name}.mesh is missing. Add mesh = "a file" to the body.')
+        mesh = self.placed_mesh(table)
+        size = body_size(mesh.used_points()) if scaled else None
+        material = replace(preset.material(size), **changes)
+        return Body(
+            name,
+            mesh,
+            material,
+            pins=tuple(
+                Pin(pin["box"], motion=_keys(pin, f"{name}.pin[{i}]"))
+                for i, pin in enumerate(table["pin"])
+            ),
+            regions=tuple(
+                _region(region, f"{name}.region[{i}]", material, size)
+                for i, region in enumerate(table["region"])
+            ),
+            **{"friction": preset.friction, **_picked(table, schema.BODY_VALUES)},
+        )
+
+    def collider(self, table: Table) -> Collider:
+        name = table["name"]
+        if ("plane" in table) == ("mesh" in table):
+            raise InputError(
+                f'{name} needs either mesh = "a file" or '
+                "plane = { point = [0, 0, 0], normal = [0, 0, 1] }."
+            )
+        if "plane" in table and (placement := _picked(table, schema.PLACEMENT)):
+            raise InputError(
+                f"{name}.{min(placement)} is for a mesh. Place a plane by its point and normal."
+            )
+        shape: Plane | Mesh
+        if "plane" in table:
+            shape = Plane(**values.table(table["plane"], f"{name}.plane", schema.PLANE))
+        else:
+            shape = self.placed_mesh(table)
+        return Collider(name, shape, motion=_keys(table, name), **_picked(table, ["friction"]))
+
+    def placed_mesh(self, table: Table) -> Mesh:
+        name = table["name"]
+        placement: dict[str, Any] = {
+            key: (_scale if key == "scale" else values.triple)(value, f"{name}.{key}")
+            for key, value in _picked(table, schema.PLACEMENT).items()
+        }
+        written = values.text(table["mesh"], f"{name}.mesh")
+        if written not in self.meshes:
+            try:
+                self.meshes[written] = read_mesh(self.locate(written))
+            except InputError as error:
+                raise InputError(f"{name}.mesh: {error}") from None
+        return checked_mesh(self.meshes[written].placed(**placement), f"{name}.mesh")
+
+    def locate(self, written: str) -> Path:
+        """A path as written or, failing that, as it was meant on Windows or in a shell."""
+        path = self.folder / written
+        if os.path.exists(path):
+            return path
+        return self.folder / os.path.expanduser(written.replace("\\", "/"))
+
+
+def _picked(table: Table, keys: Iterable[str]) -> Table:
+    return {key: table[key] for key in keys if key in table}
+
+
+def _scale(value: Any, field: str) -> Any:
+    scale = values.triple(value, field) if isinstance(value, list) else values.number(value, field)
+    if not np.all(scale):
+        values.refuse(field, "other than 0", value, "1 keeps the file's size.")
+    return scale
+
+
+def _material(owner: Table, field: str) -> tuple[Preset | None, Table]:
+    """The preset that a body or region names, if any, and the values that it overrides."""
+    written = owner.get("material", {})
+    written = {"preset": written} if isinstance(written, str) else written
+    changes = values.table(written, f"{field}.material", schema.MATERIAL)
+    if "preset" not in changes:
+        return None, changes
+    name = values.choice(changes.pop("preset"), f"{field}.preset", preset_names())
+    return load_preset(name), changes
+
+
+def _region(table: Table, field: str, inherited: Material, size: float | None) -> Region:
+    if "material" not in table:
+        raise InputError(f"{field} needs a material, such as material = {{ young = 1e6 }}.")
+    preset, changes = _material(table, field)
+    base = replace(preset.material(size), model=inherited.model) if preset else inherited
+    return Region(table["box"], replace(base, **changes))
+
+
+def _keys(owner: Table, field: str) -> Keys | None:
+    """The pivot may stand beside the keys or in them."""
+    listed = values.items(
+        owner.get("keys", []), f"{field}.keys", "a list of { frame = ... } tables"
+    )
+    tables = [values.table(key, f"{field}.keys[{i}]", schema.KEY) for i, key in enumerate(listed)]
+    pivots = {values.triple(t["pivot"], f"{field}.pivot") for t in (owner, *tables) if "pivot" in t}
+    if len(pivots) > 1:
+        raise InputError(f"{field}.pivot has {len(pivots)} different values. Give it once.")
+    for i, table in enumerate(tables):
+        table.pop("pivot", None)
+        if "frame" not in table:
+            raise InputError(f"{field}.keys[{i}].frame is missing. Give every key a frame.")
+    return Keys(tuple(Key(**table) for table in tables), min(pivots, default=None))
