@@ -1,0 +1,148 @@
+"""What Bake and Free do, on the main thread."""
+
+import traceback
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+import bpy
+
+from ..core.errors import BakeError, Cancelled, InputError
+from ..core.scene.validate import check_scene
+from . import evaluation, playback, record, session, stack, storage
+from .capture import Target, capture
+from .properties import SETTINGS_VERSION
+from .session import Session
+
+_EDITING = ("EDIT", "SCULPT")
+
+
+def start(context: bpy.types.Context) -> Session:
+    """Capture the scene and start to bake it. Raises `InputError`."""
+    scene = context.scene
+    try:
+        captured = capture(context)
+        check_scene(captured.scene)
+    except InputError as error:
+        scene.pliant.error = str(error)
+        raise
+    scene.pliant.error, scene.pliant.version = "", SETTINGS_VERSION
+    session.current = Session(captured, storage.new_folder(scene), scene.session_uid)
+    return session.current
+
+
+def can_finish(running: Session) -> bool:
+    """Whether the bake has ended, and its objects may be changed without spoiling other work."""
+    if not running.done or bpy.app.is_job_running("RENDER"):
+        return False
+    return not running.bake or all(obj.mode not in _EDITING for _, obj in _survivors(running))
+
+
+def finish(context: bpy.types.Context, running: Session) -> tuple[str, str]:
+    """Hand the frames of a bake that has ended to its objects. Gives a report's level and text."""
+    session.current = None
+    scene = next((s for s in bpy.data.scenes if s.session_uid == running.scene_uid), None)
+    error = _explain(running.error)
+    was_baked = any(obj.pliant.playback for _, obj in _survivors(running))
+    if scene is None or running.bake is None or (error and was_baked):
+        storage.delete(running.folder)
+        if scene and error:
+            scene.pliant.error = error + (" The earlier bake was kept." if was_baked else "")
+        return ("ERROR", error) if error else ("INFO", "Stopped before any frame was baked")
+
+    earlier = storage.folders_in_use()
+    layer = context.view_layer if scene == context.scene else scene.view_layers[0]
+    with context.temp_override(scene=scene, view_layer=layer):
+        warnings = _attach_all(bpy.context, running)
+    storage.release(earlier, scene, wait_for_save=True)
+    if running.folder not in storage.folders_in_use():
+        storage.delete(running.folder)  # shape keys need no files
+
+    frames, last = running.bake.frames, running.capture.scene.frame_end
+    summary = f"Baked frames {frames[0]} to {frames[-1]} in {session.duration(running.seconds)}"
+    if frames[-1] != last:
+        summary = f"Stopped: frames {frames[0]} to {frames[-1]} are baked"
+    scene.pliant.summary, scene.pliant.error = summary, error
+    scene.pliant.warnings = "\n".join(warnings)
+    if error:
+        return "ERROR", error
+    return ("WARNING", f"{summary}. {warnings[0]}") if warnings else ("INFO", summary)
+
+
+def free(scene: bpy.types.Scene) -> None:
+    """Undo the bake of every object in the scene, and delete its files."""
+    earlier = storage.folders_in_use()
+    for obj in baked_objects(scene):
+        playback.detach(obj)
+    storage.release(earlier, scene, wait_for_save=False)
+    for name in ("summary", "warnings", "error"):
+        scene.pliant.property_unset(name)
+
+
+def baked_objects(scene: bpy.types.Scene) -> list[bpy.types.Object]:
+    return [obj for obj in scene.objects if obj.pliant.playback and not obj.library]
+
+
+def leave_edit_mode(context: bpy.types.Context) -> str | None:
+    """Edits reach a mesh only when its mode is left. Gives the mode that was left, if any."""
+    active = context.view_layer.objects.active
+    if active is None or (mode := active.mode) not in _EDITING:
+        return None
+    bpy.ops.object.mode_set(mode="OBJECT")
+    return str(mode)
+
+
+@contextmanager
+def outside_edit_mode(context: bpy.types.Context) -> Iterator[None]:
+    mode = leave_edit_mode(context)
+    try:
+        yield
+    finally:
+        if mode:
+            bpy.ops.object.mode_set(mode=mode)
+
+
+def _survivors(running: Session) -> list[tuple[Target, bpy.types.Object]]:
+    """The bodies whose objects have not been deleted since the bake began."""
+    objects = {obj.session_uid: obj for obj in bpy.data.objects if obj.users_scene}
+    return [(each, objects[each.uid]) for each in running.capture.targets if each.uid in objects]
+
+
+def _attach_all(context: bpy.types.Context, running: Session) -> list[str]:
+    assert running.bake is not None
+    warnings = [*running.capture.warnings, *running.bake.report["warnings"]]
+    first = running.bake.frames[0]
+    for target, obj in _survivors(running):
+        if _vertex_count(context, obj) != target.vertex_count:
+            warnings.append(f"The mesh of {obj.name!r} was changed during the bake. Bake again.")
+            continue
+        playback.detach(obj)
+        if target.output == "CACHE":
+            path = storage.playback_file(running.folder, running.capture.targets.index(target))
+            stored = storage.blender_path(path, context.scene, bpy.data.filepath)
+            playback.attach_cache(obj, stored, first)
+        else:
+            playback.attach_keys(context, obj, first, running.local_frames(target))
+    return warnings
+
+
+def _vertex_count(context: bpy.types.Context, obj: bpy.types.Object) -> int:
+    if not (obj.modifiers or record.read(obj)):
+        return len(obj.data.vertices)
+    with ExitStack() as undo:
+        evaluation.reveal(undo, obj, context.scene)
+        playback.suspend(obj, undo)
+        stack.expose_surface(obj, undo)
+        return len(evaluation.local_points(obj, context.evaluated_depsgraph_get()))
+
+
+def _explain(error: BaseException | None) -> str:
+    if error is None or isinstance(error, Cancelled):
+        return ""
+    if isinstance(error, InputError | BakeError):
+        return str(error)
+    if isinstance(error, OSError):
+        return f"The cache could not be written: {error}. Choose another cache folder."
+    if isinstance(error, MemoryError):
+        return "The bake ran out of memory. Lower the resolution."
+    traceback.print_exception(error)
+    return f"The bake failed with {error!r}. The system console has the details."

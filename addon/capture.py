@@ -1,0 +1,202 @@
+"""From a Blender scene to a `Scene` of plain arrays, on the main thread."""
+
+from contextlib import ExitStack
+from dataclasses import dataclass
+
+import bpy
+import numpy as np
+
+from ..core.arrays import Floats
+from ..core.errors import InputError
+from ..core.scene.model import Body, Collider, Material, Mesh, Pin, Scene, Solver, Triple
+from ..core.scene.presets import body_size
+from . import evaluation, fitting, playback, stack
+from .properties import SETTINGS_VERSION
+from .tracking import Track
+
+COLLIDER_TYPES = ("MESH", "CURVE", "SURFACE", "FONT", "META")
+EARTH = (0.0, 0.0, -9.81)
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """What it takes to hand a body's result back to its object, with no reference to Blender."""
+
+    name: str  # of the body
+    uid: int  # the object's `session_uid`, which outlasts renaming and undo
+    output: str
+    vertex_count: int
+    matrices: Floats  # (frames or 1, 4, 4), from the object's space to the world in metres
+
+
+@dataclass(frozen=True, eq=False)
+class Capture:
+    scene: Scene
+    targets: tuple[Target, ...]
+    warnings: tuple[str, ...]
+
+
+def objects_in_role(context: bpy.types.Context, role: str) -> list[bpy.types.Object]:
+    """In order of name, so that a bake does not depend on the order of the outliner."""
+    found = [obj for obj in context.view_layer.objects if obj and obj.pliant.role == role]
+    return sorted(found, key=lambda obj: obj.name_full)
+
+
+def capture(context: bpy.types.Context) -> Capture:
+    """Read the scene as it would be with no body baked. Only fitted materials are changed."""
+    scene = context.scene
+    context.view_layer.update()
+    bodies, colliders = objects_in_role(context, "BODY"), objects_in_role(context, "COLLIDER")
+    _check(scene, bodies, colliders)
+    with ExitStack() as undo:
+        undo.callback(scene.frame_set, scene.frame_current, subframe=scene.frame_subframe)
+        # The result is looked up by remapped time, so it must be baked in plain time.
+        evaluation.override(undo, scene.render, "frame_map_new", scene.render.frame_map_old)
+        for obj in bodies + colliders:
+            evaluation.reveal(undo, obj, scene)
+        for obj in bodies:
+            playback.suspend(obj, undo)
+            stack.expose_surface(obj, undo)
+        tracks = _follow(context, bodies + colliders)
+    soft, hard = tracks[: len(bodies)], tracks[len(bodies) :]
+    return Capture(
+        Scene(
+            bodies=tuple(map(_body, soft)),
+            colliders=tuple(_collider(track) for track in hard if len(track.triangles)),
+            fps=scene.render.fps / scene.render.fps_base,
+            frame_start=scene.frame_start,
+            frame_end=scene.frame_end,
+            gravity=_gravity(scene),
+            solver=_solver(scene),
+        ),
+        tuple(map(_target, soft)),
+        tuple(_warnings(scene, soft, hard)),
+    )
+
+
+def _check(
+    scene: bpy.types.Scene, bodies: list[bpy.types.Object], colliders: list[bpy.types.Object]
+) -> None:
+    if not bodies:
+        raise InputError("Nothing to bake. Select a mesh and set its role to Body.")
+    for block in (scene, *bodies, *colliders):
+        if block.pliant.version > SETTINGS_VERSION:
+            raise InputError(f"{block.name!r} was set up by a newer Pliant. Update the add-on.")
+    for obj in bodies:
+        if obj.type != "MESH":
+            raise InputError(f"{obj.name!r} is not a mesh. Use Object > Convert > Mesh on it.")
+        if obj.library:
+            raise InputError(f"{obj.name!r} is linked from another file. Make it local to bake it.")
+        if (group := obj.pliant.pin_group) and group not in obj.vertex_groups:
+            raise InputError(
+                f"{obj.name!r} has no vertex group {group!r}. Choose another pin group or clear it."
+            )
+    for obj in colliders:
+        if obj.type not in COLLIDER_TYPES:
+            raise InputError(f"{obj.name!r} has no surface to collide with. Set its role to None.")
+
+
+def _follow(context: bpy.types.Context, objects: list[bpy.types.Object]) -> list[Track]:
+    """Step through the frames once for all objects, and not at all if none of them can move."""
+    scene = context.scene
+    scene.frame_set(scene.frame_start)
+    graph = context.evaluated_depsgraph_get()
+    tracks = [Track(obj, scene, graph) for obj in objects]
+    if lively := [track for track in tracks if track.is_lively]:
+        for frame in range(scene.frame_start + 1, scene.frame_end + 1):
+            scene.frame_set(frame)
+            graph = context.evaluated_depsgraph_get()
+            for track in lively:
+                track.sample(frame, graph)
+    return tracks
+
+
+def _body(track: Track) -> Body:
+    settings = track.obj.pliant
+    fitting.refit(settings, body_size(track.points))
+    pinned = track.followed is not None and len(track.followed) > 0
+    return Body(
+        name=track.obj.name_full,
+        mesh=Mesh(track.points, track.triangles),
+        material=Material(
+            young=settings.young,
+            poisson=settings.poisson,
+            density=settings.density,
+            model=settings.model,
+            damping_mass=settings.damping_mass,
+            damping_stiffness=settings.damping_stiffness,
+        ),
+        nodes=settings.nodes,
+        velocity=_triple(settings.velocity, track.unit),
+        angular_velocity=_triple(settings.angular_velocity),
+        friction=settings.friction,
+        self_collision=settings.self_collision,
+        pins=(Pin(vertices=track.followed, motion=track.motion()),) if pinned else (),
+    )
+
+
+def _collider(track: Track) -> Collider:
+    mesh = Mesh(track.points, track.triangles)
+    return Collider(track.obj.name_full, mesh, track.obj.pliant.friction, track.motion())
+
+
+def _target(track: Track) -> Target:
+    obj, matrices = track.obj, np.array(track.matrices)
+    return Target(obj.name_full, obj.session_uid, obj.pliant.output, len(track.points), matrices)
+
+
+def _gravity(scene: bpy.types.Scene) -> Triple:
+    """What the Scene tab shows, except that Blender's default means Earth at any unit scale."""
+    if not scene.use_gravity:
+        return 0.0, 0.0, 0.0
+    if np.allclose(scene.gravity, EARTH):
+        return EARTH
+    return _triple(scene.gravity, evaluation.metres_per_unit(scene))
+
+
+def _solver(scene: bpy.types.Scene) -> Solver:
+    settings = scene.pliant
+    return Solver(
+        integrator=settings.integrator,
+        substeps=settings.substeps or None,
+        adaptive=settings.adaptive,
+        newton_iterations=settings.newton_iterations or None,
+    )
+
+
+def _triple(vector: Triple, factor: float = 1.0) -> Triple:
+    return vector[0] * factor, vector[1] * factor, vector[2] * factor
+
+
+def _warnings(scene: bpy.types.Scene, bodies: list[Track], colliders: list[Track]) -> list[str]:
+    found = [
+        f"{track.obj.name!r} has no faces, so nothing collides with it."
+        for track in colliders
+        if not len(track.triangles)
+    ]
+    for track in bodies:
+        obj = track.obj
+        if obj.pliant.pin_group and not np.size(track.followed):
+            found.append(
+                f"No vertex of {obj.name!r} has weight 1 in {obj.pliant.pin_group!r}, "
+                "so nothing is pinned."
+            )
+        if not obj.pliant.pin_group and np.ptp(track.matrices, axis=0).any():
+            found.append(
+                f"{obj.name!r} is animated but has no pin group, so it falls from where it starts."
+            )
+        if scene.render.use_simplify and _simplify_differs(scene.render, obj):
+            found.append(
+                f"Simplify subdivides {obj.name!r} differently in renders, where its cache will "
+                "not play. Give both limits one value and bake again."
+            )
+    return found
+
+
+def _simplify_differs(render: bpy.types.RenderSettings, obj: bpy.types.Object) -> bool:
+    limits = render.simplify_subdivision, render.simplify_subdivision_render
+    return obj.pliant.output == "CACHE" and any(
+        min(modifier.levels, limits[0]) != min(modifier.levels, limits[1])
+        for modifier in stack.plan(obj).shaping
+        if modifier.type in ("SUBSURF", "MULTIRES")
+    )

@@ -1,0 +1,252 @@
+# mypy: disable-error-code="valid-type"
+"""The settings stored in a .blend file.
+
+Blender stores an enum as its number, so a number that has been given out never changes.
+"""
+
+import zlib
+from collections.abc import Callable
+from typing import Any
+
+import bpy
+from bpy.props import (
+    BoolProperty,
+    EnumProperty,
+    FloatProperty,
+    FloatVectorProperty,
+    IntProperty,
+    PointerProperty,
+    StringProperty,
+)
+
+from ..core.scene.model import Body
+from ..core.scene.presets import DEFAULT_PRESET, load_preset, preset_names
+from . import fitting
+
+SETTINGS_VERSION = 1
+
+_DEFAULT = load_preset(DEFAULT_PRESET).real
+_RELATIVE_PATHS = {"PATH_SUPPORTS_BLEND_RELATIVE"} if bpy.app.version >= (4, 5) else set()
+
+
+def _setting(kind: Callable[..., Any], name: str, description: str, **more: Any) -> Any:
+    """A property that cannot be keyed, since a bake reads it once."""
+    return kind(name=name, description=description, **{"options": set(), **more})
+
+
+def _preset_items() -> list[tuple[str, str, str, int]]:
+    # The number comes from the name, so it survives other presets being added. It has to fit
+    # the 24 bits that Blender's menus keep.
+    return [
+        (name, preset.label, preset.description.rstrip("."), zlib.crc32(name.encode()) % 2**23)
+        for name, preset in ((name, load_preset(name)) for name in preset_names())
+    ]
+
+
+def _role_changed(settings: Any, context: bpy.types.Context) -> None:
+    settings.version = SETTINGS_VERSION
+    if settings.role == "BODY" and not settings.is_property_set("fit_damping"):
+        fitting.fill(settings, context, keep_typed=True)
+
+
+def _preset_changed(settings: Any, context: bpy.types.Context) -> None:
+    fitting.fill(settings, context, keep_typed=False)
+
+
+def _young_changed(settings: Any, _: bpy.types.Context) -> None:
+    fitting.stop_following(settings, "fit_to_size")
+
+
+def _damping_changed(settings: Any, _: bpy.types.Context) -> None:
+    fitting.stop_following(settings, "fit_damping")
+
+
+def _fit_changed(settings: Any, context: bpy.types.Context) -> None:
+    fitting.refit_now(settings, context)
+
+
+class PliantObject(bpy.types.PropertyGroup):
+    role: _setting(
+        EnumProperty,
+        "Role",
+        "The part that this object plays in a bake",
+        items=[
+            ("NONE", "None", "Left out of the bake", 0),
+            ("BODY", "Body", "A soft solid in the shape of this mesh", 1),
+            ("COLLIDER", "Collider", "Stops bodies from both sides, and may be animated", 2),
+        ],
+        update=_role_changed,
+    )
+    preset: _setting(
+        EnumProperty,
+        "Preset",
+        "Fill in the material so that an object of this size behaves like its name",
+        items=_preset_items(),
+        default=DEFAULT_PRESET,
+        update=_preset_changed,
+    )
+    nodes: _setting(
+        IntProperty,
+        "Resolution",
+        "About how many nodes the volume gets. More bend in finer detail and take longer",
+        default=Body.nodes,
+        min=20,
+        max=1_000_000,
+        soft_min=200,
+        soft_max=20_000,
+    )
+    discretization: _setting(
+        EnumProperty,
+        "Cells",
+        "What the volume is divided into",
+        items=[("TETS", "Tetrahedra", "Tetrahedra that fill the mesh", 0)],
+    )
+    pin_group: _setting(
+        StringProperty,
+        "Pin Group",
+        "Vertices with weight 1 in this group follow the object's own animation and rig exactly",
+    )
+    young: _setting(
+        FloatProperty,
+        "Stiffness",
+        "Young's modulus that is simulated, in pascals. Typing one turns Fit to Size off",
+        default=_DEFAULT.young,
+        min=1e-3,
+        soft_min=100,
+        soft_max=1e9,
+        step=100_000,
+        precision=0,
+        update=_young_changed,
+    )
+    fit_to_size: _setting(
+        BoolProperty,
+        "Fit to Size",
+        "Set the stiffness from the preset and the object's size, now and at each bake",
+        default=True,
+        update=_fit_changed,
+    )
+    poisson: _setting(
+        FloatProperty,
+        "Poisson's Ratio",
+        "How well volume is kept, with no unit: 0 squashes like cork, 0.49 bulges like rubber",
+        default=_DEFAULT.poisson,
+        min=0,
+        max=0.499,
+        step=1,
+        precision=3,
+    )
+    density: _setting(
+        FloatProperty,
+        "Density",
+        "Mass per volume, in kg/m³. Water has 1000",
+        default=_DEFAULT.density,
+        min=1e-3,
+        soft_min=10,
+        soft_max=20_000,
+        step=1000,
+        precision=0,
+    )
+    damping_stiffness: _setting(
+        FloatProperty,
+        "Damping",
+        "Calms wobble and leaves falling and spinning alone, in seconds (Rayleigh stiffness term)",
+        default=_DEFAULT.damping_stiffness,
+        min=0,
+        soft_max=0.2,
+        step=0.1,
+        precision=4,
+        update=_damping_changed,
+    )
+    damping_mass: _setting(
+        FloatProperty,
+        "Air Drag",
+        "Slows all motion, in 1/s (Rayleigh mass term)",
+        min=0,
+        soft_max=10,
+    )
+    model: _setting(
+        EnumProperty,
+        "Model",
+        "The law that gives stress from strain",
+        items=[
+            ("neohookean", "Neo-Hookean", "Keeps its volume under large squash and stretch", 0),
+            ("corotational", "Corotational", "Linear elasticity that is free to rotate", 1),
+        ],
+    )
+    friction: _setting(
+        FloatProperty,
+        "Friction",
+        "Coulomb coefficient, with no unit. Two objects use the geometric mean of theirs",
+        default=Body.friction,
+        min=0,
+        soft_max=2,
+    )
+    self_collision: _setting(
+        BoolProperty, "Self-Collision", "Keep the body from passing through itself", default=True
+    )
+    velocity: _setting(
+        FloatVectorProperty,
+        "Velocity",
+        "Speed at the first frame along the world's axes, in length per second",
+        subtype="VELOCITY",
+    )
+    angular_velocity: _setting(
+        FloatVectorProperty,
+        "Spin",
+        "Angle turned per second at the first frame, about the centre of mass, in world axes",
+        subtype="XYZ",
+        unit="ROTATION",
+        step=1000,
+    )
+    output: _setting(
+        EnumProperty,
+        "Output",
+        "How the result is stored. Both play without Pliant",
+        items=[
+            ("CACHE", "Mesh Cache", "A modifier that reads a file in the cache folder", 0),
+            ("SHAPE_KEYS", "Shape Keys", "One key per frame, inside the .blend file", 1),
+        ],
+    )
+
+    version: IntProperty(options={"HIDDEN"})
+    fit_damping: BoolProperty(default=True, options={"HIDDEN"})
+    playback: StringProperty(options={"HIDDEN"})  # a `record.Record`, while the object is baked
+    original_mesh: PointerProperty(type=bpy.types.Mesh, options={"HIDDEN"})
+
+
+class PliantScene(bpy.types.PropertyGroup):
+    integrator: _setting(
+        EnumProperty,
+        "Integrator",
+        "How the motion is stepped through time",
+        items=[
+            ("bdf2", "BDF2", "Keeps wobble and spin", 0),
+            ("euler", "Backward Euler", "Loses energy, so that motion dies down soon", 1),
+        ],
+    )
+    substeps: _setting(
+        IntProperty, "Substeps", "Steps per frame. 0 has them chosen", min=0, max=1000, soft_max=50
+    )
+    newton_iterations: _setting(
+        IntProperty,
+        "Iterations",
+        "The most Newton iterations in a step. 0 has them chosen",
+        min=0,
+        max=100,
+    )
+    adaptive: _setting(
+        BoolProperty, "Retry Failed Steps", "Retry a failed step in smaller ones", default=True
+    )
+    cache_folder: _setting(
+        StringProperty,
+        "Cache Folder",
+        "Where Mesh Cache files are written. // stands for the folder of the .blend file",
+        default="//pliant_cache",
+        subtype="DIR_PATH",
+        options=_RELATIVE_PATHS,
+    )
+
+    version: IntProperty(options={"HIDDEN"})
+    summary: StringProperty(options={"HIDDEN"})  # of the last bake
+    warnings: StringProperty(options={"HIDDEN"})  # one on each line
+    error: StringProperty(options={"HIDDEN"})

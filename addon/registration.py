@@ -1,0 +1,54 @@
+"""Turning the add-on on and off. Nothing here may import Numba: enabling has to be quick."""
+
+from pathlib import Path
+
+import bpy
+
+from ..core.device import store
+from . import operators, panels, properties, session, storage
+
+_CLASSES = (
+    properties.PliantObject,
+    properties.PliantScene,
+    *operators.CLASSES,
+    *panels.CLASSES,
+)
+_HANDLERS = (
+    ("load_pre", session.abandon),
+    ("load_pre", storage.forget_file),
+    ("save_pre", storage.before_save),
+    ("save_post", storage.after_save),
+    ("save_post_fail", storage.after_failed_save),
+)
+
+
+def register() -> None:
+    if properties.PliantObject.is_registered:
+        return
+    _keep_kernels_with_the_extension()
+    for kind in _CLASSES:
+        bpy.utils.register_class(kind)
+    bpy.types.Object.pliant = bpy.props.PointerProperty(type=properties.PliantObject)
+    bpy.types.Scene.pliant = bpy.props.PointerProperty(type=properties.PliantScene)
+    for event, handler in _HANDLERS:
+        getattr(bpy.app.handlers, event).append(bpy.app.handlers.persistent(handler))
+
+
+def unregister() -> None:
+    if not properties.PliantObject.is_registered:
+        return
+    session.abandon()
+    operators.stop_polling()
+    for event, handler in _HANDLERS:
+        if handler in (handlers := getattr(bpy.app.handlers, event)):
+            handlers.remove(handler)
+    del bpy.types.Object.pliant, bpy.types.Scene.pliant
+    for kind in reversed(_CLASSES):
+        bpy.utils.unregister_class(kind)
+
+
+def _keep_kernels_with_the_extension() -> None:
+    """An extension may write only to its user folder, which Blender removes along with it."""
+    root = str(__package__).rpartition(".")[0]
+    if root.startswith("bl_ext."):
+        store.use_root(Path(bpy.utils.extension_path_user(root, path="kernels")))

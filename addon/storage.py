@@ -1,0 +1,144 @@
+"""Where a .blend file's bakes are kept, and when they are deleted.
+
+Each bake gets a new folder, `<cache folder>/<name of the .blend>/<random name>`, so it can never
+harm an earlier one. A file deletes only bakes under its own name: after Save As, the older file
+keeps what it plays. Bakes of an unsaved file wait in Blender's temporary folder.
+"""
+
+import os
+import re
+import shutil
+import uuid
+from contextlib import suppress
+from pathlib import Path
+
+import bpy
+
+from . import record
+
+_PLAYBACK_FILE = re.compile(r"body_\d+\.pc2")
+
+_unsaved: set[Path] = set()  # bakes that the file on disk does not know
+_superseded: dict[Path, str] = {}  # bakes that only the file on disk plays, and that file
+_moved: list[tuple[bpy.types.MeshCacheModifier, str]] = []  # by the save that is under way
+
+
+def new_folder(scene: bpy.types.Scene) -> Path:
+    folder = _home(scene, bpy.data.filepath) / uuid.uuid4().hex[:8]
+    _unsaved.add(folder)
+    return folder
+
+
+def playback_file(folder: Path, body: int) -> Path:
+    """Numbered, since an object's name may be anything but a file's may not."""
+    return folder / f"body_{body}.pc2"
+
+
+def blender_path(path: Path, scene: bpy.types.Scene, blend: str) -> str:
+    """The path as a modifier stores it: relative to `blend` where the cache folder is."""
+    if blend and _setting(scene).startswith("//") and not _is_temporary(path):
+        with suppress(ValueError):  # on another drive
+            return "//" + Path(os.path.relpath(path, Path(blend).parent)).as_posix()
+    return str(path)
+
+
+def played_file(obj: bpy.types.Object) -> Path | None:
+    modifier = record.cache_modifier(obj)
+    if modifier is None:
+        return None
+    return Path(os.path.abspath(bpy.path.abspath(modifier.filepath, library=obj.library)))
+
+
+def folders_in_use() -> set[Path]:
+    return {path.parent for obj in bpy.data.objects if (path := played_file(obj))}
+
+
+def release(folders: set[Path], scene: bpy.types.Scene, *, wait_for_save: bool) -> None:
+    """Delete those of this file's `folders` that no object plays any more."""
+    for folder in folders - folders_in_use():
+        if folder in _unsaved or _is_temporary(folder):
+            delete(folder)
+        elif folder.parent == _home(scene, bpy.data.filepath):
+            if wait_for_save:
+                _superseded[folder] = bpy.data.filepath
+            else:
+                delete(folder)
+
+
+def delete(folder: Path) -> None:
+    """Delete what Pliant wrote in a bake's folder. It calls nothing of Blender's."""
+    from ..core.cache.folder import delete_bake
+
+    with suppress(OSError, ValueError):  # a cache that stays behind harms nothing
+        for path in folder.iterdir():
+            if _PLAYBACK_FILE.fullmatch(path.name):
+                path.unlink()
+        delete_bake(folder)
+    with suppress(OSError):
+        folder.rmdir()
+    with suppress(OSError):
+        folder.parent.rmdir()
+
+
+def before_save(blend: str, *_: object) -> None:
+    """Copy the bakes of a file that was unsaved to where the saved one will find them."""
+    _moved.clear()
+    copied = set()
+    for obj in bpy.data.objects:
+        path, modifier = played_file(obj), record.cache_modifier(obj)
+        if not (blend and modifier and path and _is_temporary(path) and path.is_file()):
+            continue
+        scene = obj.users_scene[0] if obj.users_scene else bpy.context.scene
+        folder = _home(scene, blend) / path.parent.name
+        if folder not in copied:
+            shutil.copytree(path.parent, folder, dirs_exist_ok=True)
+            copied.add(folder)
+        _moved.append((modifier, modifier.filepath))
+        # Blender itself remaps paths from the file's present place to its new one.
+        modifier.filepath = blender_path(folder / path.name, scene, bpy.data.filepath or blend)
+
+
+def after_save(blend: str, *_: object) -> None:
+    _unsaved.clear()
+    if blend != bpy.data.filepath:  # only a copy was saved
+        after_failed_save()
+        return
+    _moved.clear()
+    in_use = folders_in_use()
+    for folder, owner in _superseded.items():
+        if owner == blend and folder not in in_use:
+            delete(folder)
+    _superseded.clear()
+
+
+def after_failed_save(*_: object) -> None:
+    for modifier, path in _moved:
+        modifier.filepath = path
+    _moved.clear()
+
+
+def forget_file(*_: object) -> None:
+    _unsaved.clear()
+    _superseded.clear()
+
+
+def _setting(scene: bpy.types.Scene) -> str:
+    """The cache folder, in which a path with no root counts as relative to the .blend."""
+    setting = os.path.expanduser(scene.pliant.cache_folder or "//pliant_cache")
+    return setting if setting.startswith("//") or os.path.isabs(setting) else "//" + setting
+
+
+def _home(scene: bpy.types.Scene, blend: str) -> Path:
+    setting = _setting(scene)
+    if setting.startswith("//") and not blend:
+        return _temporary_home()
+    root = bpy.path.abspath(setting, start=os.path.dirname(blend))
+    return Path(os.path.abspath(root)) / (Path(blend).stem or "untitled")
+
+
+def _temporary_home() -> Path:
+    return Path(os.path.abspath(bpy.app.tempdir)) / "pliant_cache"
+
+
+def _is_temporary(path: Path) -> bool:
+    return path.is_relative_to(_temporary_home())
