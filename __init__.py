@@ -1,1 +1,53 @@
-"""Pliant: soft bodies made of real materials."""
+"""Pliant: soft bodies made of real materials.
+
+Importing this loads neither Blender nor the compiled solver.
+"""
+
+from .core.bake.script import bake
+from .core.cache.folder import Bake, Frame, open_bake
+from .core.errors import BakeError, InputError
+from .core.scene.files import read_mesh
+from .core.scene.model import Body, Collider, Material, Mesh, Pin, Plane, Region, Scene, Solver
+from .core.scene.motion import Key, Keys
+from .core.scene.presets import preset
+from .core.scene.reader import read_scene
+
+__version__ = "0.1.0"
+__all__ = [
+    "Bake",
+    "BakeError",
+    "Body",
+    "Collider",
+    "Frame",
+    "InputError",
+    "Key",
+    "Keys",
+    "Material",
+    "Mesh",
+    "Pin",
+    "Plane",
+    "Region",
+    "Scene",
+    "Solver",
+    "bake",
+    "open_bake",
+    "preset",
+    "read_mesh",
+    "read_scene",
+    "register",
+    "unregister",
+]
+
+
+def register() -> None:
+    """Turn the Blender add-on on. This needs `bpy`."""
+    from .addon import registration
+
+    registration.register()
+
+
+def unregister() -> None:
+    """Turn the Blender add-on off."""
+    from .addon import registration
+
+    registration.unregister()

@@ -27,11 +27,10 @@ def apply_overrides(document: Table, overrides: list[str], folder: Path) -> None
         key = next((start for start in starts if start.strip() in places), None)
         if key is None:
             names = ", ".join(item["name"] for item in document["body"] + document["collider"])
+            hint = suggestion(starts[0], places) or "Check its spelling."
             raise InputError(
-                f"--set {starts[0]}: there is no such key. {suggestion(starts[0], places)} Keys are "
-                f"scene.FIELD, solver.FIELD and NAME.FIELD, with the names: {names}.".replace(
-                    "  ", " "
-                )
+                f"--set {starts[0]}: there is no such key. {hint} Keys are scene.FIELD, "
+                f"solver.FIELD and NAME.FIELD, and the names are: {names}."
             )
         table, (*parents, field) = places[key.strip()]
         for parent in parents:

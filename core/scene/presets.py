@@ -8,15 +8,18 @@ ratio. This is Froude scaling, as used for miniatures.
 
 import math
 import tomllib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats
 from ..errors import InputError
-from .model import Material
+from . import values
+from .model import Material, Mesh
+from .validate import checked_material, checked_mesh
 from .wording import choose_from, shown
 
 DEFAULT_PRESET = "jelly"
@@ -45,6 +48,18 @@ class Preset:
         )
 
 
+def preset(name: str, size: Mesh | float | None = None, **changes: Any) -> Material:
+    """A preset's material, with any `changes` to its fields.
+
+    Given the body's mesh, or its size in metres, it is scaled as in a scene file.
+    """
+    values.table(changes, "The material", [field.name for field in fields(Material)])
+    if isinstance(size, Mesh):
+        size = body_size(checked_mesh(size, "The mesh").used_points())
+    size = None if size is None else values.number(size, "size", 0)
+    return replace(load_preset(name).material(size), **changes)
+
+
 def body_size(points: Floats) -> float:
     """The longest side of the points' bounds, in metres."""
     return float(np.ptp(points, axis=0).max()) if len(points) else 0.0
@@ -64,7 +79,5 @@ def load_preset(name: str) -> Preset:
 def _read(name: str) -> Preset:
     table = tomllib.loads((_FOLDER / f"{name}.toml").read_text(encoding="utf-8"))
     del table["version"]
-    values = table.pop("material")
-    model = values.pop("model")
-    real = Material(model=model, **{key: float(value) for key, value in values.items()})
+    real = checked_material(Material(**table.pop("material")), name)
     return Preset(real=real, **table)

@@ -1,4 +1,4 @@
-"""Checks of single values. Each takes the field's name for its message and returns a plain value."""
+"""Checks of single values. Each names the field in its message and returns a plain value."""
 
 import math
 from collections.abc import Collection, Mapping

@@ -47,12 +47,12 @@ def mesh_of_cells(points: Floats, blocks: Iterable[Block]) -> Mesh:
                 raise ValueError("a cell uses a node that is not in the file")
             corners = cells[:, : _CORNERS[shape]]
             if cells.shape != corners.shape:
-                mended["second-order cells were reduced to their corner nodes"] += len(cells)
+                mended["Second-order cells reduced to their corner nodes"] += len(cells)
             if shape != "tetra":
-                mended[f"{shape} cells were split into tetrahedra"] += len(cells)
+                mended[f"{shape.capitalize()} cells split into tetrahedra"] += len(cells)
             tets.append(corners if shape == "tetra" else _split(points, corners, shape))
     if tets:
-        notes = tuple(f"{count} {what}" for what, count in mended.items())
+        notes = tuple(f"{what}: {count}." for what, count in mended.items())
         return Mesh(points, tets=np.concatenate(tets), notes=notes)
     if not faces:
         return Mesh(points)

@@ -1,0 +1,61 @@
+"""Baking from a script."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from ..cache.folder import Bake
+from ..errors import InputError
+from ..scene import values
+from ..scene.model import Scene
+from ..scene.reader import read_scene
+from .progress import COMPILING_NOTICE, Progress
+from .run import check_device, run_bake
+
+
+def bake(
+    scene: Scene | str | os.PathLike[str],
+    out: str | os.PathLike[str] | None = None,
+    *,
+    device: str = "auto",
+    threads: int | None = None,
+) -> Bake:
+    """Bake a Scene, a scene file or a bare mesh into the folder `out`, and open the result.
+
+    Raises InputError before any step is taken, or BakeError with the finished frames kept.
+    """
+    check_device(device)
+    if not isinstance(scene, Scene | str | os.PathLike):
+        values.refuse("scene", "a Scene or the path of a file", scene)
+    if not isinstance(out, str | os.PathLike | None):
+        values.refuse("out", "the path of a folder", out)
+    source = None if isinstance(scene, Scene) else Path(scene)
+    checked = scene if isinstance(scene, Scene) else read_scene(scene)
+    told = False
+
+    def tell_of_compiling(progress: Progress) -> None:
+        nonlocal told
+        if progress.stage == "compiling" and not told:
+            told = True
+            print(f"pliant: {COMPILING_NOTICE}", file=sys.stderr, flush=True)
+
+    folder = default_folder(source) if out is None else Path(out)
+    with naming(source):
+        return run_bake(checked, folder, threads=threads, progress=tell_of_compiling)
+
+
+def default_folder(source: Path | None) -> Path:
+    return Path(f"{source.stem if source else 'scene'}_bake")
+
+
+@contextmanager
+def naming(source: Path | None) -> Iterator[None]:
+    """Add the input's name to what meshing finds wrong with it."""
+    try:
+        yield
+    except InputError as error:
+        if source is None:
+            raise
+        raise InputError(f"{source}: {error}") from None

@@ -1,0 +1,148 @@
+"""Opening and deleting a bake folder."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..errors import InputError
+from ..scene.model import Mesh, Plane
+from ..scene.wording import choose_from, shown
+from . import layout
+from .arrayfile import Arrays, Damaged, read_arrays
+from .atomic import PARTIAL
+
+_MOVING = ("nodes", "velocities", "stress", "vertices")
+_AT_REST = ("nodes", "masses", "cells", "vertices", "triangles")
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """One body in one frame, in world space. The arrays are the caller's own."""
+
+    nodes: Floats  # (n, 3) m
+    rest_nodes: Floats  # (n, 3) m
+    velocities: Floats  # (n, 3) m/s
+    masses: Floats  # (n,) kg; 0 for a node that no cell uses
+    cells: Ints  # (m, 4) into nodes
+    stress: Floats  # (m,) Pa, von Mises
+    vertices: Floats  # (v, 3) m, the visible surface
+    rest_vertices: Floats  # (v, 3) m
+    triangles: Ints  # (t, 3) into vertices
+
+
+class Bake:
+    """The frames that were finished when the folder was opened. They are read on demand."""
+
+    def __init__(self, path: Path, index: layout.Index) -> None:
+        self.path = path
+        self.fps: float = index["fps"]
+        self.bodies: tuple[str, ...] = tuple(index["bodies"])
+        self.report: dict[str, Any] = index["report"]
+        self._colliders: list[str] = index["colliders"]
+        self._data = path / index["data"]
+        start, count = index["frame_start"], index.get("frames")
+        if count is None:  # the bake is running, or was killed
+            count = 0
+            while (self._data / layout.frame_name(start + count)).exists():
+                count += 1
+            self.report["frames"] = count
+        self.frames = range(start, start + count)
+
+    def __repr__(self) -> str:
+        return f"<Bake of {', '.join(self.bodies)} in {self.path}: {self.frames}>"
+
+    def frame(self, name: str, number: int) -> Frame:
+        """Everything about one body in one frame."""
+        body = self._body(name)
+        rest_file, moving = self._read_frame(number, [f"{body}/{key}" for key in _MOVING])
+        rest = self._read(rest_file, [f"{body}/{key}" for key in _AT_REST])
+        nodes, velocities, stress, vertices = map(_widened, moving.values())
+        rest_nodes, masses, cells, rest_vertices, triangles = map(_widened, rest.values())
+        return Frame(
+            nodes, rest_nodes, velocities, masses, cells, stress, vertices, rest_vertices, triangles
+        )
+
+    def vertices(self, name: str, number: int) -> Floats:
+        """`frame(name, number).vertices`, without reading the rest."""
+        key = f"{self._body(name)}/vertices"
+        return np.array(self._read_frame(number, [key])[1][key])
+
+    def colliders(self, number: int) -> dict[str, Plane | Mesh]:
+        """Each collider, where it is in a frame."""
+        labels = [f"collider {i}" for i in range(len(self._colliders))]
+        rest_file, moving = self._read_frame(number, [f"{label}/offsets" for label in labels])
+        keys = [f"{label}/{key}" for label in labels for key in ("points", "triangles")]
+        rest = self._read(rest_file, keys)
+        shapes: dict[str, Plane | Mesh] = {}
+        for name, label in zip(self._colliders, labels, strict=True):
+            offsets, triangles = moving[f"{label}/offsets"], _widened(rest[f"{label}/triangles"])
+            points = rest[f"{label}/points"] + (offsets if len(offsets) else 0)
+            plane = Plane(tuple(points[0].tolist()), tuple((points[-1] - points[0]).tolist()))
+            shapes[name] = Mesh(points, triangles) if len(triangles) else plane
+        return shapes
+
+    def _body(self, name: str) -> int:
+        if name not in self.bodies:
+            choices = choose_from(name, self.bodies)
+            raise InputError(f"{self.path}: has no body {shown(name)}. {choices}")
+        return self.bodies.index(name)
+
+    def _read_frame(self, number: int, keys: Sequence[str]) -> tuple[str, Arrays]:
+        """The name of the frame's file of meshes at rest, and its arrays."""
+        if not isinstance(number, Real) or number not in self.frames:
+            raise InputError(
+                f"{self.path}: has no frame {shown(number)}. Its frames are "
+                f"{self.frames.start} to {self.frames.stop - 1}."
+            )
+        name = layout.frame_name(int(number))
+        arrays = self._read(name, ["frame", *keys])
+        stored, rest = arrays.pop("frame")
+        if stored != number:
+            raise InputError(f"{self._data / name}: holds frame {stored} instead. Bake again.")
+        return layout.rest_name(int(rest)), arrays
+
+    def _read(self, name: str, keys: Sequence[str]) -> Arrays:
+        path = self._data / name
+        try:
+            return read_arrays(path, keys)
+        except Damaged as error:
+            raise InputError(f"{path}: is damaged: {error}. Bake again.") from None
+        except OSError as error:
+            if (layout.read_index(self.path) or {}).get("data") != self._data.name:
+                raise InputError(
+                    f"{self.path}: this bake has been replaced or deleted since it was opened. "
+                    "Open the folder again."
+                ) from None
+            raise InputError(f"{path}: cannot be read ({error.strerror}). Bake again.") from None
+
+
+def open_bake(path: str | os.PathLike[str]) -> Bake:
+    """Open a bake folder, which may be finished, cancelled, failed or still being written."""
+    folder = Path(path).absolute()
+    if (index := layout.read_index(folder)) is None:
+        found = f"it has no {layout.INDEX}" if folder.is_dir() else "there is no such folder"
+        raise InputError(f"{path}: is not a bake: {found}. Give the folder that was baked into.")
+    return Bake(folder, index)
+
+
+def delete_bake(path: str | os.PathLike[str]) -> None:
+    """Delete the files of a bake, and its folder if nothing else is in it."""
+    folder = Path(path)
+    if layout.owned_index(folder) is None and not layout.data_folders(folder):
+        return
+    for name in (layout.INDEX, layout.INDEX + PARTIAL):
+        (folder / name).unlink(missing_ok=True)
+    for data in layout.data_folders(folder):
+        layout.remove_data(data)
+    if not folder.is_symlink() and not any(folder.iterdir()):
+        folder.absolute().rmdir()
+
+
+def _widened(array: Any) -> Any:
+    return array.astype(np.float64 if array.dtype.kind == "f" else np.int64)
