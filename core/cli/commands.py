@@ -1,0 +1,159 @@
+"""What each command does. A function's docstring is its help."""
+
+import platform
+import signal
+import sys
+import threading
+from argparse import Namespace
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from ... import __version__
+from ..bake.progress import Progress
+from ..bake.run import Run, check_device
+from ..bake.script import default_folder, naming
+from ..cache import export as exporters
+from ..cache.folder import Bake, open_bake
+from ..errors import BakeError, Cancelled, InputError
+from ..scene import values
+from ..scene.files import MESH_SUFFIXES, read_mesh
+from ..scene.presets import load_preset, preset_names
+from ..scene.reader import read_scene
+from ..scene.validate import FEWEST_NODES, MOST_NODES, checked_mesh
+from .display import duration, show_progress
+
+
+def bake(options: Namespace) -> None:
+    """Simulate a scene and write its frames."""
+    check_device(options.device)
+    scene = read_scene(options.input, options.set)
+    out = options.out or default_folder(options.input)
+    run = None
+    try:
+        with _cancel_on_signal() as cancelled, show_progress() as progress:
+            run = Run(scene, out, options.threads, progress, cancelled)
+            with naming(options.input):
+                run.execute()
+    except (BakeError, Cancelled, KeyboardInterrupt):
+        if run is None or run.bake is None:
+            print(f"No frame was simulated, so {out} is as it was.")
+        raise
+    finally:
+        if run is not None and run.bake is not None:
+            _describe(run.bake, out)
+
+
+def mesh(options: Namespace) -> None:
+    """Fill a surface with tetrahedra."""
+    if options.out.suffix.lower() != ".vtu":
+        raise InputError(f"{options.out}: the name must end in .vtu.")
+    if options.out.resolve() == options.model.resolve():
+        raise InputError(f"{options.out}: this is the model itself. Choose another name.")
+    nodes = values.integer(options.nodes, "--nodes", FEWEST_NODES, MOST_NODES)
+    model = checked_mesh(read_mesh(options.model), str(options.model))
+    from ..device.compiler import watch_compilation
+    from ..device.team import use_threads
+    from ..geometry.tets import dihedral_angles
+    from ..meshing.build import build_solid
+
+    with show_progress() as progress, naming(options.model):
+        progress(Progress("meshing", 0, 1))
+        with watch_compilation(lambda _: progress(Progress("compiling", 0, 1))), use_threads():
+            solid = build_solid(model, nodes)
+    options.out.parent.mkdir(parents=True, exist_ok=True)
+    exporters.write_vtu(options.out, solid.nodes, solid.cells, on_cells={"volume": solid.volumes})
+    print(
+        f"{options.out}: {len(solid.nodes):,} nodes, {len(solid.cells):,} tetrahedra, "
+        f"{solid.volumes.sum():.4g} m^3, smallest dihedral angle "
+        f"{dihedral_angles(solid.nodes, solid.cells).min():.1f} degrees"
+    )
+    for note in (*model.notes, *solid.notes):
+        print(f"  {note}")
+
+
+def export(options: Namespace) -> None:
+    """Write a bake in another program's format."""
+    out = Path(options.out)
+    kind = (options.format or out.suffix[1:]).lower()
+    if not kind:
+        raise InputError(f"--format is missing. The choices are: {', '.join(exporters.FORMATS)}.")
+    values.choice(kind, "--format", exporters.FORMATS, lacking=("usd", "vdb"))
+    opened = open_bake(options.bake)
+    bodies = [
+        values.choice(name, "--body", opened.bodies) for name in options.body or opened.bodies
+    ]
+    if options.out.endswith(("/", "\\")):
+        out.mkdir(parents=True, exist_ok=True)
+    for name, path in zip(bodies, exporters.export(opened, kind, out, bodies), strict=True):
+        print(f"{path}: {name}, {len(opened.frames)} frames")
+
+
+def preview(options: Namespace) -> None:
+    """Draw a bake as a sheet of frames (.png) or an animation (.gif)."""
+    from ..cache.preview import write_preview
+
+    width = values.integer(options.width, "--width", 32, 2048)
+    write_preview(open_bake(options.bake), options.out, options.frame, width)
+    print(options.out)
+
+
+def info(options: Namespace) -> None:
+    """Describe this installation and its presets, or a bake."""
+    if options.bake:
+        _describe(open_bake(options.bake), options.bake)
+        return
+    from importlib.metadata import version
+
+    from ..device import store
+    from ..device.team import default_threads
+
+    libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "numba"))
+    print(f"pliant {__version__} on Python {platform.python_version()}, {libraries}")
+    print(f"Device: cpu, {default_threads()} threads. This version has no GPU solver.")
+    print(f"Compiled kernels: {store.root()}")
+    print(f"Mesh formats: {' '.join(MESH_SUFFIXES)}")
+    print("Presets:")
+    for name in preset_names():
+        preset = load_preset(name)
+        print(
+            f"  {name:9}{preset.real.young / 1e3:>6g} kPa up to {preset.size:<5g} m  {preset.description}"
+        )
+
+
+def _describe(opened: Bake, folder: Path) -> None:
+    report, frames = opened.report, opened.frames
+    print(
+        f"{folder}: {report['status']}, frames {frames.start} to {frames.stop - 1}, "
+        f"{report['steps']:,} steps, {report['retries']:,} retries, "
+        f"{duration(report['timings']['total'])}"
+    )
+    for name, body in report["bodies"].items():
+        print(
+            f"  {name}: {body['nodes']:,} nodes, {body['mass']:.4g} kg, "
+            f"young = {body['material']['young']:.4g} Pa"
+        )
+        for note in body["notes"]:
+            print(f"    {note}")
+    for warning in report["warnings"]:
+        print(f"Warning: {warning}", file=sys.stderr)
+
+
+@contextmanager
+def _cancel_on_signal() -> Iterator[Callable[[], bool]]:
+    """Ctrl-C or a farm's SIGTERM ends the bake between two steps, and a second one at once."""
+    stop = threading.Event()
+
+    def handle(*_: object) -> None:
+        if stop.is_set():
+            raise KeyboardInterrupt
+        stop.set()
+
+    numbers = (signal.SIGINT, signal.SIGTERM)
+    on_main_thread = threading.current_thread() is threading.main_thread()
+    before = {number: signal.signal(number, handle) for number in numbers if on_main_thread}
+    try:
+        yield stop.is_set
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
