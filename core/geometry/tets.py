@@ -36,3 +36,11 @@ def face_twins(cells: Ints) -> Ints:
 def boundary_faces(cells: Ints) -> Ints:
     """The triangles that belong to one cell only, facing outward."""
     return cells[:, FACES].reshape(-1, 3)[face_twins(cells) < 0]
+
+
+def distortions(nodes: Floats, cells: Ints) -> Floats:
+    """1 for a regular cell, growing without bound as it flattens or stretches."""
+    squares = np.square(nodes[cells[:, EDGES[:, 0]]] - nodes[cells[:, EDGES[:, 1]]])
+    return np.asarray(
+        squares.mean(axis=1).sum(axis=1) ** 1.5 / (72**0.5 * signed_volumes(nodes, cells))
+    )

@@ -1,0 +1,184 @@
+"""From a soup of triangles to a closed surface that faces outward.
+
+Patches are turned by the votes of rays, as in Takayama et al., A Simple Method for Correcting
+Facet Orientations in Polygon Meshes Based on Ray Casting (2014). Holes are closed by cones.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Bools, Floats, Ints
+from ..device.compiler import routine
+from .graphs import components, root, unite
+from .winding import area_vectors, cross_lines, even_ticks
+
+WELD = 1e-6  # of the model's size
+VOTING_LINES = 64  # along each side of the bounds
+SEAM = 0.1  # borders that come within this share of their own size are one hole
+
+
+class Sides(NamedTuple):
+    """Side k of triangle t, at `3 * t + k`, runs from its corner k to the next."""
+
+    edge: Ints  # (3 t,)
+    forward: Bools  # (3 t,) whether it runs from the edge's first vertex
+    ends: Ints  # (e, 2) each edge's vertices
+
+
+def sides_of(triangles: Ints) -> Sides:
+    tail, head = triangles.ravel(), np.roll(triangles, -1, axis=1).ravel()
+    keys = np.minimum(tail, head) << 32 | np.maximum(tail, head)
+    keys, edge = np.unique(keys, return_inverse=True)
+    return Sides(edge, tail < head, np.column_stack([keys >> 32, keys & 0xFFFFFFFF]))
+
+
+def weld(points: Floats, triangles: Ints) -> tuple[Ints, Ints, Ints]:
+    """Merge coincident points, and leave out collapsed and repeated triangles.
+
+    Returns a point for each vertex, the triangles over those vertices, and each point's vertex,
+    which is -1 if no triangle is left there.
+    """
+    used = np.flatnonzero(np.bincount(triangles.ravel(), minlength=len(points)))
+    spacing = WELD * np.ptp(points[used], axis=0).max() or 1.0
+    _, first, merged = np.unique(
+        _voxels(points[used], spacing, 0.382), return_index=True, return_inverse=True
+    )
+    leader = np.arange(len(points))
+    leader[used] = used[first][merged]
+    triangles = leader[triangles]
+    triangles = triangles[(triangles != np.roll(triangles, 1, axis=1)).all(axis=1)]
+    triangles = triangles[~repeated_rows(triangles)]
+    kept = np.flatnonzero(np.bincount(triangles.ravel(), minlength=len(points)))
+    number = np.full(len(points), -1)
+    number[kept] = np.arange(len(kept))
+    return kept, number[triangles], number[leader]
+
+
+def repeated_rows(rows: Ints) -> Bools:
+    """Whether each row holds the same numbers as an earlier one, in any order."""
+    rows = np.sort(rows, axis=1)
+    order = np.lexsort(rows.T)
+    repeated = np.zeros(len(rows), bool)
+    repeated[order[1:]] = (rows[order[1:]] == rows[order[:-1]]).all(axis=1)
+    return repeated
+
+
+def _voxels(points: Floats, spacing: float, shift: float) -> Ints:
+    """One number for each cube of a grid that is at most 2**21 cubes wide."""
+    index = ((points - points.min(axis=0)) / spacing + shift).astype(np.int64)
+    return np.asarray(index[:, 0] << 42 | index[:, 1] << 21 | index[:, 2])
+
+
+def face_outward(vertices: Floats, triangles: Ints) -> Ints:
+    """Turn triangles to face out of the material, and leave out walls that only divide it.
+
+    A shell that is hidden inside another stays a cavity if the two faced opposite ways.
+    """
+    sides = sides_of(triangles)
+    patch, turned = _patches(sides)
+    triangles = _turn(triangles, turned)
+    vectors = area_vectors(vertices, triangles)
+    areas = np.linalg.norm(vectors, axis=1)
+    sharing = np.bincount(sides.edge)[sides.edge].reshape(-1, 3)
+    free = np.bincount(patch, (sharing == 1).any(axis=1)) > 0
+    branching = np.bincount(patch, (sharing > 2).any(axis=1)) > 0
+    closed = ~(free | branching)
+    reach = vertices[triangles[:, 0]] - vertices.mean(axis=0)
+    enclosing = np.sign(np.bincount(patch, np.einsum("ij,ij->i", vectors, reach)))
+    if len(closed) == 1 and closed[0]:
+        return _turn(triangles, enclosing[patch] < 0)
+
+    votes, seen = _ray_votes(vertices, triangles, patch)
+    agreement = np.bincount(patch, np.where(turned, -areas, areas))
+    outward = np.where(closed & seen, enclosing, np.sign(votes))
+    habit = -1.0 if outward @ agreement < 0.0 else 1.0
+    outward = np.where(outward == 0, habit * np.sign(agreement), outward)
+    muddled = np.abs(agreement) < 0.9 * np.bincount(patch, areas)
+    outward = np.where(closed & ~seen & muddled, -enclosing, outward)
+    wall = branching & ~free & ~seen & seen.any()
+    return _turn(triangles, outward[patch] < 0)[~wall[patch]]
+
+
+def _turn(triangles: Ints, which: Bools) -> Ints:
+    return np.where(which[:, None], triangles[:, ::-1], triangles)
+
+
+def _patches(sides: Sides) -> tuple[Ints, Bools]:
+    """Number the manifold patches, and say which triangles to turn to make each consistent."""
+    paired = np.flatnonzero(np.bincount(sides.edge)[sides.edge] == 2)
+    first, second = paired[np.argsort(sides.edge[paired], kind="stable")].reshape(-1, 2).T
+    clash = sides.forward[first] == sides.forward[second]
+    order = np.argsort(clash, kind="stable")  # a one-sided patch then keeps the seam that it had
+    faces = np.arange(len(sides.edge) // 3 * 2, dtype=np.int64)  # each triangle's front and back
+    _join_faces(faces, (first // 3 * 2)[order], (second // 3 * 2 + clash)[order])
+    return np.unique(faces[::2] // 2, return_inverse=True)[1], faces[::2] % 2 == 1
+
+
+@routine
+def _join_faces(parent: Ints, first: Ints, second: Ints) -> None:
+    for k in range(len(first)):
+        if root(parent, first[k]) != root(parent, second[k] ^ 1):
+            unite(parent, first[k], second[k])
+            unite(parent, first[k] ^ 1, second[k] ^ 1)
+    for i in range(len(parent)):
+        parent[i] = parent[parent[i]]
+
+
+def _ray_votes(vertices: Floats, triangles: Ints, patch: Ints) -> tuple[Floats, Bools]:
+    """For each patch, how many more rays from outside meet its front than its back, and if any."""
+    votes, seen = np.zeros(patch.max() + 1), np.zeros(patch.max() + 1, bool)
+    ticks = even_ticks(vertices, VOTING_LINES)
+    for axis in range(3):
+        crossings = cross_lines(vertices, triangles, ticks, axis)
+        _, first, count = np.unique(crossings.line, return_index=True, return_counts=True)
+        whole = count % 2 == 0  # the other lines pass through a hole, and see the inside
+        for outermost, entering in (first[whole], 1), ((first + count - 1)[whole], -1):
+            met = patch[crossings.triangle[outermost]]
+            votes += np.bincount(met, entering * crossings.step[outermost], len(votes))
+            seen[met] = True
+    return votes, seen
+
+
+def close_holes(vertices: Floats, triangles: Ints) -> tuple[Floats, Ints]:
+    """One new vertex for each hole, and the triangles that join it to the hole's border.
+
+    Every edge is then run along equally often in both directions, whatever the input.
+    """
+    sides = sides_of(triangles)
+    excess = np.bincount(sides.edge, np.where(sides.forward, 1, -1)).astype(np.int64)
+    border = np.where(excess[:, None] > 0, sides.ends[:, ::-1], sides.ends)
+    border = np.repeat(border, np.abs(excess), axis=0)
+    if not len(border):
+        return np.empty((0, 3)), np.empty((0, 3), np.int64)
+    part = components(len(vertices), *sides.ends.T)
+    hole = _holes(vertices, border, part[border[:, 0]])
+    apexes = _centres(vertices, border, hole)
+    return apexes, np.column_stack([border, len(vertices) + hole])
+
+
+def _centres(vertices: Floats, border: Ints, hole: Ints) -> Floats:
+    tail, head = vertices[border.T]
+    lengths = np.linalg.norm(head - tail, axis=1)
+    sums = [np.bincount(hole, lengths * axis) for axis in (0.5 * (tail + head)).T]
+    return np.column_stack(sums) / np.bincount(hole, lengths)[:, None]
+
+
+def _holes(vertices: Floats, border: Ints, part: Ints) -> Ints:
+    """Number the hole at each border edge.
+
+    Panels that almost meet share one, so that their cones cancel and the whole is filled.
+    """
+    loop = np.unique(components(len(vertices), *border.T)[border[:, 0]], return_inverse=True)[1]
+    points = vertices[border[:, 0]]
+    radii = np.linalg.norm(points - _centres(vertices, border, loop)[loop], axis=1)
+    spacing = max(2 * SEAM * float(np.median(radii)), WELD * np.ptp(vertices, axis=0).max())
+    first, second = [], []
+    for shift in 0.1, 0.35, 0.6, 0.85:  # two near points share a cube in one of these grids
+        _, leader, cube = np.unique(
+            _voxels(points, spacing, shift), return_index=True, return_inverse=True
+        )
+        apart = part != part[leader[cube]]
+        first.append(loop[apart])
+        second.append(loop[leader[cube]][apart])
+    return components(loop.max() + 1, np.concatenate(first), np.concatenate(second))[loop]

@@ -1,0 +1,157 @@
+"""Fitting the boundary of a mesh of cells to the material's outline.
+
+Each outline point goes to its nearest boundary node, and nodes move to where their points'
+tangent planes meet, as in dual contouring (Ju et al. 2002), which also finds edges and corners.
+"Nearest" is found by walking along the cells' edges, so it never leads into another part.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Bools, Floats, Ints
+from ..device.compiler import inline
+from ..device.kernel import kernel
+from ..device.vectors import Vec, add_scaled, dot, load, save, sub
+from ..geometry.graphs import Groups, group
+from ..geometry.tets import EDGES
+from ..geometry.winding import area_vectors
+from .relax import relax
+
+# Lengths here are in lattice spacings.
+FACING = 0.4  # a point and a node whose normals have a smaller dot product count as farther apart
+LEAST_AREA = 0.3  # a node with less of the outline borrows its neighbours' nearest point
+REACH = 0.15  # how far a tip may stand out from the nearest node
+
+
+class Targets(NamedTuple):
+    """Points to fit. Those with no area or normal are only kept from standing out."""
+
+    points: Floats
+    normals: Floats
+    areas: Floats
+    anchors: Ints  # for each, a node of its own part, which is updated to the nearest one
+
+
+class Fitter:
+    """Moves `nodes` in place. Its cells and their `boundary` stay the same."""
+
+    def __init__(self, nodes: Floats, cells: Ints, boundary: Ints, targets: Targets) -> None:
+        self.nodes, self.cells, self.boundary, self.targets = nodes, cells, boundary, targets
+        self.stars = group(cells, len(nodes))
+        ends = np.sort(cells[:, EDGES].reshape(-1, 2), axis=1)
+        edges = np.unique(ends[:, 0] << 32 | ends[:, 1])
+        tails = np.concatenate([edges >> 32, edges & 0xFFFFFFFF])
+        start, order = group(tails, len(nodes))
+        self.rings = Groups(start, np.roll(tails, len(edges))[order])
+        self.exposed: Bools = np.bincount(boundary.ravel(), minlength=len(nodes)) > 0
+
+    def normals(self) -> Floats:
+        """A unit normal for each boundary node, and zero for the others."""
+        sums = np.zeros_like(self.nodes)
+        vectors = _units(area_vectors(self.nodes, self.boundary))
+        for axis in range(3):
+            weights = np.repeat(vectors[:, axis], 3)
+            sums[:, axis] = np.bincount(self.boundary.ravel(), weights, len(sums))
+        return _units(sums)
+
+    def quadrics(self) -> Floats:
+        """For each node, (n, 4, 3), the squared distance to the planes that it should lie on."""
+        nodes, targets, normals = self.nodes, self.targets, self.normals()
+        surroundings = (nodes, normals, self.exposed, *self.rings)
+        _anchor(len(targets.points), *surroundings, *targets)
+        quadrics = np.zeros((4 * len(nodes), 3))
+        owned = group(targets.anchors, len(nodes))
+        _gather(len(nodes), *surroundings, *targets[:3], *owned, quadrics)
+        return quadrics.reshape(-1, 4, 3)
+
+    def pull(self, quadrics: Floats, sweeps: int) -> None:
+        active = self.exposed.copy()
+        for _ in range(sweeps):
+            relax(self.nodes, self.cells, *self.stars, quadrics.reshape(-1, 3), active)
+
+
+def _units(vectors: Floats) -> Floats:
+    return vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-300)
+
+
+@inline
+def _remoteness(point: Vec, normal: Vec, node: Vec, node_normal: Vec) -> float:
+    gap = sub(point, node)
+    return dot(gap, gap) + 2.0 * max(FACING - dot(normal, node_normal), 0.0)
+
+
+@kernel(grain=1024)
+def _anchor(
+    i: int,
+    nodes: Floats,
+    node_normals: Floats,
+    exposed: Bools,
+    start: Ints,
+    ring: Ints,
+    points: Floats,
+    normals: Floats,
+    areas: Floats,
+    anchors: Ints,
+) -> None:
+    point, normal, least, centre = load(points, i), load(normals, i), math.inf, -1
+    while centre != anchors[i]:
+        centre = anchors[i]
+        for k in range(start[centre] - 1, start[centre + 1]):
+            node = ring[k] if k >= start[centre] else centre
+            if exposed[node]:
+                distance = _remoteness(point, normal, load(nodes, node), load(node_normals, node))
+                if distance < least:
+                    least, anchors[i] = distance, node
+
+
+@inline
+def _add_plane(quadrics: Floats, node: int, weight: float, normal: Vec, offset: float) -> None:
+    row = (normal[0], normal[1], normal[2], offset)
+    for k in range(4):
+        at = 4 * node + k
+        save(quadrics, at, add_scaled(load(quadrics, at), weight * row[k], normal))
+
+
+@kernel(grain=256)
+def _gather(
+    node: int,
+    nodes: Floats,
+    node_normals: Floats,
+    exposed: Bools,
+    start: Ints,
+    ring: Ints,
+    points: Floats,
+    normals: Floats,
+    areas: Floats,
+    first: Ints,
+    owned: Ints,
+    quadrics: Floats,
+) -> None:
+    if not exposed[node]:
+        return
+    here, outward, area, height = load(nodes, node), load(node_normals, node), 0.0, REACH
+    for k in range(first[node], first[node + 1]):
+        point, normal = load(points, owned[k]), load(normals, owned[k])
+        gap = sub(point, here)
+        if dot(normal, outward) > 0.0:
+            area += areas[owned[k]]
+            _add_plane(quadrics, node, areas[owned[k]], normal, dot(normal, point))
+        if dot(gap, outward) > 0.8 * math.sqrt(dot(gap, gap)):
+            height = max(height, dot(gap, outward))
+    if height > REACH:
+        _add_plane(quadrics, node, LEAST_AREA, outward, dot(outward, here) + height - REACH)
+    if area >= LEAST_AREA:
+        return
+    least, nearest = math.inf, -1
+    for j in range(start[node] - 1, start[node + 1]):
+        other = ring[j] if j >= start[node] else node
+        for k in range(first[other], first[other + 1]):
+            normal = load(normals, owned[k])
+            distance = _remoteness(load(points, owned[k]), normal, here, outward)
+            if distance < least and dot(normal, outward) > 0.0:
+                least, nearest = distance, owned[k]
+    if nearest >= 0:
+        normal = load(normals, nearest)
+        _add_plane(quadrics, node, LEAST_AREA - area, normal, dot(normal, load(points, nearest)))

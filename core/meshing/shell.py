@@ -1,0 +1,63 @@
+"""The artist's surface, mended and placed in its own frame at unit size."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..errors import InputError
+from ..geometry.soup import close_holes, face_outward, weld
+from ..geometry.winding import area_vectors, enclosed_volume
+from .frame import Frame, own_frame
+
+# Mean thickness, as a share of the size, under which a surface is taken to be a sheet.
+THINNEST_CLOSED = 1e-5
+THINNEST_OPEN = 2e-3
+
+NO_VOLUME = (
+    "the mesh is a flat sheet, so it has no volume. Give it thickness (in Blender, add a "
+    "Solidify modifier), or use it as a collider."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Shell:
+    """A closed surface that faces outward. Parts of it may overlap."""
+
+    frame: Frame
+    vertices: Floats  # in the frame: the welded points, then one for each hole
+    triangles: Ints  # the artist's, then those that close holes
+    drawn: int  # how many of the triangles are the artist's
+    point_of_vertex: Ints  # for each welded vertex, an input point that lies there
+    vertex_of_point: Ints  # -1 for a point that is in no triangle
+    volume: float
+
+    @cached_property
+    def areas(self) -> Floats:
+        return np.asarray(np.linalg.norm(area_vectors(self.vertices, self.triangles), axis=1))
+
+    @cached_property
+    def normals(self) -> Floats:
+        vectors = area_vectors(self.vertices, self.triangles)
+        return vectors / np.maximum(self.areas, 1e-300)[:, None]
+
+    @property
+    def holes(self) -> int:
+        return len(self.vertices) - len(self.point_of_vertex)
+
+
+def mend(points: Floats, triangles: Ints) -> Shell:
+    point_of_vertex, triangles, vertex_of_point = weld(points, triangles)
+    if not len(triangles):
+        raise InputError("every face has collapsed, so the mesh has no volume. Check its scale.")
+    frame = own_frame(points[point_of_vertex], triangles)
+    vertices = frame.to_local(points[point_of_vertex])
+    drawn = face_outward(vertices, triangles)
+    apexes, caps = close_holes(vertices, drawn)
+    vertices, triangles = np.vstack([vertices, apexes]), np.vstack([drawn, caps])
+    volume = enclosed_volume(vertices, triangles)
+    shell = Shell(frame, vertices, triangles, len(drawn), point_of_vertex, vertex_of_point, volume)
+    if 2 * volume <= (THINNEST_OPEN if len(caps) else THINNEST_CLOSED) * shell.areas.sum():
+        raise InputError(NO_VOLUME)
+    return shell
