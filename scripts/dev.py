@@ -25,8 +25,8 @@ VENV = ROOT / ".venv"
 BIN = VENV / ("Scripts" if os.name == "nt" else "bin")
 PYTHON = BIN / ("python.exe" if os.name == "nt" else "python")
 
-# Each Blender is built for one Python.
-BPY = {"3.11": "bpy>=4.5,<4.6", "3.13": "bpy>=5.1,<6"}
+# Each Blender is built for one Python. These are the long-term releases.
+BPY = {"3.11": "bpy>=4.5,<4.6", "3.13": "bpy>=5.2,<5.3"}
 
 INSTALLERS = {
     "apt-get": "apt-get update && apt-get install -y --no-install-recommends",

@@ -1,0 +1,19 @@
+import bpy
+import pytest
+
+from pliant.addon import registration
+
+
+@pytest.fixture(autouse=True)
+def scene():
+    """An empty, unsaved file of eight frames, with the add-on enabled."""
+    bpy.ops.wm.read_factory_settings(use_empty=True)
+    registration.register()
+    bpy.context.scene.frame_end = 8
+    yield bpy.context.scene
+    registration.unregister()  # bpy hangs at exit while a handler is left
+
+
+@pytest.fixture(params=["CACHE", "SHAPE_KEYS"])
+def output(request):
+    return request.param
