@@ -26,17 +26,14 @@ class Kernel:
     number of items that is worth handing to another thread.
     """
 
-    def __init__(
-        self, body: Callable[..., None], grain: int = 256, owner: str | None = None
-    ) -> None:
-        """`owner` is the module that a body made by a factory is specialised for."""
+    def __init__(self, body: Callable[..., None], grain: int = 256, variant: str = "") -> None:
+        """`variant` tells apart the bodies that one factory makes."""
         self.body, self.grain = inline(body), grain
-        owner = owner or body.__module__
-        # Numba names its symbols after the function, so each name must be unique.
-        body.__qualname__ = f"{owner.rpartition('.')[2]}_{body.__name__}"
+        # Numba names its symbols and cache files after the function, so each name must be unique.
+        body.__qualname__ = "_".join((body.__module__.rpartition(".")[2], body.__name__, variant))
         launch = FunctionType(_launch.__code__, {**globals(), "_body": self.body})
         launch.__qualname__ = f"launch_{body.__qualname__}"
-        self._compiled = compile_cached(launch, owner, _nrt=False)
+        self._compiled = compile_cached(launch, body.__module__, _nrt=False)
 
     def __call__(self, count: int, *arguments: Any) -> None:
         team, chunk = current.team, count

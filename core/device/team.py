@@ -2,8 +2,10 @@
 
 import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
+from typing import TypeVar
 
 import numpy as np
 
@@ -11,6 +13,8 @@ from . import board
 from .compiler import compile_cached
 
 MOST_THREADS = 8  # the kernels are bound by memory, so more threads only spin
+
+Result = TypeVar("Result")
 
 _serve = compile_cached(board.serve, board.__name__, _nrt=False)
 
@@ -21,7 +25,8 @@ class Team:
     def __init__(self, threads: int) -> None:
         self.threads = threads
         self.board = np.zeros(board.SLOTS, np.int64)
-        self.lent = 0  # cores that background work is using
+        self.lent = False  # background work is using one of the cores
+        self._background = ThreadPoolExecutor(1, "pliant-background")
         self._open = True
         self._asleep: list[threading.Semaphore] = []
         self._alarms = [threading.Semaphore(0) for _ in range(threads - 1)]
@@ -38,8 +43,25 @@ class Team:
         while len(self._asleep) > self.lent:
             self._asleep.pop().release()
 
+    def in_background(self, work: Callable[[], Result]) -> Future[Result]:
+        """Start `work` on a thread of its own, where kernels run serially. Alone, do it now."""
+        if self.threads == 1:
+            done: Future[Result] = Future()
+            done.set_result(work())
+            return done
+
+        def borrow_core() -> Result:
+            self.lent = True
+            try:
+                return work()
+            finally:
+                self.lent = False
+
+        return self._background.submit(borrow_core)
+
     def close(self) -> None:
         self._open = False
+        self._background.shutdown(cancel_futures=True)
         for alarm, worker in zip(self._alarms, self._workers, strict=True):
             alarm.release()
             worker.join()

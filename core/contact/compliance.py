@@ -1,0 +1,166 @@
+"""The compliance W = J A⁻¹ Jᵀ: how every contact moves under a force at any other.
+
+It is kept half built. With W̄ the inverse between a body's touching nodes, each side of a contact
+stores its three rows of J W̄. A force then moves those nodes by one pass over the rows, and a
+contact reads its own motion from its few nodes. Bodies that share no contact share no storage.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..device import lanes
+from ..device.compiler import inline
+from ..device.kernel import kernel
+from ..device.lanes import LANES
+from ..device.matrices import (
+    NOTHING,
+    apply,
+    load_matrix,
+    plus,
+    product,
+    save_matrix,
+    times,
+    transpose,
+)
+from ..device.vectors import ZERO, Vec, add
+from ..linalg.preconditioner import StaleFactor
+from .jacobian import Jacobian
+
+MOTION_AT, WIDTH, ROWS_AT, COUNT = range(4)  # the columns of `Compliance.layout`
+
+
+@dataclass(frozen=True, eq=False)
+class Party:
+    """A body that has contacts."""
+
+    factor: StaleFactor
+    sides: Ints  # of the Jacobian
+    unfelt: Floats  # (n, 3) N: the forces of the contacts, less those that the body has felt
+
+
+@dataclass(frozen=True, eq=False)
+class Compliance:
+    layout: Ints  # (2c, 4) for each side
+    places: Ints  # (2c, k) where each entry's node is in `motion`
+    blocks: Floats  # (2c k, 9) from a node's own frame to the contact's, weighted
+    rows: Floats  # float32, m/N
+    own: Floats  # (2c, 9) m/N, each side's part of its contact's diagonal block
+    motion: Floats  # float32, m: the touching nodes' answer to the unfelt forces, in their frames
+    spans: Ints  # (parties + 1,) each party's part of `motion`
+
+    @property
+    def arrays(self) -> tuple[Any, ...]:
+        return self.layout, self.places, self.blocks, self.rows
+
+    @staticmethod
+    def of(jacobian: Jacobian, parties: Sequence[Party]) -> "Compliance":
+        motions = [_respond(jacobian, party) for party in parties]
+        spans = np.cumsum([0, *map(len, motions)])
+        layout = np.zeros((len(jacobian.bodies), 4), np.int64)
+        for party, start, motion in zip(parties, spans, motions, strict=False):
+            layout[party.sides, :ROWS_AT] = start, len(motion)
+        ends = 3 * np.cumsum(layout[:, WIDTH])
+        layout[:, ROWS_AT], layout[:, COUNT] = ends - 3 * layout[:, WIDTH], jacobian.counts
+        result = Compliance(
+            layout,
+            np.empty(jacobian.nodes.shape, np.int64),
+            np.empty((jacobian.nodes.size, 9)),
+            np.empty(ends[-1] if len(ends) else 0, np.float32),
+            np.zeros((len(layout), 9)),
+            np.concatenate([np.empty(0, np.float32), *motions]),
+            spans,
+        )
+        entries = (jacobian.nodes, jacobian.weights, jacobian.frames)
+        for party in parties:
+            inverse = party.factor.inverse
+            body = (inverse.slots, inverse.matrix, inverse.factor.gain, party.factor.rotations)
+            _build(len(party.sides), party.sides, entries, body, result.arrays, result.own)
+        return result
+
+
+def _respond(jacobian: Jacobian, party: Party) -> Floats:
+    """Bring the body's touching nodes into its inverse, and see how they answer its forces."""
+    factor = party.factor
+    touching = np.zeros(len(party.unfelt), np.bool_)
+    touching[jacobian.nodes[party.sides]] = True
+    touching[np.flatnonzero(party.unfelt) // 3] = True
+    factor.touched = np.flatnonzero(touching)
+    inverse = factor.inverse
+    inverse.include(factor.touched)
+    frames = factor.rotations[inverse.nodes].reshape(-1, 3, 3)
+    forces = inverse.factor.gain * np.einsum("nij,nj->ni", frames, party.unfelt[inverse.nodes])
+    width = -(-forces.size // LANES) * LANES
+    return forces.ravel().astype(np.float32) @ inverse.matrix[: forces.size, :width]
+
+
+@kernel(grain=16)
+def _build(i: int, sides: Ints, entries: Any, body: Any, compliance: Any, own: Floats) -> None:
+    nodes, weights, frames = entries
+    slots, inverse, gain, rotations = body
+    layout, places, blocks, rows = compliance
+    side, size = sides[i], len(inverse)
+    width, at = layout[side, WIDTH], layout[side, ROWS_AT]
+    to_contact, zero = transpose(load_matrix(frames, side // 2)), lanes.spread(rows, 0.0)
+    for tile in range(3 * width // LANES):
+        lanes.write(rows, at + tile * LANES, zero)
+    for entry in range(layout[side, COUNT]):
+        node = nodes[side, entry]
+        block = times(weights[side, entry], product(to_contact, load_matrix(rotations, node)))
+        save_matrix(blocks, side * nodes.shape[1] + entry, block)
+        places[side, entry] = layout[side, MOTION_AT] + 3 * slots[node]
+        scaled = transpose(times(gain, block))
+        for axis in range(3):
+            add_rows(
+                rows, at + axis * width, width, inverse, 3 * slots[node] * size, size, scaled[axis]
+            )
+    total = NOTHING
+    for entry in range(layout[side, COUNT]):
+        k = at + 3 * slots[nodes[side, entry]]
+        answer = (_triple(rows, k), _triple(rows, k + width), _triple(rows, k + 2 * width))
+        total = plus(total, product(load_matrix(blocks, side * nodes.shape[1] + entry), answer))
+    save_matrix(own, side, total)
+
+
+@inline
+def _triple(array: Floats, at: int) -> Vec:
+    return np.float64(array[at]), np.float64(array[at + 1]), np.float64(array[at + 2])
+
+
+@inline
+def add_rows(
+    target: Floats, to: int, width: int, source: Floats, at: int, stride: int, weights: Vec
+) -> None:
+    """Add a weighted sum of three rows."""
+    w0, w1 = lanes.spread(target, weights[0]), lanes.spread(target, weights[1])
+    w2 = lanes.spread(target, weights[2])
+    for tile in range(width // LANES):
+        k = tile * LANES
+        total = lanes.add_product(lanes.read(target, to + k), w0, lanes.read(source, at + k))
+        total = lanes.add_product(total, w1, lanes.read(source, at + stride + k))
+        total = lanes.add_product(total, w2, lanes.read(source, at + 2 * stride + k))
+        lanes.write(target, to + k, total)
+
+
+@inline
+def contact_motion(compliance: Any, motion: Floats, c: int) -> Vec:
+    """How contact c has moved, along its normal and its tangents."""
+    layout, places, blocks, _ = compliance
+    total = ZERO
+    for side in range(2 * c, 2 * c + 2):
+        for entry in range(layout[side, COUNT]):
+            block = load_matrix(blocks, side * places.shape[1] + entry)
+            total = add(total, apply(block, _triple(motion, places[side, entry])))
+    return total
+
+
+@inline
+def push(compliance: Any, motion: Floats, c: int, force: Vec) -> None:
+    """Add the nodes' answer to a force at contact c."""
+    layout, _, _, rows = compliance
+    for side in range(2 * c, 2 * c + 2):
+        width = layout[side, WIDTH]
+        add_rows(motion, layout[side, MOTION_AT], width, rows, layout[side, ROWS_AT], width, force)

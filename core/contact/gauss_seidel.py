@@ -1,0 +1,138 @@
+"""Projected Gauss-Seidel on Signorini's condition and the true Coulomb cone (Duriez et al. 2006).
+
+Each sweep is followed by a step along the earlier sweeps' direction, as in conjugate gradients
+(Silcowitz-Hansen, Niebe and Erleben 2010). Islands are solved side by side.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..device.compiler import inline, subroutine
+from ..device.kernel import kernel
+from ..device.matrices import (
+    Mat,
+    apply,
+    apply_transposed,
+    cofactor,
+    determinant,
+    load_matrix,
+    plus_identity,
+)
+from ..device.vectors import ZERO, Vec, add, add_scaled, dot, load, norm, save, scale, sub
+from .compliance import Compliance, contact_motion, push
+
+REDUCTION = 0.01  # of the first sweep's error
+FINEST = 1e-3  # of a contact's tolerance: no error below this is worth a sweep
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Find forces in the cone such that `free + W (forces - as given)` obeys Coulomb's law."""
+
+    compliance: Compliance
+    free: Floats  # (c, 3) m: the gap, then the slip over the step
+    friction: Floats  # (c,)
+    tolerance: Floats  # (c,) m
+    softness: Floats  # (c,) m/N, 0 for a hard contact
+    islands: Ints  # (i, 4): a run of `members`, then the run of the compliance's motion
+    members: Ints  # the contacts, island by island
+
+
+def relax(problem: Problem, forces: Floats, sweeps: int) -> tuple[Floats, int]:
+    """Improve `forces` in place. Returns each island's error in tolerances, and the sweeps used."""
+    compliance, count = problem.compliance, len(problem.islands)
+    diagonal = compliance.own[0::2] + compliance.own[1::2]
+    contacts = (diagonal, problem.free, problem.friction, problem.tolerance, problem.softness)
+    unknowns = (forces, compliance.motion)
+    before = (forces.copy(), compliance.motion.copy())
+    direction = (np.zeros_like(forces), np.zeros_like(compliance.motion))
+    outcomes = np.zeros((count, 2))
+    _relax(
+        count,
+        (problem.islands, problem.members, sweeps),
+        compliance.arrays,
+        contacts,
+        (unknowns, before, direction),
+        outcomes,
+    )
+    return outcomes[:, 0], int(outcomes[:, 1].max(initial=0))
+
+
+@kernel(grain=1)
+def _relax(
+    island: int, plan: Any, compliance: Any, contacts: Any, vectors: Any, outcomes: Floats
+) -> None:
+    islands, all_members, sweeps = plan
+    members = all_members[islands[island, 0] : islands[island, 1]]
+    forces, motion = vectors[0]
+    goal, previous = 1.0, 0.0
+    for sweep in range(sweeps):
+        error, progress = _sweep(members, compliance, contacts, forces, motion)
+        goal = min(max(REDUCTION * error, FINEST), 0.25) if sweep == 0 else goal
+        outcomes[island, 0], outcomes[island, 1] = error, sweep + 1
+        if not error > goal or sweep == sweeps - 1:
+            break
+        ratio = progress / previous if progress < previous else 0.0
+        _extrapolate(members, islands[island, 2], islands[island, 3], ratio, vectors)
+        previous = progress
+
+
+@subroutine
+def _sweep(
+    members: Ints, compliance: Any, contacts: Any, forces: Floats, motion: Floats
+) -> tuple[float, float]:
+    """Returns the largest move in tolerances, and the sum of the moves' squared W-norms."""
+    diagonal, free, friction, tolerance, softness = contacts
+    worst, progress = 0.0, 0.0
+    for c in members:
+        w, old = load_matrix(diagonal, c), load(forces, c)
+        u = add(load(free, c), contact_motion(compliance, motion, c))
+        if softness[c] > 0.0:
+            u, w = add_scaled(u, softness[c], old), plus_identity(w, softness[c])
+        change = sub(_settle(w, u, old, friction[c]), old)
+        move = apply(w, change)
+        if norm(move) > 1e-12 * tolerance[c] or old[0] + change[0] == 0.0 != old[0]:
+            save(forces, c, add(old, change))
+            push(compliance, motion, c, change)
+            worst, progress = max(worst, norm(move) / tolerance[c]), progress + dot(change, move)
+    return worst, progress
+
+
+@inline
+def _settle(w: Mat, u: Vec, force: Vec, friction: float) -> Vec:
+    """The force of one contact, which has moved by `u` under `force`, while the others stand."""
+    unloaded = sub(u, apply(w, force))
+    if unloaded[0] >= 0.0 or not w[0][0] > 0.0:
+        return ZERO
+    stuck = scale(-1.0 / determinant(w), apply_transposed(cofactor(w), unloaded))
+    if stuck[0] > 0.0 and stuck[1] ** 2 + stuck[2] ** 2 <= (friction * stuck[0]) ** 2:
+        return stuck
+    # One step length for both tangents keeps the force exactly opposite to the slip.
+    step = 1.0 / (max(w[1][1], w[2][2]) + abs(w[1][2]))
+    normal, first, second = force
+    for _ in range(3):
+        normal = max(-(unloaded[0] + w[1][0] * first + w[2][0] * second) / w[0][0], 0.0)
+        slip = add(unloaded, apply(w, (normal, first, second)))
+        first, second = first - step * slip[1], second - step * slip[2]
+        size, limit = math.sqrt(first * first + second * second), friction * normal
+        if size > limit:
+            first, second = first * limit / size, second * limit / size
+    return normal, first, second
+
+
+@subroutine
+def _extrapolate(members: Ints, start: int, stop: int, ratio: float, vectors: Any) -> None:
+    (forces, motion), (forces_before, motion_before), (force_steps, motion_steps) = vectors
+    for c in members:
+        force = add_scaled(load(forces, c), ratio, load(force_steps, c))
+        save(force_steps, c, sub(force, load(forces_before, c)))
+        save(forces, c, force)
+        save(forces_before, c, force)
+    now, before, steps = motion[start:stop], motion_before[start:stop], motion_steps[start:stop]
+    for k in range(len(now)):
+        now[k] += np.float32(ratio) * steps[k]
+        steps[k], before[k] = now[k] - before[k], now[k]

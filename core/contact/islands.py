@@ -1,0 +1,18 @@
+"""Groups of bodies that touch one another, whose contacts must be solved together."""
+
+import numpy as np
+
+from ..arrays import Ints
+
+
+def label_islands(pairs: Ints, count: int) -> Ints:
+    """For each of `count` bodies, the lowest one that it is joined to. -1 in a pair is no body."""
+    first, second = pairs[(pairs >= 0).all(1)].T
+    labels = np.arange(count)
+    while (labels[first] != labels[second]).any():
+        lowest = np.minimum(labels[first], labels[second])
+        np.minimum.at(labels, np.concatenate([labels[first], labels[second]]), np.tile(lowest, 2))
+        labels = labels[labels]
+    while (labels != labels[labels]).any():
+        labels = labels[labels]
+    return labels

@@ -1,0 +1,95 @@
+"""Contacts in terms of nodes: J, which turns node motion into the motion of each contact."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..device.compiler import routine
+from ..device.kernel import kernel
+from ..device.matrices import save_matrix
+from ..device.vectors import cross, load, perpendicular
+from .detection.model import Contacts
+
+LEAST_WEIGHT = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Jacobian:
+    """Side 2c is contact c's first body and side 2c + 1 its second, if that is another body."""
+
+    bodies: Ints  # (2c,) -1 where the side has no free node
+    counts: Ints  # (2c,) how many of a side's entries are used
+    nodes: Ints  # (2c, k) in the body's numbering; unused entries repeat the first
+    weights: Floats  # (2c, k) 0 in unused entries
+    frames: Floats  # (c, 9) the normal, then two tangents
+
+    @staticmethod
+    def of(contacts: Contacts, skin_nodes: Ints, skin_weights: Floats, owners: Ints) -> "Jacobian":
+        """The skin arrays and `owners` cover the vertices of all bodies; pins have weight 0."""
+        count, most = len(contacts), 4 * skin_nodes.shape[1]
+        bodies, counts = np.full(2 * count, -1), np.zeros(2 * count, np.int64)
+        nodes, weights = np.zeros((2 * count, most), np.int64), np.zeros((2 * count, most))
+        frames = np.empty((count, 9))
+        found = (contacts.surfaces, contacts.vertices, contacts.weights, contacts.normals)
+        skins = (skin_nodes, skin_weights, owners)
+        _spread(count, found, skins, bodies, counts, nodes, weights, frames)
+        return Jacobian(bodies, counts, nodes, weights, frames)
+
+    def to_local(self, vectors: Floats) -> Floats:
+        return np.einsum("cij,cj->ci", self.frames.reshape(-1, 3, 3), vectors)
+
+    def to_world(self, vectors: Floats) -> Floats:
+        return np.einsum("cij,ci->cj", self.frames.reshape(-1, 3, 3), vectors)
+
+    def node_forces(self, sides: Ints, forces: Floats, size: int) -> Floats:
+        """Jᵀ λ on the `size` nodes of the body that has these `sides`, for world `forces`."""
+        result = np.zeros((size, 3))
+        _scatter(sides, self.counts, self.nodes, self.weights, forces, result)
+        return result
+
+
+@kernel(grain=512)
+def _spread(
+    c: int,
+    found: Any,
+    skins: Any,
+    bodies: Ints,
+    counts: Ints,
+    nodes: Ints,
+    weights: Floats,
+    frames: Floats,
+) -> None:
+    surfaces, vertices, shares, normals = found
+    skin_nodes, skin_weights, owners = skins
+    normal = load(normals, c)
+    tangent = perpendicular(normal)
+    save_matrix(frames, c, (normal, tangent, cross(normal, tangent)))
+    for corner in range(4):
+        vertex = vertices[c, corner]
+        if not 0 <= vertex < len(owners):
+            continue
+        side = 2 * c + (owners[vertex] != surfaces[c, 0])
+        for k in range(skin_nodes.shape[1]):
+            node, weight = skin_nodes[vertex, k], shares[c, corner] * skin_weights[vertex, k]
+            if abs(weight) > LEAST_WEIGHT:
+                entry = 0
+                while entry < counts[side] and nodes[side, entry] != node:
+                    entry += 1
+                bodies[side], counts[side] = owners[vertex], max(counts[side], entry + 1)
+                nodes[side, entry] = node
+                weights[side, entry] += weight
+    for side in range(2 * c, 2 * c + 2):
+        for entry in range(counts[side], nodes.shape[1]):
+            nodes[side, entry] = nodes[side, 0]
+
+
+@routine
+def _scatter(
+    sides: Ints, counts: Ints, nodes: Ints, weights: Floats, forces: Floats, out: Floats
+) -> None:
+    for side in sides:
+        for entry in range(counts[side]):
+            for axis in range(3):
+                out[nodes[side, entry], axis] += weights[side, entry] * forces[side // 2, axis]

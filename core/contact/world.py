@@ -1,0 +1,89 @@
+"""Everything that can touch, as one array of vertices: the bodies' skins, then the colliders."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import Floats
+from ..fem.body import SoftBody
+from ..geometry.embedding import carry
+from ..scene.model import Collider, Mesh, Plane
+from ..scene.motion import Keys, Motion
+from .detection.detector import Detector
+from .detection.model import Contacts, Surface
+from .jacobian import Jacobian
+
+
+class World:
+    def __init__(self, bodies: Sequence[SoftBody], colliders: Sequence[Collider]) -> None:
+        self.bodies = bodies
+        self._meshes = [(c.shape, c.motion) for c in colliders if isinstance(c.shape, Mesh)]
+        self._planes = [(c.shape, c.motion) for c in colliders if isinstance(c.shape, Plane)]
+        # Contacts number the planes from -1 down.
+        parts = [body.spec for body in bodies], [c for c in colliders if isinstance(c.shape, Mesh)]
+        planes = [c for c in colliders if isinstance(c.shape, Plane)][::-1]
+        self.names = [thing.name for thing in (*parts[0], *parts[1], *planes)]
+        self._grips = np.sqrt([thing.friction for thing in (*parts[0], *parts[1], *planes)])
+
+        weights = [np.where(b.skin.nodes < b.free, b.skin.weights, 0.0) for b in bodies]
+        self._skin_nodes = np.concatenate([body.skin.nodes for body in bodies]).astype(np.int64)
+        self._skin_weights = np.concatenate(weights)
+        self._owners = np.repeat(np.arange(len(bodies)), [len(w) for w in weights])
+        surfaces = [_body_surface(body, w) for body, w in zip(bodies, weights, strict=True)]
+        surfaces += [
+            Surface(mesh.points, mesh.triangles, "still" if motion is None else "moving")
+            for mesh, motion in self._meshes
+        ]
+        self._starts = np.cumsum([0, *(len(surface.vertices) for surface in surfaces)])
+        self._placed = np.concatenate([surface.vertices for surface in surfaces], dtype=np.float64)
+        self.detector = Detector(surfaces)
+
+    def vertices(self, positions: Sequence[Floats], frame: float) -> Floats:
+        """All vertices, with the bodies' nodes at `positions` and the colliders at `frame`."""
+        result = self._placed.copy()
+        for number, (mesh, motion) in enumerate(self._meshes, start=len(self.bodies)):
+            if motion is not None:
+                result[self._span(number)] = motion.move(mesh.points, frame)
+        for number, x in enumerate(positions):
+            self.follow(result, number, x)
+        return result
+
+    def follow(self, vertices: Floats, number: int, x: Floats) -> None:
+        """Move one body's part of `vertices` with its nodes."""
+        skin = self.bodies[number].skin
+        vertices[self._span(number)] = carry(skin.nodes, skin.weights, x)
+
+    def plane_frames(self, frame: float) -> Floats:
+        """(p, 4, 3): each plane's point, and what has become of the three axes."""
+        return np.array([_frame_of(*plane, frame) for plane in self._planes]).reshape(-1, 4, 3)
+
+    def plane_poses(self, frames: Floats) -> Floats:
+        """(p, 2, 3): each plane's point and unit normal."""
+        normals = np.array([plane.normal for plane, _ in self._planes], np.float64).reshape(-1, 3)
+        normals = np.einsum("pi,pij->pj", normals, frames[:, 1:])
+        return np.stack([frames[:, 0], normals / np.linalg.norm(normals, axis=1)[:, None]], 1)
+
+    def jacobian(self, contacts: Contacts) -> Jacobian:
+        return Jacobian.of(contacts, self._skin_nodes, self._skin_weights, self._owners)
+
+    def friction(self, contacts: Contacts) -> Floats:
+        """The geometric mean of each pair's coefficients."""
+        return self._grips[contacts.surfaces[:, 0]] * self._grips[contacts.surfaces[:, 1]]
+
+    def _span(self, surface: int) -> slice:
+        return slice(self._starts[surface], self._starts[surface + 1])
+
+
+def _body_surface(body: SoftBody, free_weights: Floats) -> Surface:
+    held = np.abs(free_weights).sum(1) < 0.05
+    skin, collides = body.skin, body.spec.self_collision
+    return Surface(skin.vertices, skin.triangles, "body", body.size, body.cell, collides, held)
+
+
+def _frame_of(plane: Plane, motion: Motion | None, frame: float) -> Floats:
+    point, axes = np.array(plane.point, np.float64), np.eye(3)
+    if isinstance(motion, Keys):
+        # The cross is centred on the point, which makes that the default pivot.
+        moved = motion.move(np.vstack([point + axes, point - axes]), frame)
+        point, axes = moved.mean(0), (moved[:3] - moved[3:]) / 2
+    return np.vstack([point, axes])

@@ -1,0 +1,93 @@
+"""Eight numbers in one vector register, for the host's dense inner loops.
+
+The loops over a factor's panels are short, and LLVM's own vectoriser spends most of such a loop
+on its checks and its remainder. Arrays that these functions read are padded to whole vectors.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, models, register_model
+
+LANES = 8
+
+_INDEX = ir.IntType(32)
+
+
+class _Lanes(types.Type):
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(f"Lanes({dtype})")
+
+
+@register_model(_Lanes)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: _Lanes) -> None:
+        number = manager.lookup(kind.dtype).get_value_type()
+        super().__init__(manager, kind, ir.VectorType(number, LANES))
+
+
+def _pointer(context: Any, builder: Any, kind: Any, array: Any, offset: Any) -> Any:
+    data = context.make_array(kind)(context, builder, array).data
+    vector = context.get_value_type(_Lanes(kind.dtype))
+    return builder.bitcast(builder.gep(data, [offset]), vector.as_pointer())
+
+
+def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
+    return builder.shuffle_vector(vector, vector, ir.VectorType(_INDEX, LANES)(order))
+
+
+@intrinsic
+def read(_: Any, array: Any, offset: Any) -> Any:
+    """The numbers of a contiguous array from a flat `offset` on."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_pointer(context, builder, array, *args), align=4)
+
+    return _Lanes(array.dtype)(array, types.int64), emit
+
+
+@intrinsic
+def write(_: Any, array: Any, offset: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store(args[2], _pointer(context, builder, array, *args[:2]), align=4)
+
+    return types.void(array, types.int64, value), emit
+
+
+@intrinsic
+def spread(_: Any, like: Any, number: Any) -> Any:
+    """`number` in every lane, in the precision of the array `like`."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        empty = context.get_value_type(signature.return_type)(None)
+        return _shuffle(builder, builder.insert_element(empty, args[1], _INDEX(0)), [0] * LANES)
+
+    return _Lanes(like.dtype)(like, like.dtype), emit
+
+
+@intrinsic
+def add_product(_: Any, base: Any, a: Any, b: Any) -> Any:
+    """base + a b"""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.fadd(
+            args[0], builder.fmul(*args[1:], flags=["contract"]), flags=["contract"]
+        )
+
+    return base(base, a, b), emit
+
+
+@intrinsic
+def total(_: Any, value: Any) -> Any:
+    """The sum of the lanes."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vector = args[0]
+        for stride in (4, 2, 1):
+            swapped = _shuffle(builder, vector, [lane ^ stride for lane in range(LANES)])
+            vector = builder.fadd(vector, swapped)
+        return builder.extract_element(vector, _INDEX(0))
+
+    return value.dtype(value), emit

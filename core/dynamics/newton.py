@@ -1,0 +1,99 @@
+"""One body's equations of motion over one step, solved by Newton's method."""
+
+import numpy as np
+
+from ..arrays import Floats
+from ..fem.body import SoftBody
+from ..fem.rigid import RigidFrame
+from .integrators import Integrator
+from .state import BodyState
+
+RESOLUTION = 1e-7  # of a body's size: smaller errors in a step are not worth an iteration
+BACKTRACKS = 6
+
+
+class BodyStep:
+    """`x` is the present guess for the end of the step, and `contact` the forces that it feels."""
+
+    def __init__(
+        self,
+        body: SoftBody,
+        state: BodyState,
+        integrator: Integrator,
+        gravity: Floats,
+        frame: float,
+    ) -> None:
+        self.body, self.start, self.contact = body, state, state.contact
+        self._formula = formula = integrator(state)
+        self._inertia = (body.masses / formula.tau + body.drag) / formula.tau
+        self._load = body.masses * (formula.v0 / formula.tau + gravity)
+        self._coasting = state.x + state.h * state.v
+        if body.floating and formula.ahead:
+            # Coasting in a straight line would stretch a spinning body, and stiffen its tangent.
+            rigid = RigidFrame.of(state.x, body.masses)
+            self._coasting += rigid.bend(state.h * rigid.fit(body.masses * state.v)[1])
+        self.x = self._coasting + state.deviation
+        if not body.floating:
+            self.x[body.free :] = self._coasting[body.free :] = body.pins.node_targets(frame)
+        self._anchor = self._coasting if formula.ahead else state.x  # where it was last linearised
+        self._forces: Floats | None = None  # at the anchor, but for contact
+        expected = float(np.vdot(state.deviation, self._inertia * state.deviation))
+        self._scale = expected + body.mass * (RESOLUTION * body.size / formula.tau) ** 2
+        body.factor.begin_step(formula.tau)
+        body.matrix.inertia = self._inertia[:, 0].copy()
+
+    def move_freely(self) -> None:
+        """Linearise, and solve with the contact forces held as they are."""
+        if self._forces is None:
+            self._forces = self._linearise(self._anchor)
+        else:
+            self._anchor, self._forces = self._search_line(self._forces)
+            self.x = self._anchor
+        move, body = self.x - self._anchor, self.body
+        if body.free:
+            forces, rotations = self._forces + self.contact, body.rotations(self._anchor)
+            body.factor.solve(body.matrix, rotations, forces, move, self._scale)
+        self.x = self._anchor + move
+
+    def feel(self, contact: Floats) -> None:
+        """The corrective motion: take on new contact forces."""
+        self.x = self.x + self.body.factor.apply(contact - self.contact)
+        self.contact = contact
+
+    def error(self) -> float:
+        """How far the body has come from where it was linearised, as a strain or an angle."""
+        return self.body.distortion(self.x - self._anchor)
+
+    def finish(self) -> BodyState:
+        formula, start = self._formula, self.start
+        v = (self.x - formula.x0) / formula.tau
+        if self.body.floating:
+            # Internal forces cancel, so what is left of the total is the solver's error.
+            left = self._load + self.contact - formula.tau * self._inertia * v
+            rigid = RigidFrame.of(self._anchor, formula.tau * self._inertia)
+            v += rigid.field(*rigid.fit(left))
+        moved, deviation = self.x - start.x, self.x - self._coasting
+        return BodyState(self.x, v, start.h, moved, v - start.v, deviation, self.contact)
+
+    def _linearise(self, x: Floats) -> Floats:
+        """Assemble the matrix at `x`, and return the unbalanced forces but for contact."""
+        body, tau = self.body, self._formula.tau
+        shift = x - self._formula.x0
+        forces = body.elements.assemble(x, shift / tau, 1.0 / tau, body.matrix)
+        forces += self._load
+        forces -= self._inertia * shift
+        return forces
+
+    def _search_line(self, forces_before: Floats) -> tuple[Floats, Floats]:
+        """Go back towards the anchor while the forces show that the last move overshot."""
+        move = self.x - self._anchor
+        move[self.body.free :] = 0.0
+        downhill, x, length = float(np.vdot(move, forces_before + self.contact)), self.x, 1.0
+        for attempt in range(BACKTRACKS + 1):
+            forces = self._linearise(x)
+            uphill = -float(np.vdot(move, forces + self.contact))
+            if downhill <= 0.0 or uphill < 0.8 * downhill or attempt == BACKTRACKS:
+                break
+            length *= max(downhill / (downhill + uphill), 0.4)
+            x = self.x - (1.0 - length) * move
+        return x, forces

@@ -1,0 +1,156 @@
+"""A scene in motion: frames made of steps, with a failed step rolled back and retried in halves."""
+
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from ..arrays import Floats
+from ..contact.resolve import Loads
+from ..contact.world import World
+from ..device.team import use_threads
+from ..errors import BakeError, Cancelled
+from ..fem.body import SoftBody
+from ..geometry.embedding import carry
+from ..linalg.blas import single_threaded
+from ..linalg.preconditioner import SolveFailed
+from ..meshing.solid import Solid
+from ..scene.model import Scene
+from .impacts import Activity, wanted_step, without_false_bounce
+from .integrators import INTEGRATORS
+from .ledger import Ledger
+from .pace import Pace
+from .state import BodyState
+from .step import Outcome, State, System, step
+
+NEWTON_PASSES = 8
+DIVERGED = 0.35  # a last Newton pass that strains or turns an edge by more than this has failed
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """One body in one frame, numbered as its solid is."""
+
+    nodes: Floats  # (n, 3) m
+    velocities: Floats  # (n, 3) m/s
+    stress: Floats  # (m,) Pa
+    vertices: Floats  # (v, 3) m
+
+
+class Simulation:
+    """Use it in a `with` block, on one thread."""
+
+    def __init__(self, scene: Scene, solids: Sequence[Solid], threads: int | None = None) -> None:
+        self.frame = scene.frame_start
+        self._scene, self._threads, self._resources = scene, threads, ExitStack()
+        self._pace, self._ledger = Pace(scene.solver, scene.fps), Ledger()
+        with self._ledger.timing("set-up"), single_threaded():
+            self.system = _system(scene, solids)
+            gravity = self.system.gravity
+            starts = [
+                BodyState.initial(b, gravity, self.frame, scene.fps) for b in self.system.bodies
+            ]
+        self.state = State(self.frame, starts, Loads())
+        self.masses = [
+            body.in_solid_order(body.masses[:, 0], np.zeros(len(body.solid.nodes)))
+            for body in self.system.bodies
+        ]
+
+    def __enter__(self) -> Self:
+        self._resources.enter_context(single_threaded())
+        self._resources.enter_context(np.errstate(all="ignore"))  # a step checks its own result
+        self._resources.enter_context(use_threads(self._threads))
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._resources.close()
+
+    def advance(self, cancelled: Callable[[], bool] = lambda: False) -> None:
+        """Go on to the next frame."""
+        while self._scene.frame_start + self._pace.frames == self.frame:
+            if cancelled():
+                raise Cancelled
+            self._ledger.counts["steps" if self._try_step() else "retries"] += 1
+        self.frame += 1
+
+    def snapshot(self) -> list[Snapshot]:
+        with self._ledger.timing("output"):
+            pairs = zip(self.system.bodies, self.state.bodies, strict=True)
+            return [_snapshot(body, state, self.frame) for body, state in pairs]
+
+    def summary(self) -> dict[str, Any]:
+        bodies = self.system.bodies
+        return {
+            **self._ledger.counts,
+            "pcg_iterations": sum(body.factor.iterations for body in bodies),
+            "factorisations": sum(body.factor.factorisations for body in bodies),
+            "warnings": [warning for body in bodies for warning in body.pins.warnings],
+            "timings": dict(self._ledger.seconds),
+        }
+
+    def _try_step(self) -> bool:
+        """Take a step, or else leave the state as it is and make the next try shorter."""
+        pace, system = self._pace, self.system
+        outcome = self._attempt()
+        if (outcome is None or outcome.error > DIVERGED or not outcome.clear) and pace.refine():
+            return False
+        if outcome is None:
+            raise BakeError(
+                f"The simulation broke down after frame {self.frame}. Check the scene's units and "
+                "speeds, and let the solver adapt its steps."
+            )
+        state, needed = outcome.state, 0
+        if pace.chooses or system.world:
+            triples = zip(system.bodies, self.state.bodies, state.bodies, strict=True)
+            activities = [Activity.of(*triple, system.gravity) for triple in triples]
+            pull = float(np.linalg.norm(system.gravity))
+            needed = max(
+                pace.level_for(wanted_step(body, did, pace.h, pace.longest, pull))
+                for body, did in zip(system.bodies, activities, strict=True)
+            )
+            if pace.refine(needed):
+                return False
+            state = replace(
+                state, bodies=without_false_bounce(state.bodies, activities, outcome.islands)
+            )
+        self.state = state
+        pace.accept(needed)
+        return True
+
+    def _attempt(self) -> Outcome | None:
+        frame = self._scene.frame_start + self._pace.end
+        try:
+            outcome = step(self.system, self.state, self._pace.h, frame, self._ledger)
+        except (SolveFailed, np.linalg.LinAlgError):
+            return None
+        finite = all(np.isfinite(np.vdot(body.v, body.v)) for body in outcome.state.bodies)
+        return outcome if finite else None
+
+
+def _system(scene: Scene, solids: Sequence[Solid]) -> System:
+    bodies = [SoftBody(body, solid) for body, solid in zip(scene.bodies, solids, strict=True)]
+    touches = scene.colliders or len(bodies) > 1 or scene.bodies[0].self_collision
+    solver = scene.solver
+    passes = solver.newton_iterations or NEWTON_PASSES
+    return System(
+        bodies,
+        World(bodies, scene.colliders) if touches else None,
+        np.array(scene.gravity, np.float64),
+        INTEGRATORS[solver.integrator],
+        passes,
+        judged=solver.adaptive or passes > 1,
+    )
+
+
+def _snapshot(body: SoftBody, state: BodyState, frame: int) -> Snapshot:
+    nodes = body.solid.nodes
+    vertices = carry(body.visible.nodes, body.visible.weights, state.x)
+    body.pins.place_vertices(vertices, frame)
+    return Snapshot(
+        body.in_solid_order(state.x, nodes),
+        body.in_solid_order(state.v, np.zeros_like(nodes)),
+        body.elements.stress(state.x),
+        vertices,
+    )

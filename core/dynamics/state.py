@@ -1,0 +1,52 @@
+"""What one step hands to the next. Nothing here is changed in place, so a rollback is free."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Floats
+from ..fem.body import SoftBody
+from ..fem.rigid import RigidFrame
+
+
+@dataclass(frozen=True, eq=False)
+class BodyState:
+    """All arrays are (n, 3), in the body's own numbering."""
+
+    x: Floats  # m
+    v: Floats  # m/s
+    h: float  # s, the step that the next three are for
+    moved: Floats  # m, the change of x over the last step
+    gained: Floats  # m/s, the change of v
+    deviation: Floats  # m, how far the last step ended from coasting: the next one's first guess
+    contact: Floats  # N, the contact forces of the last step
+
+    @staticmethod
+    def initial(body: SoftBody, gravity: Floats, frame: int, fps: float) -> "BodyState":
+        """The body as placed, with the past of one that has been falling freely."""
+        x, spec, h = body.rest.copy(), body.spec, 1.0 / fps
+        spin = np.array(spec.angular_velocity, np.float64)
+        v = RigidFrame.of(x, body.masses).field(np.array(spec.velocity), spin)
+        gained = h * (gravity - body.drag / body.masses * v * (body.drag * h < body.masses))
+        if not body.floating:
+            instant = 1 / 64  # of a frame
+            x[body.free :] = body.pins.node_targets(frame)
+            v[body.free :] = (
+                (body.pins.node_targets(frame + instant) - x[body.free :]) / instant / h
+            )
+            gained[body.free :] = 0.0
+        return BodyState(x, v, h, h * (v - gained / 2), gained, h * gained, np.zeros_like(x))
+
+    def resampled(self, h: float) -> "BodyState":
+        """The same motion, as if the last step had been `h` long."""
+        if h == self.h:
+            return self
+        ratio = h / self.h
+        moved = h * self.v - ratio**2 * (self.h * self.v - self.moved)
+        deviation = ratio**2 * self.deviation
+        return replace(self, h=h, moved=moved, gained=ratio * self.gained, deviation=deviation)
+
+    def without_past(self) -> "BodyState":
+        """As backward Euler would have left it, so that the next step does not extrapolate."""
+        still = np.zeros_like(self.x)
+        return replace(self, v=self.moved / self.h, gained=still, deviation=still)

@@ -1,0 +1,125 @@
+"""One body, ready to be simulated: what stays the same from step to step.
+
+Its nodes are renumbered: the free ones in the order of the factor, then the pinned ones. Nodes
+that no cell uses are left out.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..device.kernel import kernel
+from ..device.matrices import NOTHING, nearest_rotation, plus_outer, save_matrix
+from ..device.vectors import dot, load, sub
+from ..linalg.graph import Graph
+from ..linalg.matrix import BlockMatrix
+from ..linalg.ordering import dissect
+from ..linalg.preconditioner import StaleFactor
+from ..linalg.tree import analyse
+from ..meshing.solid import Skin, Solid
+from ..scene.model import Body
+from .pins import Pins
+from .tets import Tets
+
+
+class SoftBody:
+    def __init__(self, body: Body, solid: Solid) -> None:
+        self.spec, self.solid, self.pins = body, solid, Pins(body, solid)
+        movable = np.bincount(solid.cells.ravel(), minlength=len(solid.nodes)) > 0
+        movable[self.pins.nodes] = False
+        graph = Graph.of_cells(solid.cells, len(solid.nodes))[0]
+        dissection = dissect(graph, solid.nodes, np.flatnonzero(movable))
+        self.order = np.concatenate([dissection.order, self.pins.nodes])  # into the solid's nodes
+        self.free = len(dissection.order)
+        self._numbers = np.zeros(len(solid.nodes), np.int32)
+        self._numbers[self.order] = np.arange(len(self.order))
+        self.rest: Floats = solid.nodes[self.order]
+        self.size = float(np.ptp(self.rest, axis=0).max())  # m
+        self.visible, self.skin = self._renumbered(solid.visible), self._renumbered(solid.contact)
+
+        cells, which = self._numbers[solid.cells], _materials_of_cells(body, solid)
+        materials = [body.material, *(region.material for region in body.regions)]
+        self.elements = Tets(self.rest, cells, solid.volumes, materials, which)
+        constants = np.array([(m.density, m.damping_mass, m.young) for m in materials])[which]
+        cell_masses = solid.volumes * constants[:, 0]
+        # Each of these is (n, 3), a node's value repeated, so that NumPy need not broadcast.
+        self.masses = _lumped(cells, cell_masses)  # kg
+        self.drag = _lumped(cells, cell_masses * constants[:, 1])  # kg/s
+        self.mass = float(cell_masses.sum())
+        volume = float(solid.volumes.sum())
+        self.girth: float = volume ** (1 / 3)  # m
+        softness = (solid.volumes / constants[:, 2]).sum() / volume
+        self.wave_speed: float = (softness * self.mass / volume) ** -0.5  # m/s
+
+        graph, with_bulk = self.elements.graph, self.elements.has_bulk
+        self.cell = float(
+            np.median(np.linalg.norm(self.rest[graph.high] - self.rest[graph.low], axis=1))
+        )
+        self.matrix = BlockMatrix.zeros(graph, self.free, with_bulk)
+        self.factor = StaleFactor(analyse(graph, dissection, 3 + with_bulk), len(graph.low))
+
+    @property
+    def floating(self) -> bool:
+        """No pin holds it, so it keeps its momentum."""
+        return self.free == len(self.rest)
+
+    def rotations(self, x: Floats) -> Floats:
+        """(n, 9): how the neighbourhood of each free node has turned from rest."""
+        result = np.empty((self.free, 9))
+        _rotations(self.free, self.elements.graph.rows, self.rest, x, result)
+        return result
+
+    def distortion(self, move: Floats) -> float:
+        """The largest change that `move` makes to any edge, as a fraction of its length."""
+        result = np.empty(len(move))
+        _distortions(len(move), self.elements.graph.rows, self.rest, move, result)
+        return float(np.sqrt(result.max()))
+
+    def in_solid_order(self, values: Floats, unused: Floats) -> Floats:
+        """Node `values` in the solid's numbering, with `unused` at the nodes that are left out."""
+        if len(values) == len(unused):
+            return values.take(self._numbers, axis=0)
+        result = unused.copy()
+        result[self.order] = values
+        return result
+
+    def _renumbered(self, skin: Skin) -> Skin:
+        return replace(skin, nodes=self._numbers[skin.nodes])
+
+
+def _materials_of_cells(body: Body, solid: Solid) -> Ints:
+    """0 for the body's own material, or the number of the last region that holds the cell."""
+    which = np.zeros(len(solid.cells), np.int64)
+    centres = solid.nodes[solid.cells].mean(1)
+    for number, region in enumerate(body.regions, start=1):
+        which[((centres >= region.box[0]) & (centres <= region.box[1])).all(1)] = number
+    return which
+
+
+def _lumped(cells: Ints, amounts: Floats) -> Floats:
+    corners = cells.shape[1]
+    at_nodes = np.bincount(cells.ravel(), np.repeat(amounts / corners, corners))
+    return np.repeat(at_nodes[:, None], 3, axis=1)
+
+
+@kernel()
+def _rotations(i: int, rows: Any, rest: Floats, x: Floats, out: Floats) -> None:
+    starts, _, neighbours, _ = rows
+    origin, own, moment = load(rest, i), load(x, i), NOTHING
+    for k in range(starts[i], starts[i + 1]):
+        j = neighbours[k]
+        moment = plus_outer(moment, sub(load(x, j), own), sub(load(rest, j), origin))
+    save_matrix(out, i, nearest_rotation(moment))
+
+
+@kernel(grain=1024)
+def _distortions(i: int, rows: Any, rest: Floats, move: Floats, out: Floats) -> None:
+    starts, middles, neighbours, _ = rows
+    worst = 0.0
+    for k in range(middles[i], starts[i + 1]):
+        edge = sub(load(rest, neighbours[k]), load(rest, i))
+        change = sub(load(move, neighbours[k]), load(move, i))
+        worst = max(worst, dot(change, change) / dot(edge, edge))
+    out[i] = worst

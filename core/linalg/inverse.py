@@ -1,0 +1,143 @@
+"""The part of A⁻¹ that joins a few nodes: the isolated degrees of freedom of Zeng (2023, 4.2.3).
+
+A unit force at a node reaches, in the forward solve, only the supernodes between it and the root.
+So Y = L⁻¹ E is short, and the wanted block is Yᵀ S Y. It holds for as long as the factor does, and
+a node that joins later costs only its own rows (4.2.4).
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..device.compiler import subroutine
+from ..device.kernel import kernel
+from ..device.lanes import LANES
+from .blas import PLAIN, TRANSPOSED, add_product
+from .factor import NEGLIGIBLE, Factor, add_node, flushed, sign
+from .tree import BORDER, BORDER_AT, FIRST, OWN, PANEL_AT, PATH_AT, STRIDE, SUBTREE, sizes
+
+BATCH = 32  # nodes that one task solves for together
+SPARE = 48  # nodes that are kept though no longer wanted, beside half as many as are wanted
+
+
+class PartialInverse:
+    """`matrix[3i + a, 3j + b]` is the factor's inverse between the nodes in slots i and j."""
+
+    def __init__(self, factor: Factor) -> None:
+        self.factor = factor
+        self.slots = np.full(len(factor.tree.path_places), -1)  # of each free node
+        self.nodes = np.empty(0, np.int64)  # in each slot
+        self._depth = int(factor.tree.path_places.max(initial=0)) + factor.tree.width
+        self._paths = np.zeros((0, self._depth), factor.panels.dtype)  # the columns of Y
+        self.matrix = np.zeros((0, 0), np.float32)
+
+    def include(self, wanted: Ints) -> None:
+        """Give a slot to each of the sorted `wanted` nodes. Others may lose or change theirs."""
+        slots = self.slots[wanted]
+        new = wanted[slots < 0]
+        if len(self.nodes) + len(new) > 1.5 * len(wanted) + SPARE:
+            self._rebuild(np.sort(slots[slots >= 0]), len(wanted))
+        elif 3 * (len(self.nodes) + len(new)) > len(self.matrix):
+            self._rebuild(np.arange(len(self.nodes)), len(self.nodes) + len(new))
+        if not len(new):
+            return
+        known, tree = len(self.nodes), self.factor.tree
+        self.nodes = np.concatenate([self.nodes, new])
+        self.slots[new] = known + np.arange(len(new))
+        tasks, room = -(-len(new) // BATCH), max(self._depth, tree.table[:, STRIDE].max())
+        scratch = np.empty((tasks, 3 * min(BATCH, len(new)) * room), self._paths.dtype)
+        rows = np.zeros((3 * len(new), 3 * len(self.nodes)), self._paths.dtype)
+        shared = (known, self.nodes, tree.arrays, self._paths, scratch)
+        _trace(tasks, *shared, tree.path_places, self.factor.panels)
+        _combine(tasks, *shared, rows)
+        rows *= np.abs(rows) > NEGLIGIBLE
+        start, stop = 3 * known, 3 * len(self.nodes)
+        rows[:, start:] = np.tril(rows[:, start:]) + np.tril(rows[:, start:], -1).T
+        self.matrix[start:stop, :stop], self.matrix[:start, start:stop] = rows, rows[:, :start].T
+
+    def _rebuild(self, kept: Ints, needed: int) -> None:
+        """Move the `kept` slots to the front of fresh arrays with room to grow."""
+        size = 3 * LANES * (int(1.3 * needed) // LANES + 2)
+        rows = (3 * kept[:, None] + np.arange(3)).ravel()
+        paths = np.zeros((size, self._depth), self._paths.dtype)
+        matrix = np.zeros((size, size), self.matrix.dtype)
+        paths[: len(rows)] = self._paths[rows]
+        matrix[: len(rows), : len(rows)] = self.matrix.take(rows, 0).take(rows, 1)
+        self.slots[self.nodes] = -1
+        self.nodes, self._paths, self.matrix = self.nodes[kept], paths, matrix
+        self.slots[self.nodes] = np.arange(len(kept))
+
+
+@subroutine
+def _run_below(nodes: Ints, start: int, stop: int, table: Ints, s: int) -> tuple[int, int]:
+    """The first run of slots from `start` to `stop` whose nodes lie in the subtree of s."""
+    low, high = table[s, SUBTREE], table[s, FIRST] + table[s, OWN]
+    while start < stop and not low <= nodes[start] < high:
+        start += 1
+    end = start
+    while end < stop and low <= nodes[end] < high:
+        end += 1
+    return start, end
+
+
+@kernel(grain=1)
+def _trace(
+    task: int,
+    known: int,
+    nodes: Ints,
+    tree: Any,
+    paths: Floats,
+    scratch: Floats,
+    path_places: Ints,
+    panels: Floats,
+) -> None:
+    """The forward solve for a batch of new nodes."""
+    width, table, borders, _ = tree
+    start, depth, result = known + task * BATCH, paths.shape[1], scratch[task]
+    stop = min(start + BATCH, len(nodes))
+    for row in range(3 * start, 3 * stop):
+        paths[row, path_places[nodes[row // 3]] + row % 3] = 1.0
+    for s in range(len(table)):
+        low, high = _run_below(nodes, start, stop, table, s)
+        own, border, stride = sizes(table, s, width)
+        columns, at = 3 * (high - low), table[s, PATH_AT]
+        for k in range(columns * stride):
+            result[k] = 0.0
+        panel, loads = (panels, table[s, PANEL_AT], stride), (paths[0], 3 * low * depth + at, depth)
+        shape = (own + border, columns, own)
+        add_product((result, 0, stride), 1.0, panel, loads, (PLAIN, PLAIN), shape)
+        for c in range(columns):
+            path, column = paths[3 * low + c], result[c * stride :]
+            for k in range(own + border):
+                column[k] = flushed(column[k])
+            solved = path[at:]
+            for k in range(own):
+                solved[k] = column[k]
+            for k in range(table[s, BORDER]):
+                to = path_places[borders[table[s, BORDER_AT] + k]]
+                add_node(path, to, column, own + width * k, width)
+
+
+@kernel(grain=1)
+def _combine(
+    task: int, known: int, nodes: Ints, tree: Any, paths: Floats, scratch: Floats, rows: Floats
+) -> None:
+    """A batch's rows of Yᵀ S Y, up to its own last column."""
+    width, table, _, _ = tree
+    start, depth, signed = known + task * BATCH, paths.shape[1], scratch[task]
+    stop, size = min(start + BATCH, len(nodes)), rows.shape[1]
+    for s in range(len(table)):
+        low, high = _run_below(nodes, start, stop, table, s)
+        own, at = width * table[s, OWN], table[s, PATH_AT]
+        for c in range(3 * (high - low)):
+            path, copy = paths[3 * low + c, at:], signed[c * own :]
+            for k in range(own):
+                copy[k] = sign(k, width) * path[k]
+        end = 0
+        while low < high and end < high:
+            begin, end = _run_below(nodes, end, high, table, s)
+            block = (rows[0], 3 * ((low - known) * size + begin), size)
+            others = (paths[0], 3 * begin * depth + at, depth)
+            shape = (3 * (end - begin), 3 * (high - low), own)
+            add_product(block, 1.0, others, (signed, 0, own), (TRANSPOSED, PLAIN), shape)

@@ -1,0 +1,88 @@
+"""The matrix of a step, stored as one 3x3 block for each edge of the mesh."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..device.kernel import kernel
+from ..device.matrices import apply, apply_transposed, load_matrix
+from ..device.vectors import add, add_scaled, dot, load, save, scale, sub
+from .graph import Graph
+
+
+@dataclass(eq=False)
+class BlockMatrix:
+    """A = M + K + Gᵀ B G over the first `free` nodes; the others are pinned.
+
+    M is diagonal. K is the cells' stiffness, G the gradient of each node's volume and B its bulk
+    stiffness. Neither K nor G responds to a translation, so their diagonals are implied and
+    products are taken of differences, which keeps momentum to rounding.
+    """
+
+    graph: Graph
+    free: int
+    inertia: Floats  # (n,) N/m, M
+    blocks: Floats  # (e, 9) N/m, K[low, high]
+    volume_gradients: Floats  # (2e, 3): G[low, high], then G[high, low]; empty without B
+    bulk: Floats  # (n,) B, or empty
+
+    @staticmethod
+    def zeros(graph: Graph, free: int, with_bulk: bool) -> "BlockMatrix":
+        edges, nodes = len(graph.low), graph.size
+        gradients, bulk = np.zeros((2 * edges * with_bulk, 3)), np.zeros(nodes * with_bulk)
+        return BlockMatrix(graph, free, np.zeros(nodes), np.zeros((edges, 9)), gradients, bulk)
+
+    def copy(self) -> "BlockMatrix":
+        arrays = ("inertia", "blocks", "volume_gradients", "bulk")
+        return replace(self, **{name: getattr(self, name).copy() for name in arrays})
+
+    def multiply(self, x: Floats) -> Floats:
+        """A x for (n, 3) `x`, with zeros in the rows of pinned nodes."""
+        rows, result, pressures = self.graph.rows, np.empty_like(x), np.empty_like(self.bulk)
+        if len(pressures):
+            _pressures(len(x), rows, self.volume_gradients, self.bulk, x, pressures)
+        _multiply(
+            self.free, rows, self.inertia, self.blocks, self.volume_gradients, pressures, x, result
+        )
+        result[self.free :] = 0.0
+        return result
+
+
+@kernel()
+def _pressures(i: int, rows: Any, gradients: Floats, bulk: Floats, x: Floats, out: Floats) -> None:
+    starts, middles, neighbours, edges = rows
+    own, change = load(x, i), 0.0
+    for k in range(starts[i], starts[i + 1]):
+        gradient = load(gradients, 2 * edges[k] + (k < middles[i]))
+        change += dot(gradient, sub(load(x, neighbours[k]), own))
+    out[i] = bulk[i] * change
+
+
+@kernel()
+def _multiply(
+    i: int,
+    rows: Any,
+    inertia: Floats,
+    blocks: Floats,
+    gradients: Floats,
+    pressures: Floats,
+    x: Floats,
+    out: Floats,
+) -> None:
+    starts, middles, neighbours, edges = rows
+    own = load(x, i)
+    force = scale(inertia[i], own)
+    for k in range(starts[i], middles[i]):
+        stretch = sub(load(x, neighbours[k]), own)
+        force = add(force, apply_transposed(load_matrix(blocks, edges[k]), stretch))
+    for k in range(middles[i], starts[i + 1]):
+        stretch = sub(load(x, neighbours[k]), own)
+        force = add(force, apply(load_matrix(blocks, edges[k]), stretch))
+    if len(pressures):
+        for k in range(starts[i], starts[i + 1]):
+            outward = scale(-pressures[i], load(gradients, 2 * edges[k] + (k < middles[i])))
+            inward = load(gradients, 2 * edges[k] + (k >= middles[i]))
+            force = add(force, add_scaled(outward, pressures[neighbours[k]], inward))
+    save(out, i, force)

@@ -1,0 +1,111 @@
+"""An old factor as the preconditioner, refreshed on a second thread (Courtecuisse et al. 2010).
+
+Every decision follows from counts, never from the clock, so a bake repeats exactly: a new factor
+is started when extra iterations have cost as much as it will, and is adopted a fixed number of
+steps later, with a wait if it is late.
+"""
+
+import math
+from concurrent.futures import Future
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..device.team import current
+from . import pcg, triangular
+from .factor import factorise
+from .inverse import PartialInverse
+from .matrix import BlockMatrix
+from .tree import Tree
+
+TOLERANCE = 0.02  # of the last update in PCG; the error left is several times smaller
+FEWEST_ITERATIONS = 2  # with an exact factor: one to solve, and one to see that it has
+
+
+class SolveFailed(Exception):
+    """The matrix is not positive definite, or holds NaN."""
+
+
+class StaleFactor:
+    """Solves one body's systems, and stands in for its inverse in contact."""
+
+    def __init__(self, tree: Tree, edges: int) -> None:
+        self.tree = tree
+        self.iterations = self.factorisations = 0
+        self.rotations = np.empty((0, 9))  # (n, 9) each node's present frame
+        self.touched: Ints = np.empty(0, np.int64)  # nodes whose inverse a new factor should bring
+        self._inverse: PartialInverse | None = None
+        self._interval = 0.0
+        self._next: Future[PartialInverse | None] | None = None
+        self._steps_to_wait = self._best = 0
+        self._waste = 0.0
+        # Nanoseconds on a typical core. Only the ratios matter.
+        self._iteration_cost = 0.7 * tree.entries + 14.0 * edges + 4e4
+        self._assembly_cost = 150.0 * edges + 1e5
+        self._factor_cost = 0.04 * tree.operations + 12.0 * tree.entries + 2e5
+
+    @property
+    def inverse(self) -> PartialInverse:
+        assert self._inverse is not None
+        return self._inverse
+
+    def apply(self, forces: Floats) -> Floats:
+        """About A⁻¹ `forces`: exactly the operator that `inverse` is a part of."""
+        return triangular.solve(self.inverse.factor, self.rotations, forces)
+
+    def begin_step(self, interval: float) -> None:
+        """`interval` names the length of the step, as a factor is of no use for another."""
+        if interval != self._interval:
+            self._interval, self._inverse = interval, None
+        elif self._next is not None:
+            self._steps_to_wait -= 1
+            if self._steps_to_wait <= 0:
+                self._adopt(self._next.result() or self._inverse)
+
+    def solve(
+        self, matrix: BlockMatrix, rotations: Floats, forces: Floats, x: Floats, scale: float
+    ) -> None:
+        """Improve the guess `x` for A x = `forces`. `scale` is the xᵀ A x that errors are against."""
+        self.rotations = rotations
+        residual = forces - matrix.multiply(x)
+        residual[matrix.free :] = 0.0
+        patience = 8 + int(self._factor_cost / self._iteration_cost) // 2
+        if self._inverse is None or not self._iterate(matrix, x, residual, scale, patience):
+            self._adopt(_prepare(self.tree, matrix, rotations, self.touched))
+            if self._inverse is None or not self._iterate(matrix, x, residual, scale, 200):
+                raise SolveFailed
+        if self._next is None and self._waste * self._iteration_cost > self._factor_cost:
+            inputs = (self.tree, matrix.copy(), rotations, self.touched)
+            self._next = current.team.in_background(lambda: _prepare(*inputs))
+            step_cost = self._assembly_cost + (self._best + 1) * self._iteration_cost
+            self._steps_to_wait = math.ceil(self._factor_cost / step_cost)
+
+    def _iterate(
+        self, matrix: BlockMatrix, x: Floats, residual: Floats, scale: float, limit: int
+    ) -> bool:
+        outcome = pcg.improve(
+            x, residual, matrix.multiply, self.apply, tolerance=TOLERANCE, scale=scale, limit=limit
+        )
+        self.iterations += outcome.iterations
+        # A new factor is as old as this one was at its best, so it saves little below that count.
+        needed = max(outcome.iterations, FEWEST_ITERATIONS)
+        self._best = min(self._best or needed, needed)
+        self._waste += needed - self._best + 0.25 * (self._best - FEWEST_ITERATIONS)
+        return outcome.converged
+
+    def _adopt(self, inverse: PartialInverse | None) -> None:
+        if self._next is not None:
+            self._next.cancel()
+        self._inverse, self._next, self._best, self._waste = inverse, None, 0, 0.0
+        self.factorisations += 1
+
+
+def _prepare(
+    tree: Tree, matrix: BlockMatrix, rotations: Floats, touched: Ints
+) -> PartialInverse | None:
+    factor = factorise(tree, matrix, rotations)
+    if factor is None:
+        return None
+    inverse = PartialInverse(factor)
+    inverse.include(touched)
+    return inverse

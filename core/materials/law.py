@@ -1,0 +1,32 @@
+"""What an elastic law provides. Every function is compiled into the elements' kernels."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+from ..device.matrices import Mat
+from ..device.vectors import Vec
+
+# Lamé's μ and λ (Pa), Rayleigh's stiffness damping β (s), and how velocity changes with position
+# within the step (1/s).
+Moduli: TypeAlias = tuple[float, float, float, float]
+
+
+@dataclass(frozen=True)
+class Law:
+    # (F, dF/dt, moduli, pressure) -> (first Piola-Kirchhoff stress, tangent). The tangent is any
+    # tuple that `block` understands, and is positive semi-definite.
+    respond: Callable[[Mat, Mat, Moduli, float], tuple[Mat, Any]]
+    # (tangent, a, b) -> the stiffness per volume between nodes with shape gradients a and b.
+    block: Callable[[Any, Vec, Vec], Mat]
+    # (F, μ) -> Pa
+    von_mises: Callable[[Mat, float], float]
+    # The law leaves out the energy λ/2 (J - 1)². The element measures that around each node, where
+    # it cannot lock, and hands the law its derivative as `pressure`.
+    nodal_volume: bool
+
+
+def lame(young: float, poisson: float) -> tuple[float, float]:
+    """μ and λ."""
+    mu = young / (2 * (1 + poisson))
+    return mu, 2 * mu * poisson / (1 - 2 * poisson)
