@@ -1,0 +1,136 @@
+"""Finding the contacts of a step.
+
+The step calls `find`, solves, and calls it again with the corrected end until nothing is crossed
+or violated. All that is remembered from one step to the next is whether to look for overlaps.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...arrays import Bools, Floats, Ints
+from ...geometry.sweep import NEVER
+from .features import FeatureFinder
+from .layout import REACH, TOUCHES_ITSELF, Layout
+from .model import Contacts, Surface
+from .pairs import PairFinder
+from .planes import PlaneFinder
+from .poses import Poses
+from .tangles import Tangles, find_tangles
+from .thinning import Thinner
+from .topology import unit_rows
+from .touches import KIND_SHIFT, ON_PLANE, SIDE_A, SIDE_B, TIME, Touches, among
+
+_LEAST_FREE = 0.05  # of a pair's weights, below which pins decide where it goes
+_SQUARELY = 0.8  # the cosine within which two parts of a skin face each other at rest
+
+
+class Detector:
+    """Finds contacts between surfaces whose vertices lie in one array, from `offsets` on."""
+
+    def __init__(self, surfaces: Sequence[Surface]) -> None:
+        self._layout = layout = Layout(surfaces)
+        self.offsets = layout.offsets
+        self._planes, self._thinner = PlaneFinder(layout), Thinner(layout)
+        meet = len(surfaces) > 1 or layout.table[:, TOUCHES_ITSELF].any()
+        self._meshes = _Meshes(layout) if meet and layout.is_body.any() else None
+
+    def suspect_overlap(self) -> None:
+        """Look for overlaps at the next step's start, and from then on for as long as any last."""
+        if self._meshes:
+            self._meshes.suspicious = True
+
+    def find(self, start: Floats, end: Floats, planes: Floats, keep: Ints) -> Contacts:
+        """The contacts of a step from `start` to `end`, each (v, 3).
+
+        `planes` is (p, 2, 2, 3): at the start and at the end, a point and a unit normal. `keep`
+        has the sorted keys of the contacts that carry force. Calls with the same `start` are
+        passes of one step.
+        """
+        start, end = np.ascontiguousarray(start, float), np.ascontiguousarray(end, float)
+        keep, meshes = np.ascontiguousarray(keep, np.int64), self._meshes
+        touches = self._planes.sweep(start, end, planes, keep)
+        if meshes:
+            touches = Touches.join([touches, meshes.sweep(start, end, keep)])
+        chosen, contacts = self._thinner.choose(touches, among(touches.keys, keep), start, end)
+        if meshes:
+            meshes.last_pass = chosen
+            if not meshes.pairs.complete:
+                contacts.crossed[:] = True
+        return contacts
+
+
+class _Meshes:
+    """The part of detection that a lone body among planes does without."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._layout, self._poses = layout, Poses(layout)
+        self.pairs, self._features = PairFinder(layout, self._poses), FeatureFinder(layout)
+        self._moving = slice(layout.vertices_of(layout.moving[-1]).stop)
+        self._tangles: Tangles | None = None
+        self.suspicious = True
+        self.last_pass = Touches.blank(0)
+
+    def sweep(self, start: Floats, end: Floats, keep: Ints) -> Touches:
+        poses, moving = self._poses, self._moving
+        self._layout.follow_seams(end)
+        if self.suspicious or (start[moving] != poses.start.positions[moving]).any():
+            self._begin_step(start)
+        poses.move_end(end)
+        pairs = self.pairs.find(poses.start, poses.end, within_bodies=True)
+        found = self._features.sweep(pairs, poses.start, poses.end)
+        found = Touches.join([found, *self._still_needed(keep, found)])
+        if self._tangles:
+            found = found.take(~self._tangles.hindered_by(found, start))
+            found = Touches.join([found, self._tangles.touches])
+        return self._movable(found)
+
+    def _begin_step(self, start: Floats) -> None:
+        poses = self._poses
+        poses.begin_step(start)
+        if self.suspicious or self._tangles:
+            pairs = self.pairs.find(poses.start, poses.start, within_bodies=False)
+            self._tangles = find_tangles(self._layout, poses, pairs)
+        self.suspicious, self.last_pass = False, Touches.blank(0)
+
+    def _still_needed(self, keep: Ints, found: Touches) -> list[Touches]:
+        """Contacts that carry force, but that the sweep no longer finds.
+
+        One that an earlier pass found stays to the end of the step, or the passes would go round
+        in circles. One from the last step stays only if it still touches at the start of this.
+        """
+        keep = keep[: keep.searchsorted(ON_PLANE << KIND_SHIFT)]
+        if len(keep):
+            keep = keep[~among(keep, np.sort(found.keys))]
+        if not len(keep):
+            return []
+        earlier = self.last_pass.take(among(self.last_pass.keys, keep))
+        earlier.values[:, TIME] = NEVER
+        older = keep[~among(keep, earlier.keys)]
+        return [earlier, self._features.recall(older, self._poses.start)]
+
+    def _movable(self, touches: Touches) -> Touches:
+        """Without the pairs that pins hold, and those that a body's own shape puts together."""
+        if not len(touches.ids):
+            return touches
+        wanted = touches.ids[:, SIDE_A] != touches.ids[:, SIDE_B]
+        if not wanted.all():
+            wanted[~wanted] = self._apart_at_rest(touches.take(~wanted))
+        if self._layout.any_held:
+            free = np.abs(touches.weights) * self._layout.free[touches.vertices]
+            wanted &= free.sum(axis=1) > _LEAST_FREE
+        return touches if wanted.all() else touches.take(wanted)
+
+    def _apart_at_rest(self, touches: Touches) -> Bools:
+        """Points a cell apart can meet. Nearer ones can if they face each other across a gap."""
+        layout, body = self._layout, touches.ids[:, SIDE_A]
+        apart = np.einsum("ck,ckx->cx", touches.weights, layout.rest[touches.vertices])
+        distances = np.linalg.norm(apart, axis=1)
+        facing = -np.einsum(
+            "ckx,cx->ck", self._poses.rest_normals[touches.vertices], unit_rows(apart)
+        )
+        squarely = (facing * touches.weights).sum(axis=1) > 2 * _SQUARELY
+        near = REACH * layout.thickness[body]
+        return np.asarray(
+            distances > np.where(squarely, near, np.maximum(near, layout.cells[body]))
+        )

@@ -1,0 +1,87 @@
+"""Where each surface lies in the joint arrays, and the distances that contact works at."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...arrays import Floats, Ints
+from .model import Surface
+from .topology import connect, corners_of, weld
+
+THICKNESS = 1e-3  # of the smaller body's size: how far apart surfaces rest
+REACH = 3.0  # thicknesses within which a pair is reported
+INSET = 0.05  # thicknesses, at most, by which a sweep starts under a body's skin
+
+# Columns of `Layout.table`. Its last row only ends the ranges.
+FIRST_VERTEX, FIRST_TRIANGLE, ROOT, IS_BODY, TOUCHES_ITSELF = range(5)
+
+
+class Layout:
+    """The surfaces of a scene, joined. Colliders are welded but keep their vertices' numbers."""
+
+    def __init__(self, surfaces: Sequence[Surface]) -> None:
+        vertices = np.array([len(s.vertices) for s in surfaces], np.int64)
+        triangles = np.array([len(s.triangles) for s in surfaces], np.int64)
+        kinds = np.array([s.kind for s in surfaces])
+        self.is_body = kinds == "body"
+        self.table = np.zeros((len(surfaces) + 1, 5), np.int64)
+        counts = np.column_stack([vertices, triangles, np.maximum(2 * triangles - 1, 0)])
+        self.table[1:, :IS_BODY] = counts.cumsum(axis=0)
+        self.table[:-1, IS_BODY] = self.is_body
+        self.table[:-1, TOUCHES_ITSELF] = self.is_body & [s.self_collision for s in surfaces]
+        self.offsets = self.table[:-1, FIRST_VERTEX].copy()
+        self.moving = np.flatnonzero(kinds != "still")
+
+        # A pair takes the smaller of two values, so a collider's are infinite.
+        self.sizes = np.where(self.is_body, [s.size for s in surfaces], np.inf)
+        self.cells = np.where(self.is_body, [s.cell for s in surfaces], np.inf)
+        self.thickness = THICKNESS * self.sizes
+        # Unequal insets keep the faces of aligned bodies out of each other's planes.
+        uneven = 1.0 - 0.3 * (0.618034 * np.arange(len(surfaces)) % 1.0)
+        self.insets = np.where(self.is_body, INSET * self.thickness * uneven, 0.0)
+
+        self.rest = np.concatenate([s.vertices for s in surfaces], dtype=np.float64)
+        self.owners = np.repeat(np.arange(len(surfaces)), vertices)
+        self.free = self.is_body[self.owners]
+        self._triangles = np.concatenate([s.triangles for s in surfaces], dtype=np.int64)
+        self._triangles += np.repeat(self.offsets, triangles)[:, None]
+        self._still = (kinds == "still")[self.owners]
+        self._welded = np.arange(len(self.rest))
+        for index, surface in enumerate(surfaces):
+            rows = self.vertices_of(index)
+            if surface.kind != "body":
+                self._welded[rows] = rows.start + weld(self.rest[rows])
+            elif surface.held is not None:
+                self.free[rows] = ~surface.held
+        self.any_held = not self.free[self.is_body[self.owners]].all()
+        of_bodies = np.repeat(self.is_body, triangles)
+        self.corners = self.free & corners_of(self.rest, self._triangles[of_bodies])
+        self._connect()
+
+    def vertices_of(self, surface: int) -> slice:
+        return slice(*self.table[surface : surface + 2, FIRST_VERTEX])
+
+    def triangles_of(self, surface: int) -> Ints:
+        return self.topology.triangles[slice(*self.table[surface : surface + 2, FIRST_TRIANGLE])]
+
+    def follow_seams(self, positions: Floats) -> None:
+        """Undo the welds of moving colliders that have come apart, as two jaws do."""
+        if not len(self._seams):
+            return
+        parted = self._seams[self._seam_gaps(positions) > self._seam_widths]
+        for surface in np.unique(self.owners[parted]):
+            rows = self.vertices_of(surface)
+            self._welded[rows] = rows.start + weld(self.rest[rows], positions[rows])
+        if len(parted):
+            self._connect()
+            self._seam_widths = np.maximum(self._seam_widths, 2 * self._seam_gaps(positions))
+
+    def _seam_gaps(self, positions: Floats) -> Floats:
+        return np.asarray(
+            np.abs(positions[self._seams] - positions[self._welded[self._seams]]).max(axis=1)
+        )
+
+    def _connect(self) -> None:
+        self.topology = connect(self.rest, self._welded[self._triangles], self._still)
+        self._seams = np.flatnonzero((self._welded != np.arange(len(self.rest))) & ~self._still)
+        self._seam_widths = np.maximum(self.thickness.min(), 2 * self._seam_gaps(self.rest))

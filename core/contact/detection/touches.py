@@ -1,0 +1,62 @@
+"""The table of pairs that touch, before they are thinned into contacts."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Bools, Floats, Ints
+
+# Columns of `Touches.ids`: the key, four vertices, and the two surfaces.
+KEY, VERTICES, SIDE_A, SIDE_B, ID_COLUMNS = 0, 1, 5, 6, 7
+# Columns of `Touches.values`. The features are `normal . sum(weights * x) - level` apart.
+# CLEARANCE is how far apart they were at the start, and TIME is when they cross, or NEVER.
+WEIGHTS, NORMAL, LEVEL, CLEARANCE, TIME, VALUE_COLUMNS = 0, 4, 7, 8, 9, 10
+
+# A key is a kind and two numbers. An edge or a vertex is numbered 3 * triangle + corner.
+ON_FACE, ON_EDGE, ON_PLANE, IN_SURFACE = range(4)
+KIND_SHIFT, FIRST_SHIFT, NUMBER = 60, 30, (1 << 30) - 1
+
+OVERLAPPING = -1.0  # the clearance of a pair that began on the wrong side
+
+
+class Touches(NamedTuple):
+    ids: Ints  # (n, ID_COLUMNS) int64
+    values: Floats  # (n, VALUE_COLUMNS)
+
+    @staticmethod
+    def blank(*shape: int) -> "Touches":
+        return Touches(np.empty((*shape, ID_COLUMNS), np.int64), np.empty((*shape, VALUE_COLUMNS)))
+
+    @staticmethod
+    def join(parts: Sequence["Touches"]) -> "Touches":
+        parts = [part for part in parts if len(part.ids)]
+        if len(parts) <= 1:
+            return parts[0] if parts else Touches.blank(0)
+        return Touches(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def take(self, rows: Ints | Bools | slice) -> "Touches":
+        return Touches(self.ids[rows], self.values[rows])
+
+    @property
+    def keys(self) -> Ints:
+        return self.ids[:, KEY]
+
+    @property
+    def vertices(self) -> Ints:
+        return self.ids[:, VERTICES:SIDE_A]
+
+    @property
+    def weights(self) -> Floats:
+        return self.values[:, WEIGHTS:NORMAL]
+
+    @property
+    def normals(self) -> Floats:
+        return self.values[:, NORMAL:LEVEL]
+
+
+def among(keys: Ints, known: Ints) -> Bools:
+    """Which keys are in a sorted array."""
+    if not len(known):
+        return np.zeros(len(keys), bool)
+    return np.asarray(known.take(known.searchsorted(keys), mode="clip") == keys)
