@@ -14,6 +14,8 @@ from ..device.kernel import kernel
 from ..device.vectors import Vec, dot, load, sub
 from .graphs import group
 
+REMOTENESS = 0.3  # the cost of being an edge's length from a cell's centre, against a weight of -1
+
 
 class Locator:
     def __init__(self, nodes: Floats, cells: Ints) -> None:
@@ -23,13 +25,24 @@ class Locator:
         a, b, c = (nodes[cells[:, k]] - origins for k in (1, 2, 3))
         rows = np.stack([np.cross(b, c), np.cross(c, a), np.cross(a, b)], axis=1)
         rows /= np.einsum("ij,ij->i", rows[:, 0], a)[:, None, None]
-        self.frames = np.concatenate([origins[:, None], rows], axis=1).reshape(-1, 3)
+        centres = origins + (a + b + c) / 4
+        self.frames = np.concatenate([centres[:, None], rows], axis=1).reshape(-1, 3)
+        self.remoteness = REMOTENESS / np.square(a).sum(axis=1).mean()
 
     def locate(self, points: Floats, seeds: Ints) -> tuple[Ints, Floats]:
         """The cell of each point, starting from the cell in `seeds`, and its four weights."""
         found, weights = np.array(seeds, np.int64), np.empty((len(points), 4))
         points = np.ascontiguousarray(points, np.float64)
-        _walk(len(points), self.cells, *self.stars, self.frames, points, found, weights)
+        _walk(
+            len(points),
+            self.cells,
+            *self.stars,
+            self.frames,
+            self.remoteness,
+            points,
+            found,
+            weights,
+        )
         return found, weights
 
     def follow(self, starts: Floats, ends: Floats, seeds: Ints, stride: float) -> Ints:
@@ -46,17 +59,19 @@ class Locator:
 @inline
 def _weights(frames: Floats, cell: int, point: Vec) -> tuple[float, float, float, float]:
     offset = sub(point, load(frames, 4 * cell))
-    u = dot(load(frames, 4 * cell + 1), offset)
-    v = dot(load(frames, 4 * cell + 2), offset)
-    w = dot(load(frames, 4 * cell + 3), offset)
+    u = 0.25 + dot(load(frames, 4 * cell + 1), offset)
+    v = 0.25 + dot(load(frames, 4 * cell + 2), offset)
+    w = 0.25 + dot(load(frames, 4 * cell + 3), offset)
     return 1.0 - u - v - w, u, v, w
 
 
 @inline
-def _overreach(frames: Floats, cell: int, point: Vec) -> float:
-    """The size of the negative weights: zero inside the cell."""
+def _cost(frames: Floats, remoteness: float, cell: int, point: Vec) -> float:
+    """Zero inside the cell, and outside it the size of the negative weights plus a distance."""
     t, u, v, w = _weights(frames, cell, point)
-    return 0.5 * (math.fabs(t) - t + math.fabs(u) - u + math.fabs(v) - v + math.fabs(w) - w)
+    overreach = 0.5 * (math.fabs(t) + math.fabs(u) + math.fabs(v) + math.fabs(w) - 1.0)
+    offset = sub(point, load(frames, 4 * cell))
+    return overreach + remoteness * dot(offset, offset) if overreach > 1e-12 else 0.0
 
 
 @kernel(grain=1024)
@@ -66,20 +81,21 @@ def _walk(
     start: Ints,
     star: Ints,
     frames: Floats,
+    remoteness: float,
     points: Floats,
     found: Ints,
     weights: Floats,
 ) -> None:
     point, centre = load(points, i), -1
-    least = _overreach(frames, found[i], point)
+    least = _cost(frames, remoteness, found[i], point)
     while centre != found[i]:
         centre = found[i]
         for corner in range(4):
-            if least < 1e-12:
+            if least == 0.0:
                 break
             node = cells[centre, corner]
             for k in range(start[node], start[node + 1]):
-                overreach = _overreach(frames, star[k] >> 2, point)
-                if overreach < least:
-                    least, found[i] = overreach, star[k] >> 2
+                cost = _cost(frames, remoteness, star[k] >> 2, point)
+                if cost < least:
+                    least, found[i] = cost, star[k] >> 2
     weights[i, 0], weights[i, 1], weights[i, 2], weights[i, 3] = _weights(frames, found[i], point)

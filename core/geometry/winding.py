@@ -43,7 +43,7 @@ def cross_lines(vertices: Floats, triangles: Ints, ticks: Sequence[Floats], axis
     first_row = next_row.min(axis=0)
     triangle, offset = expand(next_row.max(axis=0) - first_row)
     row = first_row[triangle] + offset
-    below = next_row[:, triangle].T <= row[:, None]
+    below = row[:, None] >= next_row[:, triangle].T
     beyond = np.roll(below, -1, axis=1)
     corners, each = triangles[triangle], np.arange(len(row))
     up, down = (below & ~beyond).argmax(axis=1), (beyond & ~below).argmax(axis=1)

@@ -9,12 +9,12 @@ from ..arrays import Bools
 from .cover import Cover, cover
 from .crumbs import tethers
 from .lattice import Faces, Lattice, fit_lattice, flat_faces
-from .peel import peel
 from .samples import Survey, join, survey
 from .shell import Shell
+from .trim import trim
 
 TRIALS = 8
-CLOSE_ENOUGH = 0.08
+CLOSE_ENOUGH = 0.07
 FINEST = 2e-5  # of the model's size
 MANY_NODES = 20_000  # from here on, cells are small enough to be sampled less densely
 
@@ -23,7 +23,7 @@ class Draft(NamedTuple):
     lattice: Lattice
     survey: Survey
     cover: Cover
-    needed: Bools  # (n,) nodes that are the nearest to some material
+    needed: Bools  # (n,) nodes that hold a tip, an edge or a thin part
 
     @property
     def node_count(self) -> int:
@@ -58,12 +58,5 @@ def _draft(shell: Shell, faces: Faces, spacing: float, parts: int) -> Draft:
     found = survey(shell, lattice, parts)
     samples = join(found.samples, tethers(found, spacing))
     covered = cover(lattice, samples)
-    needed = np.bincount(covered.node_of_sample, minlength=len(covered.nodes)) > 0
-    # In a thin part no cell is half full, so each is compared with the fullest around it.
-    cells, fill = covered.cells, covered.fill
-    fullest = np.zeros(len(needed))
-    np.maximum.at(fullest, cells.ravel(), np.repeat(np.minimum(fill, 1.0), 4))
-    wanted = np.flatnonzero(fill < 0.5 * fullest[cells].mean(axis=1))
-    wanted = wanted[np.argsort(fill[wanted], kind="stable")]
-    peel(cells, covered.twins, covered.kept, wanted, needed)
+    needed = trim(covered, found.outline, spacing)
     return Draft(lattice, found, covered, needed)

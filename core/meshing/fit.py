@@ -22,11 +22,11 @@ from .relax import relax
 # Lengths here are in lattice spacings.
 FACING = 0.4  # a point and a node whose normals have a smaller dot product count as farther apart
 LEAST_AREA = 0.3  # a node with less of the outline borrows its neighbours' nearest point
-REACH = 0.15  # how far a tip may stand out from the nearest node
+LAST_RESORT = 1.0  # added to the squared distance of a point with no area, which may be buried
 
 
 class Targets(NamedTuple):
-    """Points to fit. Those with no area or normal are only kept from standing out."""
+    """Points to fit. Those with no area serve only nodes that find no other."""
 
     points: Floats
     normals: Floats
@@ -37,8 +37,8 @@ class Targets(NamedTuple):
 class Fitter:
     """Moves `nodes` in place. Its cells and their `boundary` stay the same."""
 
-    def __init__(self, nodes: Floats, cells: Ints, boundary: Ints, targets: Targets) -> None:
-        self.nodes, self.cells, self.boundary, self.targets = nodes, cells, boundary, targets
+    def __init__(self, nodes: Floats, cells: Ints, boundary: Ints, harmless: Floats) -> None:
+        self.nodes, self.cells, self.boundary, self.harmless = nodes, cells, boundary, harmless
         self.stars = group(cells, len(nodes))
         ends = np.sort(cells[:, EDGES].reshape(-1, 2), axis=1)
         edges = np.unique(ends[:, 0] << 32 | ends[:, 1])
@@ -56,9 +56,9 @@ class Fitter:
             sums[:, axis] = np.bincount(self.boundary.ravel(), weights, len(sums))
         return _units(sums)
 
-    def quadrics(self) -> Floats:
+    def quadrics(self, targets: Targets) -> Floats:
         """For each node, (n, 4, 3), the squared distance to the planes that it should lie on."""
-        nodes, targets, normals = self.nodes, self.targets, self.normals()
+        nodes, normals = self.nodes, self.normals()
         surroundings = (nodes, normals, self.exposed, *self.rings)
         _anchor(len(targets.points), *surroundings, *targets)
         quadrics = np.zeros((4 * len(nodes), 3))
@@ -69,7 +69,9 @@ class Fitter:
     def pull(self, quadrics: Floats, sweeps: int) -> None:
         active = self.exposed.copy()
         for _ in range(sweeps):
-            relax(self.nodes, self.cells, *self.stars, quadrics.reshape(-1, 3), active)
+            relax(
+                self.nodes, self.cells, *self.stars, self.harmless, quadrics.reshape(-1, 3), active
+            )
 
 
 def _units(vectors: Floats) -> Floats:
@@ -131,17 +133,12 @@ def _gather(
 ) -> None:
     if not exposed[node]:
         return
-    here, outward, area, height = load(nodes, node), load(node_normals, node), 0.0, REACH
+    here, outward, area = load(nodes, node), load(node_normals, node), 0.0
     for k in range(first[node], first[node + 1]):
         point, normal = load(points, owned[k]), load(normals, owned[k])
-        gap = sub(point, here)
         if dot(normal, outward) > 0.0:
             area += areas[owned[k]]
             _add_plane(quadrics, node, areas[owned[k]], normal, dot(normal, point))
-        if dot(gap, outward) > 0.8 * math.sqrt(dot(gap, gap)):
-            height = max(height, dot(gap, outward))
-    if height > REACH:
-        _add_plane(quadrics, node, LEAST_AREA, outward, dot(outward, here) + height - REACH)
     if area >= LEAST_AREA:
         return
     least, nearest = math.inf, -1
@@ -150,6 +147,7 @@ def _gather(
         for k in range(first[other], first[other + 1]):
             normal = load(normals, owned[k])
             distance = _remoteness(load(points, owned[k]), normal, here, outward)
+            distance += 0.0 if areas[owned[k]] > 0.0 else LAST_RESORT
             if distance < least and dot(normal, outward) > 0.0:
                 least, nearest = distance, owned[k]
     if nearest >= 0:

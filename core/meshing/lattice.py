@@ -15,7 +15,8 @@ from .shell import Shell
 BRICK = np.array([(0, 1, 2, 4), (3, 2, 1, 7), (5, 1, 4, 7), (6, 4, 2, 7), (1, 2, 4, 7)])
 OFFSETS = np.arange(8)[:, None] >> np.arange(3) & 1
 
-THINNEST = 0.22  # of the spacing: the least distance between two planes
+# Bounds on a layer's thickness, in spacings. They keep dihedral angles over 10 degrees.
+THINNEST, THICKEST = 0.18, 1.4
 WIDEST_FACES = 64  # how many planes on each axis are considered
 ROUNDING = (0.5, 0.4, 0.6)  # axes gain a layer one by one, so node counts have smaller gaps
 
@@ -89,7 +90,8 @@ def fit_lattice(shell: Shell, faces: Faces, spacing: float) -> Lattice:
             if np.abs(np.subtract(planes, place)).min() > THINNEST * spacing:
                 planes.append(place)
         planes.sort()
-        layers = np.maximum(np.floor(np.diff(planes) / spacing + ROUNDING[axis]), 1)
+        widths = np.diff(planes) / spacing
+        layers = np.maximum(np.floor(widths + ROUNDING[axis]), np.ceil(widths / THICKEST))
         marks = np.concatenate([[0], np.cumsum(layers)])
         ticks.append(np.interp(np.arange(marks[-1] + 1), marks, planes))
     return Lattice(ticks, spacing)

@@ -12,7 +12,6 @@ from ..device.compiler import inline, routine, subroutine
 from ..device.vectors import ZERO, Vec, add, add_scaled, cross, dot, load, save, scale, sub
 
 LEAST_SINE = math.sin(math.radians(12.0))
-HARMLESS = 1.35  # distortion that costs nothing; the lattice's own cells reach 1.3
 REGULAR = 6.0**1.5 / math.sqrt(0.5)  # a regular cell's (sum of squared edges)^1.5 / (6 volume)
 DAMPING = 0.5
 LONGEST_STEP = 0.3  # like every length here, in lattice spacings
@@ -61,10 +60,17 @@ def _solve(x: Vec, y: Vec, z: Vec, right: Vec) -> Vec:
 
 @routine
 def relax(
-    nodes: Floats, cells: Ints, start: Ints, star: Ints, quadrics: Floats, active: Bools
+    nodes: Floats,
+    cells: Ints,
+    start: Ints,
+    star: Ints,
+    harmless: Floats,
+    quadrics: Floats,
+    active: Bools,
 ) -> None:
     """Visit each `active` node once, and make active those that have a reason to move again.
 
+    A cell's distortion costs nothing up to its entry in `harmless`.
     A quadric's rows, at `4 * node`, are a matrix A and a vector b; the error is x A x - 2 b x.
     """
     for node in range(len(nodes)):
@@ -87,9 +93,10 @@ def relax(
         for k in range(start[node], start[node + 1]):
             a, b, c = _opposite(nodes, cells, star[k], p)
             value, slope = _distortion(a, b, c)
-            if value > HARMLESS:
-                before += (value - HARMLESS) ** 2
-                force = add_scaled(force, HARMLESS - value, slope)
+            excess = value - harmless[star[k] >> 2]
+            if excess > 0.0:
+                before += excess**2
+                force = add_scaled(force, -excess, slope)
                 x, y = add_scaled(x, slope[0], slope), add_scaled(y, slope[1], slope)
                 z = add_scaled(z, slope[2], slope)
         step = _solve(x, y, z, force)
@@ -103,7 +110,7 @@ def relax(
             for k in range(start[node], start[node + 1]):
                 a, b, c = _opposite(nodes, cells, star[k], moved)
                 value = _distortion(a, b, c)[0]
-                after += max(value - HARMLESS, 0.0) ** 2
+                after += max(value - harmless[star[k] >> 2], 0.0) ** 2
                 if value > 2.0 and _widest_cosine(a, b, c) > 1.0 - LEAST_SINE**2:
                     after = math.inf
             if after < before:

@@ -37,6 +37,7 @@ class Survey(NamedTuple):
     samples: Samples
     outline: Outline
     inner: slice  # which samples are grid points; those after them lie on the artist's triangles
+    drawn_normals: Floats  # of the triangles that those last samples lie on
     sample_of_vertex: Ints  # a sample on or beside each welded vertex
 
 
@@ -72,10 +73,12 @@ def survey(shell: Shell, lattice: Lattice, parts: int) -> Survey:
         outlines.append(outline)
     outline = Outline(*(np.concatenate(arrays) for arrays in zip(*outlines, strict=True)))
     inner = _grid_points(spans, span_threads, borders, ticks)
-    drawn, sample_of_vertex = _on_triangles(shell, small, sides / step, threads, lattice.spacing)
+    drawn, normals, sample_of_vertex = _on_triangles(
+        shell, small, sides / step, threads, lattice.spacing
+    )
     inner_range = slice(len(outline.areas), len(outline.areas) + len(inner.volumes))
     samples = join(*ends, inner, drawn)
-    return Survey(samples, outline, inner_range, inner_range.stop + sample_of_vertex)
+    return Survey(samples, outline, inner_range, normals, inner_range.stop + sample_of_vertex)
 
 
 def _span_ends(
@@ -123,7 +126,7 @@ def _grid_points(
 
 def _on_triangles(
     shell: Shell, small: Bools, steps: Floats, first_thread: int, spacing: float
-) -> tuple[Samples, Ints]:
+) -> tuple[Samples, Floats, Ints]:
     """One sample for each small triangle and a row along each side of the others.
 
     These find the wires and spikes that pass between the grid's lines.
@@ -142,11 +145,12 @@ def _on_triangles(
     vertex = np.select([offset == 0, offset == pieces[side]], [tail, head], face)
 
     points = np.vstack([middles[little], along])
-    points -= INSET * spacing * shell.normals[np.concatenate([little, owner])]
+    normals = shell.normals[np.concatenate([little, owner])]
+    points -= INSET * spacing * normals
     threads = np.vstack(
         [triangles[little], np.column_stack([face, first_thread + edge[side], vertex])]
     )
     sample_of_vertex = np.zeros(len(shell.point_of_vertex), np.int64)
     sample_of_vertex[triangles[little]] = np.arange(len(little))[:, None]
     sample_of_vertex[tail[offset == 0]] = len(little) + np.flatnonzero(offset == 0)
-    return Samples(points, threads, np.zeros(len(points))), sample_of_vertex
+    return Samples(points, threads, np.zeros(len(points))), normals, sample_of_vertex
