@@ -37,6 +37,25 @@ def joined(surfaces):
     return np.vstack([surface.vertices for surface in surfaces])
 
 
+def intersect(x, triangles, other_x, other_triangles):
+    """Whether an edge of either mesh clearly pierces a triangle of the other, by brute force."""
+    one, other = x[triangles], other_x[other_triangles]
+    for edges, faces in ((one, other), (other, one)):
+        origins, ways = (
+            edges.reshape(-1, 1, 3),
+            (np.roll(edges, 1, axis=1) - edges).reshape(-1, 1, 3),
+        )
+        sides = np.broadcast_arrays(-ways, faces[:, 1] - faces[:, 0], faces[:, 2] - faces[:, 0])
+        frames = np.stack(sides, axis=-1)
+        proper = np.abs(np.linalg.det(frames)) > 1e-12
+        t, u, v = np.linalg.solve(frames[proper], (origins - faces[:, 0])[proper][..., None])[
+            ..., 0
+        ].T
+        if (np.min([t, 1 - t, u, v, 1 - u - v], axis=0) > 1e-6).any():
+            return True
+    return False
+
+
 def unsettled(contacts, end):
     violated = contacts.gaps(end) < -contacts.tolerance
     return (contacts.crossed | violated)[~contacts.overlap].any()

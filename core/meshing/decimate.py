@@ -1,0 +1,259 @@
+"""Removing vertices from a surface while given points stay close to it.
+
+A vertex is collapsed onto a neighbour. Each point is listed with a triangle that it is near, and
+a collapse is refused if one would be left too far from the triangles that result (Klein, Liebich
+and Strasser, Mesh Reduction with Error Control, 1996). Holes, seams and the genus are kept.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..device.compiler import inline, routine, subroutine
+from ..device.vectors import Vec, cross, dot, load, norm, sub
+from ..geometry.distance import closest_on_segment, closest_on_triangle
+
+_VALENCE = 48  # a vertex with more triangles waits until its neighbours have gone
+_SLIVER = 0.1  # area over squared sides, 0.29 if equilateral, below which no triangle is made
+
+
+class Limits(NamedTuple):
+    shortest: float  # m: edges under this length are collapsed
+    longest: float  # m: no edge grows past this
+    error: float  # m: no point is left further than this from the surface
+    turn: float  # the least cosine between a triangle's normal before and after
+
+
+class _Lists(NamedTuple):
+    """Linked lists that end in -1."""
+
+    first: Ints
+    following: Ints
+
+
+def _lists(owners: Ints, count: int) -> _Lists:
+    order = np.argsort(owners, kind="stable")
+    new = np.diff(owners[order], prepend=-1) != 0
+    lists = _Lists(np.full(count, -1, np.int64), np.full(len(owners), -1, np.int64))
+    lists.first[owners[order[new]]] = order[new]
+    lists.following[order[:-1]] = np.where(new[1:], -1, order[1:])
+    return lists
+
+
+class Decimator:
+    """`points[i]` starts near triangle `homes[i]`."""
+
+    def __init__(self, vertices: Floats, triangles: Ints, points: Floats, homes: Ints) -> None:
+        self._vertices, self._points = np.array(vertices, order="C"), np.array(points, order="C")
+        self._triangles = np.array(triangles, np.int64, order="C")  # -1 once removed
+        self._corners = _lists(self._triangles.ravel(), len(vertices))
+        self._residents = _lists(homes, len(triangles))
+
+    @property
+    def vertex_count(self) -> int:
+        return int(np.count_nonzero(self._corners.first >= 0))
+
+    def sweep(self, limits: Limits) -> int:
+        """Try once to remove each vertex, and return how many went."""
+        marks, homes = (
+            np.zeros((2, len(self._vertices)), np.int64),
+            np.empty(len(self._points), np.int64),
+        )
+        return _sweep(
+            self._vertices, self._triangles, self._corners, self._points, self._residents,
+            Limits(*map(float, limits)), np.empty((_VALENCE, 3), np.int64), marks[0], marks[1], homes,
+        )  # fmt: skip
+
+    def surface(self) -> tuple[Floats, Ints]:
+        used, triangles = np.unique(
+            self._triangles[self._triangles[:, 0] >= 0], return_inverse=True
+        )
+        return self._vertices[used], triangles.reshape(-1, 3)
+
+
+@inline
+def _gather(triangles: Ints, corners: _Lists, u: int, fan: Ints) -> int:
+    """Fill `fan` with (triangle, next corner, previous corner) around `u`; 0 if it overflows."""
+    count, corner = 0, corners.first[u]
+    while corner >= 0:
+        t = corner // 3
+        if triangles[t, 0] >= 0:
+            if count == len(fan):
+                return 0
+            fan[count, 0] = t
+            fan[count, 1], fan[count, 2] = (
+                triangles[t, (corner + 1) % 3],
+                triangles[t, (corner + 2) % 3],
+            )
+            count += 1
+        corner = corners.following[corner]
+    return count
+
+
+@inline
+def _dies(fan: Ints, i: int, v: int) -> bool:
+    return bool((fan[i, 1] == v) | (fan[i, 2] == v))
+
+
+@inline
+def _keeps_topology(
+    x: Floats, triangles: Ints, corners: _Lists, fan: Ints, uses: Ints, u: int, v: int, error: float
+) -> bool:
+    """`uses` counts the triangles on the edge from `u` to each vertex."""
+    rim_edges = 0
+    for i in range(len(fan)):
+        for k in range(1, 3):
+            w = fan[i, k]
+            rim_edges += uses[w] != 2
+            # A vertex on the rim of a hole may only slide along it.
+            if uses[w] != 2 and w != v:
+                off = closest_on_segment(load(x, u), load(x, v), load(x, w))[1]
+                if uses[v] != 1 or off > error * error:
+                    return False
+    if rim_edges > 2 or uses[v] == len(fan):
+        return False
+    # The two may share no neighbours but the tips of the triangles that vanish.
+    corner, own = corners.first[v], 0
+    while corner >= 0:
+        t = corner // 3
+        own += triangles[t, 0] >= 0
+        for k in range(3 if triangles[t, 0] >= 0 else 0):
+            w = triangles[t, k]
+            tip = w == v or uses[w] == 0
+            for i in range(0 if tip else len(fan)):
+                tip |= _dies(fan, i, v) and _dies(fan, i, w)
+            if not tip:
+                return False
+        corner = corners.following[corner]
+    return rim_edges > 0 or own + len(fan) > 6
+
+
+@subroutine
+def _shape(a: Vec, b: Vec, c: Vec) -> tuple[Vec, float]:
+    """A triangle's normal, as long as twice its area, and that length over its squared sides."""
+    u, v, w = sub(b, a), sub(c, a), sub(c, b)
+    normal = cross(u, v)
+    return normal, norm(normal) / max(dot(u, u) + dot(v, v) + dot(w, w), 1e-300)
+
+
+@inline
+def _keeps_shape(x: Floats, fan: Ints, u: int, v: int, limits: Limits) -> bool:
+    old, new = load(x, u), load(x, v)
+    worst_before = worst_after = _SLIVER
+    for i in range(len(fan)):
+        b, c = load(x, fan[i, 1]), load(x, fan[i, 2])
+        before, quality = _shape(old, b, c)
+        worst_before = min(worst_before, quality)
+        if _dies(fan, i, v):
+            continue
+        for end in (b, c):
+            length = norm(sub(end, new))
+            if length > limits.longest and length > 1.02 * norm(sub(end, old)):
+                return False
+        after, new_quality = _shape(new, b, c)
+        worst_after = min(worst_after, new_quality)
+        if quality > 1e-6 and dot(before, after) <= limits.turn * norm(before) * norm(after):
+            return False
+    return worst_after >= 0.8 * worst_before if worst_before < _SLIVER else worst_after >= _SLIVER
+
+
+@inline
+def _rehouse(
+    x: Floats, fan: Ints, v: int, points: Floats, residents: _Lists, error: float, homes: Ints
+) -> bool:
+    """Find each point of the fan a triangle in the collapsed fan, if all have one near enough."""
+    guess = 0
+    for i in range(len(fan)):
+        point = residents.first[fan[i, 0]]
+        while point >= 0:
+            best, first = math.inf, guess
+            for step in range(len(fan)):
+                j = first + step - len(fan) * (first + step >= len(fan))
+                if _dies(fan, j, v):
+                    continue
+                weights, squared = closest_on_triangle(
+                    load(points, point), load(x, v), load(x, fan[j, 1]), load(x, fan[j, 2])
+                )
+                if squared < best:
+                    best, guess = squared, j
+                    if best <= error * error and min(weights[1], weights[2]) > 0.0:
+                        break
+            if best > error * error:
+                return False
+            homes[point], point = fan[guess, 0], residents.following[point]
+    return True
+
+
+@inline
+def _collapse(
+    triangles: Ints, corners: _Lists, residents: _Lists, fan: Ints, homes: Ints, u: int, v: int
+) -> None:
+    corners.first[u] = -1
+    for i in range(len(fan)):
+        t = fan[i, 0]
+        for k in range(3):
+            if _dies(fan, i, v):
+                triangles[t, k] = -1
+            elif triangles[t, k] == u:
+                triangles[t, k] = v
+                corners.following[3 * t + k], corners.first[v] = corners.first[v], 3 * t + k
+        fan[i, 1], residents.first[t] = residents.first[t], -1
+    for i in range(len(fan)):
+        point = fan[i, 1]
+        while point >= 0:
+            home, later = homes[point], residents.following[point]
+            residents.following[point], residents.first[home] = residents.first[home], point
+            point = later
+
+
+@inline
+def _next_nearest(x: Floats, fan: Ints, u: int, tried: tuple[float, int]) -> tuple[float, int]:
+    """The neighbour that follows `tried` in order of distance from `u`, then of number."""
+    best = math.inf, -1
+    for i in range(len(fan)):
+        for k in range(1, 3):
+            length, w = norm(sub(load(x, fan[i, k]), load(x, u))), fan[i, k]
+            later = length > tried[0] or (length == tried[0] and w > tried[1])
+            if later and (length < best[0] or (length == best[0] and w < best[1])):
+                best = length, w
+    return best
+
+
+@routine
+def _sweep(
+    x: Floats,
+    triangles: Ints,
+    corners: _Lists,
+    points: Floats,
+    residents: _Lists,
+    limits: Limits,
+    space: Ints,
+    uses: Ints,
+    grown: Ints,
+    homes: Ints,
+) -> int:
+    removed = 0
+    for u in range(len(x)):
+        # A vertex that has just taken in another stays, which keeps the triangles even.
+        if grown[u]:
+            continue
+        fan = space[: _gather(triangles, corners, u, space)]
+        for i in range(len(fan)):
+            uses[fan[i, 1]] += 1
+            uses[fan[i, 2]] += 1
+        length, v = _next_nearest(x, fan, u, (-1.0, -1))
+        while length < limits.shortest and not (
+            _keeps_shape(x, fan, u, v, limits)
+            and _keeps_topology(x, triangles, corners, fan, uses, u, v, limits.error)
+            and _rehouse(x, fan, v, points, residents, limits.error, homes)
+        ):
+            length, v = _next_nearest(x, fan, u, (length, v))
+        for i in range(len(fan)):
+            uses[fan[i, 1]] = uses[fan[i, 2]] = 0
+        if length < limits.shortest:
+            _collapse(triangles, corners, residents, fan, homes, u, v)
+            grown[v] = 1
+            removed += 1
+    return removed
