@@ -7,7 +7,6 @@ from contextlib import ExitStack, contextmanager
 import bpy
 
 from ..core.errors import BakeError, Cancelled, InputError
-from ..core.scene.validate import check_scene
 from . import evaluation, playback, record, session, stack, storage
 from .capture import Target, capture
 from .properties import SETTINGS_VERSION
@@ -21,7 +20,6 @@ def start(context: bpy.types.Context) -> Session:
     scene = context.scene
     try:
         captured = capture(context)
-        check_scene(captured.scene)
     except InputError as error:
         scene.pliant.error = str(error)
         raise
@@ -35,6 +33,15 @@ def can_finish(running: Session) -> bool:
     if not running.done or bpy.app.is_job_running("RENDER"):
         return False
     return not running.bake or all(obj.mode not in _EDITING for _, obj in _survivors(running))
+
+
+def status(running: Session) -> tuple[float, str]:
+    """As `Session.status`, but saying what a bake that has ended is waiting for."""
+    share, text = running.status()
+    if running.done and not can_finish(running):
+        rendering = bpy.app.is_job_running("RENDER")
+        text = "Waiting for the render" if rendering else "Leave Edit Mode to finish"
+    return share, text
 
 
 def finish(context: bpy.types.Context, running: Session) -> tuple[str, str]:
@@ -58,7 +65,8 @@ def finish(context: bpy.types.Context, running: Session) -> tuple[str, str]:
         storage.delete(running.folder)  # shape keys need no files
 
     frames, last = running.bake.frames, running.capture.scene.frame_end
-    summary = f"Baked frames {frames[0]} to {frames[-1]} in {session.duration(running.seconds)}"
+    took = session.duration(running.bake.report["timings"]["total"])
+    summary = f"Baked frames {frames[0]} to {frames[-1]} in {took}"
     if frames[-1] != last:
         summary = f"Stopped: frames {frames[0]} to {frames[-1]} are baked"
     scene.pliant.summary, scene.pliant.error = summary, error

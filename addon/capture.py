@@ -114,7 +114,7 @@ def _follow(context: bpy.types.Context, objects: list[bpy.types.Object]) -> list
 def _body(track: Track) -> Body:
     settings = track.obj.pliant
     fitting.refit(settings, body_size(track.points))
-    pinned = track.followed is not None and len(track.followed) > 0
+    pins = (Pin(vertices=track.followed, motion=track.motion()),) if len(track.followed) else ()
     return Body(
         name=track.obj.name_full,
         mesh=Mesh(track.points, track.triangles),
@@ -131,7 +131,7 @@ def _body(track: Track) -> Body:
         angular_velocity=_triple(settings.angular_velocity),
         friction=settings.friction,
         self_collision=settings.self_collision,
-        pins=(Pin(vertices=track.followed, motion=track.motion()),) if pinned else (),
+        pins=pins,
     )
 
 
@@ -176,7 +176,7 @@ def _warnings(scene: bpy.types.Scene, bodies: list[Track], colliders: list[Track
     ]
     for track in bodies:
         obj = track.obj
-        if obj.pliant.pin_group and not np.size(track.followed):
+        if obj.pliant.pin_group and not len(track.followed):
             found.append(
                 f"No vertex of {obj.name!r} has weight 1 in {obj.pliant.pin_group!r}, "
                 "so nothing is pinned."

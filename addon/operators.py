@@ -54,7 +54,8 @@ class PLIANT_OT_bake(bpy.types.Operator):
             return {"PASS_THROUGH"}
         _redraw(context)
         if _is_interacting(context) or not baking.can_finish(self._running):
-            context.workspace.status_text_set(f"Pliant: {self._running.status()[1]}   Esc: stop")
+            _, text = baking.status(self._running)
+            context.workspace.status_text_set(f"Pliant: {text}    Esc: stop")
             return {"PASS_THROUGH"}
         stop_polling()
         return self._finish(context)

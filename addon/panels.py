@@ -50,7 +50,7 @@ class PLIANT_PT_main(_Tab, bpy.types.Panel):
             self.fields(settings, "friction")
 
     def _draw_progress(self, running: session.Session) -> None:
-        share, text = running.status()
+        share, text = baking.status(running)
         row = self.layout.row(align=True)
         row.scale_y = 1.4
         row.progress(factor=share, text=text)

@@ -39,7 +39,8 @@ def attach_keys(
     done = Record(
         keys_in_place=mesh.users - mesh.use_fake_user == 1
         and not (mesh.shape_keys or mesh.library or mesh.override_library)
-        and all(modifier.type in _DEFORMING for modifier in baked)
+        and all(modifier.type in _DEFORMING for modifier in baked),
+        active_key=(obj.active_shape_key_index, obj.show_only_shape_key),
     )
     if not done.keys_in_place:
         _swap_in_stand_in(context, obj)
@@ -49,6 +50,7 @@ def attach_keys(
             done.change(modifier, name, False)
     _subdivide_for_render(obj, done, plan, len(plan.shaping))
     done.store(obj)
+    obj.show_only_shape_key = False
     shape_keys.add(obj, first_frame, frames)
 
 
@@ -64,6 +66,7 @@ def detach(obj: bpy.types.Object) -> None:
         shape_keys.remove(obj)
     elif obj.pliant.original_mesh:
         _swap_back(obj, done)
+        obj.active_shape_key_index, obj.show_only_shape_key = done.active_key
     obj.pliant.property_unset("playback")
 
 
@@ -81,6 +84,8 @@ def suspend(obj: bpy.types.Object, undo: ExitStack) -> None:
             override(undo, block, "mute", True)
     elif obj.pliant.original_mesh:
         override(undo, obj, "data", obj.pliant.original_mesh)
+        override(undo, obj, "active_shape_key_index", done.active_key[0])
+        override(undo, obj, "show_only_shape_key", done.active_key[1])
 
 
 def _insert(

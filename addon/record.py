@@ -19,6 +19,7 @@ class Record:
     changed: list[tuple[int, str, int]] = field(default_factory=list)  # modifier, setting, before
     keys_in_place: bool = False  # the shape keys are on the artist's own mesh
     materials: list[str] = field(default_factory=list)  # of a stand-in mesh, when it was made
+    active_key: tuple[int, bool] = (0, False)  # its index, and whether it alone was shown
     version: int = VERSION
 
     def added_modifiers(self, obj: bpy.types.Object) -> list[bpy.types.Modifier]:

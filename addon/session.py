@@ -1,31 +1,28 @@
-"""The bake that is under way. Its thread never touches Blender."""
+"""The bake that is under way. Its threads never touch Blender."""
 
 import threading
-import time
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..core.arrays import Floats
+from ..core.bake.job import Job
+from ..core.cache.folder import Bake
+from ..core.cache.pointcache import write_pc2
 from . import storage
 from .capture import Capture, Target
-
-if TYPE_CHECKING:
-    from ..core.bake.job import Job
-    from ..core.cache.folder import Bake
 
 
 class Session:
     def __init__(self, capture: Capture, folder: Path, scene_uid: int) -> None:
         self.capture, self.folder, self.scene_uid = capture, folder, scene_uid
         self.bake: Bake | None = None  # set if there are frames worth playing
-        self.error: BaseException | None = None
+        self.error: Exception | None = None
         self.cancelled = False
-        self.seconds = 0.0
-        self._job: Job | None = None
-        self._thread = threading.Thread(target=self._run, name="pliant-session", daemon=True)
+        self._job = Job(capture.scene, folder)
+        self._job.start()
+        self._thread = threading.Thread(target=self._prepare, name="pliant-playback", daemon=True)
         self._thread.start()
 
     @property
@@ -38,8 +35,7 @@ class Session:
 
     def cancel(self) -> None:
         self.cancelled = True
-        if self._job:
-            self._job.cancel()
+        self._job.cancel()
 
     def discard(self) -> None:
         """Stop, and delete the frames once the bake has let go of them."""
@@ -53,13 +49,13 @@ class Session:
 
     def status(self) -> tuple[float, str]:
         """The share that is finished, and a few words for the progress bar."""
-        progress = self._job.progress if self._job else None
-        share = progress.frames_done / max(progress.frames_total, 1) if progress else 0.0
-        if self.done:
-            return share, "Leave Edit Mode to finish"
+        progress = self._job.progress
+        share = progress.frames_done / progress.frames_total
+        if self._job.done:
+            return share, "Finishing…"
         if self.cancelled:
             return share, "Stopping…"
-        if progress is None or progress.stage == "meshing":
+        if progress.stage == "meshing":
             return share, "Meshing…"
         if progress.stage == "compiling":
             return share, "Compiling (first bake only)…"
@@ -77,37 +73,20 @@ class Session:
             # An object may be keyed to a scale of zero, which has no true inverse.
             yield np.einsum("ij,nj->ni", np.linalg.pinv(matrix[:3, :3]), world - matrix[:3, 3])
 
-    def _run(self) -> None:
-        started = time.monotonic()
+    def _prepare(self) -> None:
+        """Wait for the frames, then write the files that Mesh Cache modifiers will read."""
+        self._job.wait()
+        bake, self.error, scene = self._job.bake, self._job.error, self.capture.scene
+        if bake is None or len(bake.frames) <= min(1, scene.frame_end - scene.frame_start):
+            return
+        self.bake = bake
         try:
-            self._simulate()
-            self._write_playback_files()
+            for index, target in enumerate(self.capture.targets):
+                if target.output == "CACHE":
+                    path = storage.playback_file(self.folder, index)
+                    write_pc2(path, self.local_frames(target), len(bake.frames))
         except Exception as error:  # the main thread reports it
             self.bake, self.error = None, error
-        self.seconds = time.monotonic() - started
-
-    def _simulate(self) -> None:
-        # Imported here since Numba takes a second or two, for which Blender would freeze.
-        from ..core.bake.job import Job
-
-        job = Job(self.capture.scene, self.folder)
-        job.start()
-        self._job = job
-        if self.cancelled:
-            job.cancel()
-        job.wait()
-        self.error = job.error
-        scene = self.capture.scene
-        if job.bake and len(job.bake.frames) > min(1, scene.frame_end - scene.frame_start):
-            self.bake = job.bake
-
-    def _write_playback_files(self) -> None:
-        from ..core.cache.pointcache import write_pc2
-
-        for index, target in enumerate(self.capture.targets):
-            if self.bake and target.output == "CACHE":
-                path = storage.playback_file(self.folder, index)
-                write_pc2(path, self.local_frames(target), len(self.bake.frames))
 
 
 current: Session | None = None

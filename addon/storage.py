@@ -1,8 +1,9 @@
 """Where a .blend file's bakes are kept, and when they are deleted.
 
 Each bake gets a new folder, `<cache folder>/<name of the .blend>/<random name>`, so it can never
-harm an earlier one. A file deletes only bakes under its own name: after Save As, the older file
-keeps what it plays. Bakes of an unsaved file wait in Blender's temporary folder.
+harm an earlier one. Bakes of an unsaved file wait in Blender's temporary folder. Saving puts the
+bakes that a file plays under its own name, and a file deletes no others, so that work on one
+version of a shot leaves the other versions playing.
 """
 
 import os
@@ -14,6 +15,8 @@ from pathlib import Path
 
 import bpy
 
+from ..core.cache.folder import delete_bake
+from ..core.errors import InputError
 from . import record
 
 _PLAYBACK_FILE = re.compile(r"body_\d+\.pc2")
@@ -67,11 +70,9 @@ def release(folders: set[Path], scene: bpy.types.Scene, *, wait_for_save: bool) 
 
 def delete(folder: Path) -> None:
     """Delete what Pliant wrote in a bake's folder. It calls nothing of Blender's."""
-    from ..core.cache.folder import delete_bake
-
-    with suppress(OSError, ValueError):  # a cache that stays behind harms nothing
+    with suppress(OSError, InputError):  # a cache that stays behind harms nothing
         for path in folder.iterdir():
-            if _PLAYBACK_FILE.fullmatch(path.name):
+            if _is_playback_file(path):
                 path.unlink()
         delete_bake(folder)
     with suppress(OSError):
@@ -81,21 +82,27 @@ def delete(folder: Path) -> None:
 
 
 def before_save(blend: str, *_: object) -> None:
-    """Copy the bakes of a file that was unsaved to where the saved one will find them."""
+    """Give the file that is being written its own copy of each bake that it plays."""
     _moved.clear()
-    copied = set()
     for obj in bpy.data.objects:
         path, modifier = played_file(obj), record.cache_modifier(obj)
-        if not (blend and modifier and path and _is_temporary(path) and path.is_file()):
+        if not (blend and modifier and path and not obj.library and _is_playback_file(path)):
             continue
         scene = obj.users_scene[0] if obj.users_scene else bpy.context.scene
-        folder = _home(scene, blend) / path.parent.name
-        if folder not in copied:
-            shutil.copytree(path.parent, folder, dirs_exist_ok=True)
-            copied.add(folder)
-        _moved.append((modifier, modifier.filepath))
-        # Blender itself remaps paths from the file's present place to its new one.
-        modifier.filepath = blender_path(folder / path.name, scene, bpy.data.filepath or blend)
+        copy = _home(scene, blend) / path.parent.name / path.name
+        try:
+            if not copy.is_file():
+                shutil.copytree(path.parent, copy.parent, copy_function=_link, dirs_exist_ok=True)
+        except OSError:
+            scene.pliant.error = (
+                f"The cache could not be copied to {copy.parent}. "
+                "Choose another cache folder and save again."
+            )
+            continue
+        if copy != path:
+            _moved.append((modifier, modifier.filepath))
+            # Blender itself remaps paths from the file's present place to its new one.
+            modifier.filepath = blender_path(copy, scene, bpy.data.filepath or blend)
 
 
 def after_save(blend: str, *_: object) -> None:
@@ -120,6 +127,21 @@ def after_failed_save(*_: object) -> None:
 def forget_file(*_: object) -> None:
     _unsaved.clear()
     _superseded.clear()
+
+
+def _is_playback_file(path: Path) -> bool:
+    return bool(_PLAYBACK_FILE.fullmatch(path.name)) and path.is_file()
+
+
+def _link(source: str, target: str) -> None:
+    """A bake's files never change, so a hard link is a copy that takes no time or space."""
+    try:
+        os.link(source, target)
+    except FileExistsError:
+        pass
+    except OSError:
+        partial = f"{target}.partial"
+        os.replace(shutil.copyfile(source, partial), target)
 
 
 def _setting(scene: bpy.types.Scene) -> str:

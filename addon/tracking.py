@@ -21,12 +21,7 @@ class Track:
         self._local = evaluation.local_points(obj, graph)
         self.points = evaluation.transform(self.matrices[0], self._local)
         self.triangles = evaluation.triangles(obj, graph)
-        self.followed: Ints | None = None  # the vertices whose motion is wanted; None for all
-        if obj.pliant.role == "BODY":
-            self.followed = np.empty(0, np.int64)
-            if obj.pliant.pin_group:
-                group = obj.vertex_groups[obj.pliant.pin_group].index
-                self.followed = evaluation.full_weight_vertices(obj, graph, group)
+        self.followed = self._vertices_to_follow(graph)
         self._deforms = evaluation.may_deform(obj)
         self.is_lively = self._deforms or evaluation.may_move(obj)
         self._frames = range(scene.frame_start, scene.frame_end + 1)
@@ -52,12 +47,23 @@ class Track:
     def motion(self) -> Samples | None:
         return None if self._positions is None else Samples(self._frames[0], self._positions)
 
+    def _vertices_to_follow(self, graph: bpy.types.Depsgraph) -> Ints:
+        """All of a collider's, and the pinned ones of a body."""
+        settings = self.obj.pliant
+        if settings.role == "COLLIDER":
+            return np.arange(len(self.points))
+        if not settings.pin_group:
+            return np.empty(0, np.int64)
+        group = self.obj.vertex_groups[settings.pin_group].index
+        return evaluation.full_weight_vertices(self.obj, graph, group)
+
     def _matrix(self, graph: bpy.types.Depsgraph) -> Floats:
         matrix = evaluation.world_matrix(self.obj, graph)
         matrix[:3] *= self.unit
         return matrix
 
     def _followed_points(self) -> Floats:
-        local = self._local if self.followed is None else self._local[self.followed]
         # Blender's own precision, and half the memory for a dense collider in a long shot.
-        return evaluation.transform(self.matrices[-1], local).astype(np.float32)
+        return evaluation.transform(self.matrices[-1], self._local[self.followed]).astype(
+            np.float32
+        )

@@ -27,6 +27,10 @@ OFFICIAL_PYTHONS = ["3.11", "3.13"]
 FIRST_BLENDER_WITHOUT = {"3.11": "5.1.0"}
 
 
+def this_platform() -> str:
+    return {"win32": "windows-x64", "darwin": "macos-arm64"}.get(sys.platform, "linux-x64")
+
+
 def blender_tool(*arguments: str | Path) -> None:
     """Run Blender's own extension builder and validator, which the bpy wheel carries."""
     spec = importlib.util.find_spec("bpy")

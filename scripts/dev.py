@@ -151,7 +151,7 @@ def check() -> None:
             shutil.copytree(ROOT / part, folder / "pliant" / part)
         shutil.copy(ROOT / "__init__.py", folder / "pliant")
         run(BIN / "mypy", "--config-file", settings, "-p", "pliant", cwd=folder)
-        run(BIN / "lint-imports", "--config", settings, "--no-cache", cwd=folder)
+        run(BIN / "lint-imports", settings, "--no-cache", cwd=folder)
 
 
 def main(arguments: list[str]) -> None:

@@ -42,8 +42,8 @@ def test_the_extension_and_the_package_have_one_version():
 
 def test_the_zip_validates_and_installs_and_keeps_kernels_in_its_user_folder(tmp_path):
     python = f"{sys.version_info.major}.{sys.version_info.minor}"
-    here = {"linux": "linux-x64", "win32": "windows-x64", "darwin": "macos-arm64"}[sys.platform]
-    archive = script("build_extension.py")["build"](here, python, [], tmp_path)
+    builder = script("build_extension.py")
+    archive = builder["build"](builder["this_platform"](), python, [], tmp_path)
     with zipfile.ZipFile(archive) as opened:
         assert not [name for name in opened.namelist() if "__pycache__" in name or "tests" in name]
     environment = {**os.environ, "BLENDER_USER_RESOURCES": str(tmp_path), "PLIANT_KERNEL_CACHE": ""}
