@@ -33,7 +33,7 @@ def _write(
     path: Path, header: Callable[[int], bytes], frames: Iterable[Floats], count: int, kind: str
 ) -> None:
     with replacing(path) as aside, open(aside, "wb") as file:
-        shapes = []
+        shapes: list[tuple[int, ...]] = []
         for positions in frames:
             if not shapes:
                 file.write(header(len(positions)))

@@ -116,9 +116,7 @@ def info(options: Namespace) -> None:
     print("Presets:")
     for name in preset_names():
         preset = load_preset(name)
-        print(
-            f"  {name:9}{preset.real.young / 1e3:>6g} kPa up to {preset.size:<5g} m  {preset.description}"
-        )
+        print(f"  {name:10}{preset.description}")
 
 
 def _describe(opened: Bake, folder: Path) -> None:

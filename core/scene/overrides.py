@@ -1,5 +1,6 @@
 """Changing a scene file's values with KEY=VALUE, as `--set` does."""
 
+import os
 import re
 import tomllib
 from collections.abc import Iterator
@@ -77,7 +78,7 @@ def _inner(table: Table, key: str) -> Table:
 
 def _value(written: str, field: str, folder: Path) -> Any:
     """A TOML value. Text needs no quotes, since a shell takes them off."""
-    if field == "mesh" and not (folder / written).exists() and Path(written).exists():
+    if field == "mesh" and not os.path.exists(folder / written) and os.path.exists(written):
         return str(Path(written).absolute())
     if field in _TEXT and not written.startswith(('"', "'")):
         return written

@@ -57,7 +57,7 @@ def _scene_bytes(path: Path) -> bytes:
 
 
 def _drop_document(path: Path) -> Table:
-    floor = {"name": "ground" if path.stem == "floor" else "floor", "plane": {}}
+    floor: Table = {"name": "ground" if path.stem == "floor" else "floor", "plane": {}}
     return {"body": [{"mesh": path.name}], "collider": [floor]}
 
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection, Mapping
 from numbers import Real
-from typing import Any, NoReturn, TypeVar
+from typing import Any, NoReturn, TypeVar, cast
 
 import numpy as np
 
@@ -25,7 +25,7 @@ def number(value: Any, field: str, least: float = -LARGEST, most: float = LARGES
         refuse(
             field, "a number", value, "Write it with no quotes or unit." * isinstance(value, str)
         )
-    if not -math.inf < value < math.inf:
+    if not -math.inf < cast(float, value) < math.inf:
         refuse(field, "a finite number", value)
     if value < least:
         refuse(field, f"at least {least:,.10g}", value)

@@ -114,7 +114,7 @@ class _Asset:
         stride = view.get("byteStride") or width * kind.itemsize
         if stride < 0 or start + stride * (count - 1) + width * kind.itemsize > len(buffer):
             raise ValueError("a buffer is shorter than its data")
-        stored = np.ndarray((count, width), kind, buffer, start, (stride, kind.itemsize))
+        stored: Floats = np.ndarray((count, width), kind, buffer, start, (stride, kind.itemsize))
         return stored.astype(np.float64)
 
     def _buffer(self, index: int) -> bytes:

@@ -80,7 +80,7 @@ def _text_tables(body: bytes, elements: list[_Element]) -> dict[str, Table]:
         start += element.rows
         ends, table = places + lengths, tables.setdefault(element.name, {})
         for column in element.properties:
-            counts = np.ones(element.rows, np.int64)
+            counts: Ints = np.ones(element.rows, np.int64)
             if column.count_type:
                 counts, places = whole(values[np.minimum(places, ends - 1)]), places + 1
             if (counts < 0).any() or (places + counts > ends).any():

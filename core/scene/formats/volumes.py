@@ -4,7 +4,7 @@ import io
 import re
 import tempfile
 from collections.abc import Callable
-from contextlib import redirect_stderr, redirect_stdout
+from contextlib import redirect_stderr, redirect_stdout, suppress
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -45,11 +45,10 @@ def read_vtk(data: bytes) -> Mesh:
     data = _plain(data, binary=re.search(rb"\nBINARY\s", data[:1024]) is not None)
     if not re.search(rb"DATASET\s+(UNSTRUCTURED_GRID|STRUCTURED_|RECTILINEAR_)", data[:1024]):
         raise ValueError("it is not a VTK file that holds an unstructured grid")
-    try:
-        mesh = _through_meshio(data, ".vtk", _from_stream(_legacy_vtk))
-    except Exception:  # meshio refuses voxels, and some data that follows the cells
-        return read_vtk_geometry(data)
-    return mesh if len(mesh.tets) or len(mesh.triangles) else read_vtk_geometry(data)
+    with suppress(ValueError):  # meshio refuses voxels, and some data that follows the cells
+        if len((mesh := read_vtk_geometry(data)).tets):
+            return mesh
+    return _through_meshio(data, ".vtk", _from_stream(_legacy_vtk))
 
 
 def read_vtu(data: bytes) -> Mesh:
@@ -70,6 +69,8 @@ def read_abaqus(data: bytes) -> Mesh:
     data = _plain(data, binary=False)
     if re.search(rb"^\s*\*INCLUDE", data, re.MULTILINE | re.IGNORECASE):
         raise ValueError("it includes other files; write the mesh into one")
+    if len(re.findall(rb"^\*NODE *(?:,|$)", data, re.MULTILINE | re.IGNORECASE)) > 1:
+        raise ValueError("it has several *NODE blocks; write one part, with no assembly")
     return _through_meshio(data, ".inp", import_module("meshio.abaqus").read)
 
 
@@ -97,8 +98,10 @@ def _through_meshio(data: bytes, suffix: str, read: Callable[[str], Any]) -> Mes
         copy = Path(folder, "mesh" + suffix)
         copy.write_bytes(data)
         try:
-            with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
+            with redirect_stdout(io.StringIO()) as printed, redirect_stderr(printed):
                 found = read(str(copy))
         except SystemExit:
             raise ValueError("it is damaged") from None
+    if re.search(r"cannot\s+handle", printed.getvalue()):  # meshio has left those cells out
+        raise ValueError("it has cells of an unknown kind; use tetrahedra or hexahedra")
     return mesh_of_cells(found.points, [(block.type, block.data) for block in found.cells])
