@@ -9,12 +9,13 @@ import math
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..device.compiler import inline
+from ..device.compiler import inline, subroutine
 from ..device.kernel import kernel
 from ..device.vectors import Vec, dot, load, sub
 from .graphs import group
 
 REMOTENESS = 0.3  # the cost of being an edge's length from a cell's centre, against a weight of -1
+DOUBTFUL = 0.8  # a cost at which the walk may have stopped short
 
 
 class Locator:
@@ -74,6 +75,25 @@ def _cost(frames: Floats, remoteness: float, cell: int, point: Vec) -> float:
     return overreach + remoteness * dot(offset, offset) if overreach > 1e-12 else 0.0
 
 
+@subroutine
+def _descend(
+    cells: Ints, start: Ints, star: Ints, frames: Floats, remoteness: float, point: Vec, cell: int
+) -> tuple[int, float]:
+    """Step to the cheapest neighbour until there is none, and return that cell and its cost."""
+    centre, least = -1, _cost(frames, remoteness, cell, point)
+    while centre != cell:
+        centre = cell
+        for corner in range(4):
+            if least == 0.0:
+                break
+            node = cells[centre, corner]
+            for k in range(start[node], start[node + 1]):
+                cost = _cost(frames, remoteness, star[k] >> 2, point)
+                if cost < least:
+                    least, cell = cost, star[k] >> 2
+    return cell, least
+
+
 @kernel(grain=1024)
 def _walk(
     i: int,
@@ -86,16 +106,11 @@ def _walk(
     found: Ints,
     weights: Floats,
 ) -> None:
-    point, centre = load(points, i), -1
-    least = _cost(frames, remoteness, found[i], point)
-    while centre != found[i]:
-        centre = found[i]
-        for corner in range(4):
-            if least == 0.0:
-                break
-            node = cells[centre, corner]
-            for k in range(start[node], start[node + 1]):
-                cost = _cost(frames, remoteness, star[k] >> 2, point)
-                if cost < least:
-                    least, found[i] = cost, star[k] >> 2
-    weights[i, 0], weights[i, 1], weights[i, 2], weights[i, 3] = _weights(frames, found[i], point)
+    point = load(points, i)
+    cell, cost = _descend(cells, start, star, frames, remoteness, point, found[i])
+    if cost > DOUBTFUL:  # a large cell can hide the smaller ones behind it: go by distance first
+        other = _descend(cells, start, star, frames, 1e3 * remoteness, point, cell)[0]
+        other, other_cost = _descend(cells, start, star, frames, remoteness, point, other)
+        cell = other if other_cost < cost else cell
+    found[i] = cell
+    weights[i, 0], weights[i, 1], weights[i, 2], weights[i, 3] = _weights(frames, cell, point)

@@ -11,7 +11,9 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints
 from ..device.compiler import routine
 from .graphs import components, root, unite
-from .winding import area_vectors, cross_lines, even_ticks
+from .normals import area_vectors
+from .rows import pair_keys, repeated_rows, unpair
+from .winding import cross_lines, even_ticks
 
 WELD = 1e-6  # of the model's size
 VOTING_LINES = 64  # along each side of the bounds
@@ -28,9 +30,8 @@ class Sides(NamedTuple):
 
 def sides_of(triangles: Ints) -> Sides:
     tail, head = triangles.ravel(), np.roll(triangles, -1, axis=1).ravel()
-    keys = np.minimum(tail, head) << 32 | np.maximum(tail, head)
-    keys, edge = np.unique(keys, return_inverse=True)
-    return Sides(edge, tail < head, np.column_stack([keys >> 32, keys & 0xFFFFFFFF]))
+    keys, edge = np.unique(pair_keys(tail, head), return_inverse=True)
+    return Sides(edge, tail < head, unpair(keys))
 
 
 def weld(points: Floats, triangles: Ints) -> tuple[Ints, Ints, Ints]:
@@ -53,15 +54,6 @@ def weld(points: Floats, triangles: Ints) -> tuple[Ints, Ints, Ints]:
     number = np.full(len(points), -1)
     number[kept] = np.arange(len(kept))
     return kept, number[triangles], number[leader]
-
-
-def repeated_rows(rows: Ints) -> Bools:
-    """Whether each row holds the same numbers as an earlier one, in any order."""
-    rows = np.sort(rows, axis=1)
-    order = np.lexsort(rows.T)
-    repeated = np.zeros(len(rows), bool)
-    repeated[order[1:]] = (rows[order[1:]] == rows[order[:-1]]).all(axis=1)
-    return repeated
 
 
 def _voxels(points: Floats, spacing: float, shift: float) -> Ints:

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from .graphs import expand
+from .normals import area_vectors
 
 
 class Crossings(NamedTuple):
@@ -85,12 +86,6 @@ def even_ticks(vertices: Floats, count: int) -> list[Floats]:
     """For each axis, the middles of `count` equal slices of the bounds."""
     shares = (np.arange(count) + 0.5) / count
     return [axis.min() + shares * np.ptp(axis) for axis in vertices.T]
-
-
-def area_vectors(vertices: Floats, triangles: Ints) -> Floats:
-    """Each triangle's normal times its area."""
-    a, b, c = vertices[triangles.T]
-    return 0.5 * np.cross(b - a, c - a)
 
 
 def enclosed_volume(vertices: Floats, triangles: Ints, lines: int = 64) -> float:

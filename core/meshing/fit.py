@@ -13,15 +13,19 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints
 from ..device.compiler import inline
 from ..device.kernel import kernel
-from ..device.vectors import Vec, add_scaled, dot, load, save, sub
+from ..device.vectors import Vec, add_scaled, dot, load, save, sub, unit
 from ..geometry.graphs import Groups, group
+from ..geometry.normals import vertex_normals
+from ..geometry.rows import pair_keys, unpair
 from ..geometry.tets import EDGES
-from ..geometry.winding import area_vectors
 from .relax import relax
+
+SWEEPS = 4  # over the nodes, for each time that their planes are found
 
 # Lengths here are in lattice spacings.
 FACING = 0.4  # a point and a node whose normals have a smaller dot product count as farther apart
 LEAST_AREA = 0.3  # a node with less of the outline borrows its neighbours' nearest point
+LEASH = 0.5  # how far such a node may slide along that point's plane
 LAST_RESORT = 1.0  # added to the squared distance of a point with no area, which may be buried
 
 
@@ -40,21 +44,14 @@ class Fitter:
     def __init__(self, nodes: Floats, cells: Ints, boundary: Ints, harmless: Floats) -> None:
         self.nodes, self.cells, self.boundary, self.harmless = nodes, cells, boundary, harmless
         self.stars = group(cells, len(nodes))
-        ends = np.sort(cells[:, EDGES].reshape(-1, 2), axis=1)
-        edges = np.unique(ends[:, 0] << 32 | ends[:, 1])
-        tails = np.concatenate([edges >> 32, edges & 0xFFFFFFFF])
-        start, order = group(tails, len(nodes))
-        self.rings = Groups(start, np.roll(tails, len(edges))[order])
+        edges = unpair(np.unique(pair_keys(cells[:, EDGES[:, 0]], cells[:, EDGES[:, 1]])))
+        start, ends = group(edges, len(nodes))
+        self.rings = Groups(start, edges.ravel()[ends ^ 1])
         self.exposed: Bools = np.bincount(boundary.ravel(), minlength=len(nodes)) > 0
 
     def normals(self) -> Floats:
         """A unit normal for each boundary node, and zero for the others."""
-        sums = np.zeros_like(self.nodes)
-        vectors = _units(area_vectors(self.nodes, self.boundary))
-        for axis in range(3):
-            weights = np.repeat(vectors[:, axis], 3)
-            sums[:, axis] = np.bincount(self.boundary.ravel(), weights, len(sums))
-        return _units(sums)
+        return vertex_normals(self.nodes, self.boundary)
 
     def quadrics(self, targets: Targets) -> Floats:
         """For each node, (n, 4, 3), the squared distance to the planes that it should lie on."""
@@ -66,16 +63,12 @@ class Fitter:
         _gather(len(nodes), *surroundings, *targets[:3], *owned, quadrics)
         return quadrics.reshape(-1, 4, 3)
 
-    def pull(self, quadrics: Floats, sweeps: int) -> None:
+    def pull(self, quadrics: Floats) -> None:
         active = self.exposed.copy()
-        for _ in range(sweeps):
+        for _ in range(SWEEPS):
             relax(
                 self.nodes, self.cells, *self.stars, self.harmless, quadrics.reshape(-1, 3), active
             )
-
-
-def _units(vectors: Floats) -> Floats:
-    return vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-300)
 
 
 @inline
@@ -145,11 +138,15 @@ def _gather(
     for j in range(start[node] - 1, start[node + 1]):
         other = ring[j] if j >= start[node] else node
         for k in range(first[other], first[other + 1]):
-            normal = load(normals, owned[k])
-            distance = _remoteness(load(points, owned[k]), normal, here, outward)
+            distance = _remoteness(load(points, owned[k]), load(normals, owned[k]), here, outward)
             distance += 0.0 if areas[owned[k]] > 0.0 else LAST_RESORT
-            if distance < least and dot(normal, outward) > 0.0:
+            if distance < least:
                 least, nearest = distance, owned[k]
-    if nearest >= 0:
-        normal = load(normals, nearest)
-        _add_plane(quadrics, node, LEAST_AREA - area, normal, dot(normal, load(points, nearest)))
+    if nearest < 0:
+        return
+    point, normal = load(points, nearest), load(normals, nearest)
+    if dot(normal, outward) > 0.0:
+        _add_plane(quadrics, node, LEAST_AREA - area, normal, dot(normal, point))
+    way = unit(sub(here, point))
+    if dot(way, sub(here, point)) > LEASH:
+        _add_plane(quadrics, node, LEAST_AREA, way, dot(way, point) + LEASH)

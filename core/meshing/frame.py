@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..errors import InputError
-from ..geometry.winding import area_vectors
+from ..geometry.normals import area_vectors
 
 FLAT_SHARE = 0.04  # of the area must face one way for that to be an axis
 SQUARE = 1e-3  # radians by which directions may miss being parallel or at right angles

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..geometry.graphs import expand
+from ..geometry.rows import pair_keys
 from ..geometry.winding import Spans, cross_lines, material_spans
 from .lattice import Lattice
 from .shell import Shell
@@ -38,7 +39,7 @@ class Survey(NamedTuple):
     outline: Outline
     inner: slice  # which samples are grid points; those after them lie on the artist's triangles
     drawn_normals: Floats  # of the triangles that those last samples lie on
-    sample_of_vertex: Ints  # a sample on or beside each welded vertex
+    sides: Ints  # (t, 3, 2) the first and last sample along each side of those triangles
 
 
 def join(*lists: Samples) -> Samples:
@@ -73,12 +74,10 @@ def survey(shell: Shell, lattice: Lattice, parts: int) -> Survey:
         outlines.append(outline)
     outline = Outline(*(np.concatenate(arrays) for arrays in zip(*outlines, strict=True)))
     inner = _grid_points(spans, span_threads, borders, ticks)
-    drawn, normals, sample_of_vertex = _on_triangles(
-        shell, small, sides / step, threads, lattice.spacing
-    )
+    drawn, normals, rows = _on_triangles(shell, small, sides / step, threads, lattice.spacing)
     inner_range = slice(len(outline.areas), len(outline.areas) + len(inner.volumes))
     samples = join(*ends, inner, drawn)
-    return Survey(samples, outline, inner_range, normals, inner_range.stop + sample_of_vertex)
+    return Survey(samples, outline, inner_range, normals, inner_range.stop + rows)
 
 
 def _span_ends(
@@ -137,7 +136,7 @@ def _on_triangles(
     pieces = np.ceil(steps[large].ravel()).astype(np.int64)
     side, offset = expand(pieces + 1)
     tail, head = triangles[large].ravel(), np.roll(triangles[large], -1, axis=1).ravel()
-    edge = np.unique(np.minimum(tail, head) << 32 | np.maximum(tail, head), return_inverse=True)[1]
+    edge = np.unique(pair_keys(tail, head), return_inverse=True)[1]
     tail, head, owner, share = tail[side], head[side], large[side // 3], offset / pieces[side]
     along = shell.vertices[tail] + share[:, None] * (shell.vertices[head] - shell.vertices[tail])
     along += INSET * (middles[owner] - along)
@@ -150,7 +149,8 @@ def _on_triangles(
     threads = np.vstack(
         [triangles[little], np.column_stack([face, first_thread + edge[side], vertex])]
     )
-    sample_of_vertex = np.zeros(len(shell.point_of_vertex), np.int64)
-    sample_of_vertex[triangles[little]] = np.arange(len(little))[:, None]
-    sample_of_vertex[tail[offset == 0]] = len(little) + np.flatnonzero(offset == 0)
-    return Samples(points, threads, np.zeros(len(points))), normals, sample_of_vertex
+    rows = np.empty((shell.drawn, 3, 2), np.int64)
+    rows[little] = np.arange(len(little))[:, None, None]
+    last = len(little) + np.cumsum(pieces + 1) - 1
+    rows[large] = np.column_stack([last - pieces, last]).reshape(-1, 3, 2)
+    return Samples(points, threads, np.zeros(len(points))), normals, rows

@@ -5,26 +5,18 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
-from ..geometry.locate import Locator
-from ..geometry.tets import distortions, signed_volumes
+from ..geometry.tets import distortions
 from .cover import Cover
 from .draft import Draft
+from .finish import finish
 from .fit import Fitter, Targets
 from .peel import boundary, peel
 
 # Lengths here are in lattice spacings. A pull weighs the outline against the cells' shape.
 ROUGH_PULLS = ((20.0, 50.0), (100.0, 100.0))  # flattened cells are peeled off after each stage
-PULL = 250.0
-ROUNDS = 4
-SWEEPS = 4
 HARMLESS = 1.35  # distortion that costs nothing; the cells of a cubic brick reach 1.3
 FLATTENED = 1.8  # distortion
 ONE_SIDED = 0.7  # the length of the mean normal of a cell's nodes
-OVERREACH = 0.3  # the negative weight from which a point draws its cell after it
-FLAT_AREA = 4.0  # a plane with this much of the outline is not swollen to make up volume
-WIDE_SHARE = 0.03  # and one with this share of it holds its nodes exactly
-SNAP, SNAP_PULL = 0.1, 3000.0  # from how far, and how much harder
-MOST_SWELL = 0.15
 
 
 class Shaped(NamedTuple):
@@ -48,9 +40,11 @@ def shape_cells(draft: Draft, volume: float) -> Shaped:
     for pulls in ROUGH_PULLS:
         fitter = fitter_now()
         for pull in pulls:
-            fitter.pull(pull * fitter.quadrics(targets), SWEEPS)
-        peel(cover.cells, cover.twins, cover.kept, _flattened(cover, fitter), draft.needed)
-    _finish(fitter_now(), targets, volume / spacing**3)
+            fitter.pull(pull * fitter.quadrics(targets))
+        owners = np.bincount(targets.anchors, minlength=len(nodes)) > 0
+        wanted = np.concatenate([_spikes(cover, owners), _flattened(cover, fitter)])
+        peel(cover.cells, cover.twins, cover.kept, wanted, draft.needed & owners)
+    finish(fitter_now(), targets, volume / spacing**3)
     return _compact(draft, nodes * spacing)
 
 
@@ -82,6 +76,12 @@ def _heirs(cover: Cover) -> Ints:
     return heir
 
 
+def _spikes(cover: Cover, owners: Bools) -> Ints:
+    """Cells with a node of their own that is the nearest to no target."""
+    valence = np.bincount(cover.cells[cover.kept].ravel(), minlength=len(owners))
+    return np.flatnonzero(cover.kept & ((valence == 1) & ~owners)[cover.cells].any(axis=1))
+
+
 def _flattened(cover: Cover, fitter: Fitter) -> Ints:
     """Cells that are being pressed flat because all their nodes belong on one side, worst first."""
     cells = np.flatnonzero(cover.kept & fitter.exposed[cover.cells].all(axis=1))
@@ -90,64 +90,6 @@ def _flattened(cover: Cover, fitter: Fitter) -> Ints:
     distortion = distortions(fitter.nodes, corners)
     order = np.argsort(-distortion, kind="stable")
     return cells[order[((agreement > ONE_SIDED) & (distortion > FLATTENED))[order]]]
-
-
-def _finish(fitter: Fitter, targets: Targets, volume: float) -> None:
-    """Reach out to tips, swell curved parts by what chords cut off, and land on flat faces."""
-    plane_areas = _plane_areas(targets)
-    curved = plane_areas < FLAT_AREA
-    on_lattice = np.abs(targets.normals).max(axis=1) > 1.0 - 1e-9
-    wide = ~curved & (on_lattice | (plane_areas > WIDE_SHARE * targets.areas.sum()))
-    swell = 0.0
-    for rounds_left in range(ROUNDS - 1, -1, -1):
-        lack = volume - signed_volumes(fitter.nodes, fitter.cells).sum()
-        swell = min(max(swell + lack / targets.areas.sum(), 0.0), MOST_SWELL)
-        goal = targets._replace(points=targets.points + swell * curved[:, None] * targets.normals)
-        if not rounds_left:
-            goal = goal._replace(
-                areas=goal.areas * np.where(_within_snap(fitter, goal) & wide, SNAP_PULL, 1.0)
-            )
-        quadrics = fitter.quadrics(goal) + _reach(fitter, targets)
-        fitter.pull(PULL * quadrics, SWEEPS)
-
-
-def _plane_areas(targets: Targets) -> Floats:
-    """For each target, the area of the outline that lies in its tangent plane."""
-    offsets = np.einsum("ix,ix->i", targets.points, targets.normals)
-    keys = np.round(targets.normals * 500).astype(np.int64) @ (1, 1 << 10, 1 << 20)
-    keys += np.round(offsets * 100).astype(np.int64) << 30
-    plane = np.unique(keys, return_inverse=True)[1]
-    return np.bincount(plane, targets.areas)[plane]
-
-
-def _within_snap(fitter: Fitter, targets: Targets) -> Bools:
-    gaps = targets.points - fitter.nodes[targets.anchors]
-    return np.asarray(np.abs(np.einsum("ix,ix->i", gaps, targets.normals)) < SNAP)
-
-
-def _reach(fitter: Fitter, targets: Targets) -> Floats:
-    """Quadrics that draw each node towards the point that its cells extrapolate to the most."""
-    drawn, (start, star) = targets.areas == 0.0, fitter.stars
-    points = targets.points[drawn]
-    seeds = star[start[targets.anchors[drawn]]] // 4
-    found, weights = Locator(fitter.nodes, fitter.cells).locate(points, seeds)
-    overreach = -weights.min(axis=1)
-    far = np.flatnonzero(overreach > OVERREACH)
-    far = far[np.argsort(overreach[far], kind="stable")]
-    corners, shares = fitter.cells[found[far]], np.maximum(weights[far], 0.0)
-    shares /= shares.sum(axis=1, keepdims=True)
-    gaps = points[far] - np.einsum("ik,ikx->ix", shares, fitter.nodes[corners])
-    lengths = np.linalg.norm(gaps, axis=1)
-    point, corner = np.nonzero(shares > 0.2)
-    node, last = np.unique(corners[point, corner][::-1], return_index=True)
-    point, corner = point[::-1][last], corner[::-1][last]
-    ways = gaps[point] / lengths[point, None]
-    offsets = np.einsum("ix,ix->i", ways, fitter.nodes[node])
-    offsets += lengths[point] * (1.0 - OVERREACH / overreach[far[point]])
-    quadrics = np.zeros((len(fitter.nodes), 4, 3))
-    rows = np.column_stack([ways, offsets]) * shares[point, corner, None]
-    quadrics[node] = rows[:, :, None] * ways[:, None]
-    return quadrics
 
 
 def _compact(draft: Draft, nodes: Floats) -> Shaped:

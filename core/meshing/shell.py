@@ -7,8 +7,9 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..errors import InputError
+from ..geometry.normals import area_vectors, units
 from ..geometry.soup import close_holes, face_outward, weld
-from ..geometry.winding import area_vectors, enclosed_volume
+from ..geometry.winding import enclosed_volume
 from .frame import Frame, own_frame
 
 # Mean thickness, as a share of the size, under which a surface is taken to be a sheet.
@@ -39,8 +40,7 @@ class Shell:
 
     @cached_property
     def normals(self) -> Floats:
-        vectors = area_vectors(self.vertices, self.triangles)
-        return vectors / np.maximum(self.areas, 1e-300)[:, None]
+        return units(area_vectors(self.vertices, self.triangles))
 
     @property
     def holes(self) -> int:

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Floats, Ints
 from ..errors import InputError
+from ..geometry.rows import repeated_rows
 from ..geometry.tets import EDGES, boundary_faces, dihedral_angles, signed_volumes
 from .solid import Skin, Solid
 
@@ -22,7 +23,7 @@ def solid_from_tets(points: Floats, tets: Ints) -> Solid:
             "every tetrahedron is flat, so the mesh has no volume. "
             "Check its scale, or give its surface instead."
         )
-    repeated = _repeats(cells) & ~flat
+    repeated = repeated_rows(cells) & ~flat
     cells, volumes = cells[~(flat | repeated)], volumes[~(flat | repeated)]
     negative = volumes < 0.0
     cells[negative] = cells[negative][:, [0, 1, 3, 2]]
@@ -37,15 +38,6 @@ def solid_from_tets(points: Floats, tets: Ints) -> Solid:
     notes = tuple(f"{what}: {count}." for what, count in findings.items() if count)
     skin = _boundary_skin(nodes, cells)
     return Solid(nodes, cells, np.abs(volumes), skin, skin, notes)
-
-
-def _repeats(cells: Ints) -> Bools:
-    """Whether each cell has the same nodes as an earlier one."""
-    rows = np.sort(cells, axis=1)
-    order = np.lexsort(rows.T)
-    repeated = np.zeros(len(cells), bool)
-    repeated[order[1:]] = (rows[order[1:]] == rows[order[:-1]]).all(axis=1)
-    return repeated
 
 
 def _boundary_skin(nodes: Floats, cells: Ints) -> Skin:

@@ -1,0 +1,22 @@
+"""Areas and normals of a mesh of triangles."""
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+
+
+def area_vectors(vertices: Floats, triangles: Ints) -> Floats:
+    """Each triangle's normal times its area."""
+    a, b, c = vertices[triangles.T]
+    return 0.5 * np.cross(b - a, c - a)
+
+
+def vertex_normals(vertices: Floats, triangles: Ints) -> Floats:
+    """The direction of the sum of unit normals around each vertex; zero at an unused one."""
+    normals = np.repeat(units(area_vectors(vertices, triangles)), 3, axis=0)
+    sums = [np.bincount(triangles.ravel(), axis, len(vertices)) for axis in normals.T]
+    return units(np.column_stack(sums))
+
+
+def units(vectors: Floats) -> Floats:
+    return vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-300)
