@@ -97,7 +97,7 @@ def _split(centres: Floats, order: Ints, spans: Ints, links: Ints) -> None:
                 for k in range(3):
                     centres[i, k], centres[cut, k] = centres[cut, k], centres[i, k]
                 cut += 1
-        if cut == first or cut == stop:
+        if not first < cut < stop:
             cut = (first + stop) // 2
         right = node + 2 * (cut - first)
         spans[node + 1, 0], spans[node + 1, 1] = first, cut

@@ -63,7 +63,7 @@ class Decimator:
         )
         return _sweep(
             self._vertices, self._triangles, self._corners, self._points, self._residents,
-            Limits(*map(float, limits)), np.empty((_VALENCE, 3), np.int64), marks[0], marks[1], homes,
+            Limits(*map(float, limits)), np.empty((_VALENCE, 3), np.int64), *marks, homes,
         )  # fmt: skip
 
     def surface(self) -> tuple[Floats, Ints]:

@@ -102,7 +102,12 @@ def _cover(vertices: Floats, triangles: Ints, points: Floats, tolerance: float) 
     offsets = points - np.einsum("pk,pkx->px", nearest.weights, vertices[corners])
     outside = np.einsum("px,px->p", offsets, normals[nearest.triangles]) > 0
     lifts, outward = np.zeros(len(vertices)), np.zeros_like(vertices)
-    np.maximum.at(lifts, corners[outside], nearest.distances[outside, None] - tolerance)
+    corners, weights = corners[outside], nearest.weights[outside]
+    shares = weights / (weights * weights).sum(axis=1, keepdims=True)
+    # Neighbouring points help each other, so each asks for only a part at first.
+    for part in (0.4, 0.6, 1.0):
+        excess = nearest.distances[outside] - tolerance - (weights * lifts[corners]).sum(axis=1)
+        np.maximum.at(lifts, corners, lifts[corners] + part * excess[:, None] * shares)
     np.add.at(outward, triangles, normals[:, None])
     lengths = np.linalg.norm(outward, axis=1).clip(min=1e-300)
     return np.asarray(vertices + (lifts / lengths)[:, None] * outward)

@@ -8,21 +8,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...arrays import Bools, Floats, Ints
+from ...arrays import Floats, Ints
 from ...geometry.sweep import NEVER
 from .features import FeatureFinder
-from .layout import REACH, TOUCHES_ITSELF, Layout
+from .layout import TOUCHES_ITSELF, Layout
 from .model import Contacts, Surface
+from .neighbourhoods import mark_movable
 from .pairs import PairFinder
 from .planes import PlaneFinder
 from .poses import Poses
 from .tangles import Tangles, find_tangles
 from .thinning import Thinner
-from .topology import unit_rows
-from .touches import KIND_SHIFT, ON_PLANE, SIDE_A, SIDE_B, TIME, Touches, among
-
-_LEAST_FREE = 0.05  # of a pair's weights, below which pins decide where it goes
-_SQUARELY = 0.8  # the cosine within which two parts of a skin face each other at rest
+from .touches import KIND_SHIFT, ON_PLANE, TIME, Touches, among
 
 
 class Detector:
@@ -110,27 +107,8 @@ class _Meshes:
         return [earlier, self._features.recall(older, self._poses.start)]
 
     def _movable(self, touches: Touches) -> Touches:
-        """Without the pairs that pins hold, and those that a body's own shape puts together."""
-        if not len(touches.ids):
-            return touches
-        wanted = touches.ids[:, SIDE_A] != touches.ids[:, SIDE_B]
-        if not wanted.all():
-            wanted[~wanted] = self._apart_at_rest(touches.take(~wanted))
-        if self._layout.any_held:
-            free = np.abs(touches.weights) * self._layout.free[touches.vertices]
-            wanted &= free.sum(axis=1) > _LEAST_FREE
-        return touches if wanted.all() else touches.take(wanted)
-
-    def _apart_at_rest(self, touches: Touches) -> Bools:
-        """Points a cell apart can meet. Nearer ones can if they face each other across a gap."""
-        layout, body = self._layout, touches.ids[:, SIDE_A]
-        apart = np.einsum("ck,ckx->cx", touches.weights, layout.rest[touches.vertices])
-        distances = np.linalg.norm(apart, axis=1)
-        facing = -np.einsum(
-            "ckx,cx->ck", self._poses.rest_normals[touches.vertices], unit_rows(apart)
-        )
-        squarely = (facing * touches.weights).sum(axis=1) > 2 * _SQUARELY
-        near = REACH * layout.thickness[body]
-        return np.asarray(
-            distances > np.where(squarely, near, np.maximum(near, layout.cells[body]))
-        )
+        layout, movable = self._layout, np.ones(len(touches.ids), bool)
+        if len(movable):
+            rest = layout.rest, self._poses.rest_normals
+            mark_movable(*touches, *rest, layout.free, layout.thickness, layout.cells, movable)
+        return touches if movable.all() else touches.take(movable)

@@ -212,6 +212,15 @@ def _touch(
 
 
 @inline
+def _cases(one: int, other: int) -> int:
+    """Bits for the tests of two triangles: 3 of each one's vertices, then 9 of their edges."""
+    cases = (one & 7) * (other // FACE) | (other & 7) * (one // FACE) << 3
+    for j in range(3):
+        cases |= (one // EDGE & 7) * (other // EDGE >> j & 1) << 6 + 3 * j
+    return cases
+
+
+@inline
 def _candidate(triangles: Ints, a: int, b: int, i: int, j: int) -> tuple[int, Four]:
     """The key and vertices of vertex `i` of `a` and face `b` if `j` is 3, or else of two edges."""
     first = (3 * a + i) << FIRST_SHIFT | 3 * b
@@ -240,24 +249,17 @@ def _test_lane(
     triangles, motion = topology.triangles, _Motion(inset, end, topology.fans, topology.rims)
     count = 0
     for p in range(lane * len(pairs) // len(counts), (lane + 1) * len(pairs) // len(counts)):
-        one, other = pairs[p, 0], pairs[p, 1]
+        one, other, cases = pairs[p, 0], pairs[p, 1], _cases(features[p, 0], features[p, 1])
         thickness = min(
             thicknesses[owners[triangles[one, 0]]], thicknesses[owners[triangles[other, 0]]]
         )
-        if _face_separates(inset, end, triangles, other, one, REACH * thickness):
+        if not cases or _face_separates(inset, end, triangles, other, one, REACH * thickness):
             continue
         for case in range(15):
-            # Each triangle's three vertices against the other's face, then nine pairs of edges.
-            edges, i, j, first = (
-                case >= 6,
-                case % 3,
-                case // 3 - 2 if case >= 6 else 3,
-                int(3 <= case < 6),
-            )
-            if not features[p, first] & (EDGE if edges else VERTEX) << i:
+            if not cases >> case & 1:
                 continue
-            if not features[p, 1 - first] & (EDGE << j if edges else FACE):
-                continue
+            edges, first = case >= 6, int(3 <= case < 6)
+            i, j = case % 3, case // 3 - 2 if edges else 3
             key, v = _candidate(triangles, pairs[p, first], pairs[p, 1 - first], i, j)
             a, b = owners[v[0]], owners[v[3]]
             bodies = thicknesses[a] < np.inf, thicknesses[b] < np.inf, a == b

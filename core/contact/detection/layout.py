@@ -53,7 +53,6 @@ class Layout:
                 self._welded[rows] = rows.start + weld(self.rest[rows])
             elif surface.held is not None:
                 self.free[rows] = ~surface.held
-        self.any_held = not self.free[self.is_body[self.owners]].all()
         of_bodies = np.repeat(self.is_body, triangles)
         self.corners = self.free & corners_of(self.rest, self._triangles[of_bodies])
         self._connect()

@@ -4,6 +4,9 @@ Two trees are walked together. Each node's box moves in a straight line from its
 and two boxes must meet at one moment, so surfaces that travel together cost no more than at rest.
 """
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
 from ...arrays import Floats, Ints
@@ -11,52 +14,87 @@ from ...device.compiler import inline, subroutine
 from ...device.kernel import kernel
 from ...device.vectors import Vec, cross, dot, load, norm, sub
 from ...geometry.bvh import ITEM, SKIP
-from .layout import IS_BODY, REACH, ROOT, TOUCHES_ITSELF, Layout
+from .layout import REACH, ROOT, TOUCHES_ITSELF, Layout
+from .neighbourhoods import are_neighbours, neighbourhoods_of
 from .poses import Pose, Poses
 
 LANES = 16  # work is dealt to this many lists on any number of threads, which fixes its order
-_MOST = 1 << 21  # pairs in a lane; only a step that has blown up finds more
+_MOST = 1 << 19  # pairs in a lane; only a step that has blown up finds more
+_BRANCH = 512  # nodes under a pair that is handed to a lane to finish
+_LEAVES = 2
+
+
+class _Forest(NamedTuple):
+    links: Ints
+    owners: Ints  # (n,) the surface of each node
+    neighbourhoods: Floats
+    thicknesses: Floats  # of each surface
+    insets: Floats
 
 
 class PairFinder:
     def __init__(self, layout: Layout, poses: Poses) -> None:
-        self._layout, self._links = layout, poses.links
-        self._lanes = min(LANES, int(layout.is_body.sum()))
-        self._stacks = np.empty((self._lanes, 4 * poses.depth + 8, 2), np.int64)
-        self._found = np.empty((self._lanes, 4096, 2), np.int32)
+        roots, sizes = layout.table[:-1, ROOT], np.diff(layout.table[:, ROOT])
+        owners = np.repeat(np.arange(len(roots)), sizes)
+        neighbourhoods = neighbourhoods_of(layout, poses.end.boxes, poses.links, owners)
+        self._layout = layout
+        self._forest = _Forest(poses.links, owners, neighbourhoods, layout.thickness, layout.insets)
+        a, b = np.nonzero(np.outer(layout.is_body & (sizes > 0), sizes > 0))
+        trees = np.column_stack([roots[a], roots[b]])
+        self._others = trees[(a < b) | ~layout.is_body[b]]
+        self._all = np.vstack(
+            [self._others, trees[(a == b) & (layout.table[a, TOUCHES_ITSELF] > 0)]]
+        )
+        self._stacks = np.empty((LANES, 6 * poses.depth + 8, 2), np.int64)
+        self._found = np.empty((LANES, 1024, 2), np.int64)
         self.complete = True  # whether the last search listed every pair
 
     def find(self, start: Pose, end: Pose, within_bodies: bool) -> Ints:
         """(p, 2) triangles. The first of each pair is a body's."""
-        layout, counts = self._layout, np.empty(self._lanes, np.int64)
+        self.complete = True
+        branches = self._descend(self._all if within_bodies else self._others, _BRANCH, start, end)
+        return self._descend(branches, _LEAVES, start, end)
+
+    def _descend(self, seeds: Ints, size: int, start: Pose, end: Pose) -> Ints:
+        if not len(seeds):
+            return seeds
+        counts = np.empty(min(LANES, 1 + len(seeds) // 8), np.int64)
         while True:
             _walk_lane(
-                self._lanes, layout.table, layout.thickness, layout.insets, within_bodies,
-                layout.topology.triangles, self._links, start, end, self._stacks, self._found, counts,
+                len(counts), seeds, size, self._layout.topology.triangles, self._forest,
+                start, end, self._stacks, self._found, counts,
             )  # fmt: skip
-            most = int(counts.max())
-            if most <= self._found.shape[1]:
+            filled = counts.tolist()
+            if max(filled) <= self._found.shape[1]:
                 break
-            self._found = np.empty((self._lanes, min(2 * most, _MOST), 2), np.int32)
-        self.complete = most < _MOST
-        lanes = [found[:count] for found, count in zip(self._found, counts, strict=True)]
-        return np.concatenate(lanes, dtype=np.int64)
+            self._found = np.empty((LANES, min(2 * max(filled), _MOST), 2), np.int64)
+        self.complete &= max(filled) < _MOST
+        return np.concatenate([self._found[lane, :count] for lane, count in enumerate(filled)])
 
 
 @inline
-def _boxes_meet(start: Floats, end: Floats, a: int, b: int, margin: float) -> bool:
+def _lasting_gap(start: Floats, end: Floats, a: int, b: int) -> float:
+    """The widest gap along an axis that two boxes keep for the whole step."""
+    gap = -math.inf
+    for k in range(3):
+        above = min(start[a, k] - start[b, k + 3], end[a, k] - end[b, k + 3])
+        below = min(start[b, k] - start[a, k + 3], end[b, k] - end[a, k + 3])
+        gap = max(gap, above, below)
+    return gap
+
+
+@inline
+def _meet_at_once(start: Floats, end: Floats, a: int, b: int, margin: float) -> bool:
+    """Whether boxes with no lasting gap overlap on all axes at the same moment."""
     enter, leave = 0.0, 1.0
     for k in range(3):
         for low, high in ((a, b), (b, a)):
             before = start[low, k] - start[high, k + 3] - margin
             after = end[low, k] - end[high, k + 3] - margin
-            if before <= 0.0:
-                if not after <= 0.0:
-                    leave = min(leave, before / (before - after))
-            elif after <= 0.0:
+            if before > 0.0:
                 enter = max(enter, before / (before - after))
-            else:
-                return False
+            elif after > 0.0:
+                leave = min(leave, before / (before - after))
     return enter <= leave
 
 
@@ -102,7 +140,7 @@ def _plane_separates(
 
 
 @inline
-def _are_neighbours(triangles: Ints, one: int, other: int) -> bool:
+def _share_a_vertex(triangles: Ints, one: int, other: int) -> bool:
     shared = False
     for i in range(3):
         for j in range(3):
@@ -111,91 +149,78 @@ def _are_neighbours(triangles: Ints, one: int, other: int) -> bool:
 
 
 @inline
-def _push(stack: Ints, top: int, a: int, b: int) -> int:
-    stack[top, 0], stack[top, 1] = a, b
-    return top + 1
-
-
-@inline
 def _walk(
-    root: int,
-    other_root: int,
-    margin: float,
+    seed: tuple[int, int],
+    size: int,
     triangles: Ints,
-    links: Ints,
+    forest: _Forest,
     start: Pose,
     end: Pose,
     stack: Ints,
     found: Ints,
     count: int,
 ) -> int:
-    """Add the pairs of two trees to `found`, and count on when it is full."""
-    itself = root == other_root
-    top = _push(stack, 0, root, other_root)
+    """Add to `found` the pairs of nodes under `seed` with at most `size` nodes under them.
+
+    At `_LEAVES` it adds their triangles. The count goes on when `found` is full.
+    """
+    links, neighbourhoods = forest.links, forest.neighbourhoods
+    own, others = forest.owners[seed[0]], forest.owners[seed[1]]
+    margin = REACH * min(forest.thicknesses[own], forest.thicknesses[others])
+    margin, itself = margin + forest.insets[own] + forest.insets[others], own == others
+    stack[0, 0], stack[0, 1] = seed
+    top = int(_lasting_gap(start.boxes, end.boxes, seed[0], seed[1]) <= margin)
     while top and count < _MOST:
         top -= 1
         a, b = stack[top, 0], stack[top, 1]
-        if itself and start.facing[a] & start.facing[b] & end.facing[a] & end.facing[b]:
-            continue
         one, other = links[a, ITEM], links[b, ITEM]
-        if a == b:
-            if one < 0:
-                left, right = a + 1, links[a + 1, SKIP]
-                top = _push(stack, _push(stack, top, left, left), right, right)
-                top = _push(stack, top, left, right)
-        elif not _boxes_meet(start.boxes, end.boxes, a, b, margin):
+        if not (itself or _meet_at_once(start.boxes, end.boxes, a, b, margin)):
             continue
-        elif one >= 0 and other >= 0:
-            if not (itself and _are_neighbours(triangles, one, other)):
+        if links[a, SKIP] - a + links[b, SKIP] - b <= size:
+            if not (size == _LEAVES and itself and _share_a_vertex(triangles, one, other)):
                 if count < len(found):
-                    found[count, 0], found[count, 1] = one, other
+                    found[count, 0], found[count, 1] = (one, other) if size == _LEAVES else (a, b)
                 count += 1
-        else:
-            ratio = _girth(start.boxes, a) / max(_girth(start.boxes, b), 1e-300)
-            wide, node = (one, b) if ratio > 1.0 else (other, a)
-            if wide >= 0 and not 0.5 < ratio < 2.0:
-                corners = triangles[wide, 0], triangles[wide, 1], triangles[wide, 2]
-                if _plane_separates(start, end, corners, node, margin):
-                    continue
-            if other >= 0 or (one < 0 and ratio > 1.0):
-                top = _push(stack, _push(stack, top, a + 1, b), links[a + 1, SKIP], b)
-            else:
-                top = _push(stack, _push(stack, top, a, b + 1), a, links[b + 1, SKIP])
+            continue
+        girth, other_girth = _girth(start.boxes, a), _girth(start.boxes, b)
+        wide, node = (one, b) if girth > other_girth else (other, a)
+        if wide >= 0 and max(girth, other_girth) > 2.0 * min(girth, other_girth):
+            corners = triangles[wide, 0], triangles[wide, 1], triangles[wide, 2]
+            if _plane_separates(start, end, corners, node, margin):
+                continue
+        split = one < 0 and (other >= 0 or 2.0 * girth >= other_girth)
+        other_split = other < 0 and (one >= 0 or not 2.0 * other_girth < girth)
+        first, last = (a + 1, links[a + 1, SKIP]) if split else (a, a)
+        other_first, other_last = (b + 1, links[b + 1, SKIP]) if other_split else (b, b)
+        # Each child is written and then kept or not: a branch here could not be predicted.
+        for i in range(1 + split):
+            for j in range(i * (a == b), 1 + other_split):
+                p, q = last if i else first, other_last if j else other_first
+                near = _lasting_gap(start.boxes, end.boxes, p, q) <= margin
+                if itself:
+                    alike = start.facing[p] & start.facing[q] & end.facing[p] & end.facing[q]
+                    near &= (alike == 0) & (not are_neighbours(neighbourhoods, p, q))
+                stack[top, 0], stack[top, 1] = p, q
+                top += near
     return count
 
 
 @kernel(grain=1)
 def _walk_lane(
     lane: int,
-    table: Ints,
-    thickness: Floats,
-    insets: Floats,
-    within_bodies: bool,
+    seeds: Ints,
+    size: int,
     triangles: Ints,
-    links: Ints,
+    forest: _Forest,
     start: Pose,
     end: Pose,
     stacks: Ints,
     found: Ints,
     counts: Ints,
 ) -> None:
-    count, bodies = 0, 0
-    for a in range(len(thickness)):
-        bodies += table[a, IS_BODY]
-        if not table[a, IS_BODY] or bodies % len(counts) != lane:
-            continue
-        for b in range(len(thickness)):
-            root, other_root = table[a, ROOT], table[b, ROOT]
-            if root == table[a + 1, ROOT] or other_root == table[b + 1, ROOT]:
-                continue
-            if (
-                b > a
-                or not table[b, IS_BODY]
-                or (b == a and within_bodies and table[a, TOUCHES_ITSELF])
-            ):
-                margin = REACH * min(thickness[a], thickness[b]) + insets[a] + insets[b]
-                count = _walk(
-                    root, other_root, margin, triangles, links, start, end,
-                    stacks[lane], found[lane], count,
-                )  # fmt: skip
-    counts[lane] = count
+    counts[lane] = 0
+    for i in range(lane, len(seeds), len(counts)):
+        seed, stack = (seeds[i, 0], seeds[i, 1]), stacks[lane]
+        counts[lane] = _walk(
+            seed, size, triangles, forest, start, end, stack, found[lane], counts[lane]
+        )

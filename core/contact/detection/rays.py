@@ -1,4 +1,4 @@
-"""Lines against triangles (Möller and Trumbore, Fast, Minimum Storage Ray/Triangle Intersection)."""
+"""Lines against triangles (Möller and Trumbore, 1997): where surfaces cut, and how deeply."""
 
 import math
 
@@ -41,7 +41,7 @@ def cast_rays(
 
 @subroutine
 def _pierce(x: Floats, triangles: Ints, t: int, origin: Vec, way: Vec) -> tuple[float, Vec]:
-    """The multiple of `way` at which a line meets a triangle, or infinity, and the weights there."""
+    """The multiple of `way` at which a line meets a triangle, or infinity, and its weights."""
     corner = load(x, triangles[t, 0])
     u, v = sub(load(x, triangles[t, 1]), corner), sub(load(x, triangles[t, 2]), corner)
     normal, offset = cross(u, v), sub(origin, corner)

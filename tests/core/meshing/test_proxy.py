@@ -67,7 +67,7 @@ def test_holes_fins_and_collapsed_triangles_are_survived():
 def test_the_bumps_of_a_noisy_scan_are_covered_by_few_vertices():
     ball = sphere(1, level=6)
     points = ball.points * np.random.default_rng(7).uniform(0.99, 1.01, (len(ball.points), 1))
-    vertices, triangles = contact_surface(points, ball.triangles, 0.2)
+    vertices, _ = contact_surface(points, ball.triangles, 0.2)
     assert len(vertices) <= 5000
     ways = sphere(1, level=2).points
     sinking = (points @ ways.T).max(axis=0) - (vertices @ ways.T).max(axis=0)
