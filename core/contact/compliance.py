@@ -56,6 +56,11 @@ class Compliance:
     def arrays(self) -> tuple[Any, ...]:
         return self.layout, self.places, self.blocks, self.rows
 
+    @property
+    def diagonal(self) -> Floats:
+        """(c, 9) m/N: how each contact moves under its own force."""
+        return self.own[0::2] + self.own[1::2]
+
     @staticmethod
     def of(jacobian: Jacobian, parties: Sequence[Party]) -> "Compliance":
         motions = [_respond(jacobian, party) for party in parties]

@@ -45,8 +45,13 @@ class Problem:
 def relax(problem: Problem, forces: Floats, sweeps: int) -> tuple[Floats, int]:
     """Improve `forces` in place. Returns each island's error in tolerances, and the sweeps used."""
     compliance, count = problem.compliance, len(problem.islands)
-    diagonal = compliance.own[0::2] + compliance.own[1::2]
-    contacts = (diagonal, problem.free, problem.friction, problem.tolerance, problem.softness)
+    contacts = (
+        compliance.diagonal,
+        problem.free,
+        problem.friction,
+        problem.tolerance,
+        problem.softness,
+    )
     unknowns = (forces, compliance.motion)
     before = (forces.copy(), compliance.motion.copy())
     direction = (np.zeros_like(forces), np.zeros_like(compliance.motion))

@@ -12,15 +12,13 @@ from typing import Protocol
 import numpy as np
 
 from ..arrays import Floats, Ints
-from .compliance import Compliance, Party
 from .detection.model import Contacts
-from .gauss_seidel import Problem, relax
-from .islands import label_islands
-from .jacobian import Jacobian
+from .forces import Demands, solve_forces
+from .overlaps import Overlaps, ease
 from .world import World
 
 PASSES = 8
-SWEEPS = 200
+YIELDING_PASSES = 2  # for contacts that are not expected to hold
 
 
 class Mover(Protocol):
@@ -38,6 +36,7 @@ class Loads:
 
     keys: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # sorted
     forces: Floats = field(default_factory=lambda: np.empty((0, 3)))  # N, on side A
+    surfaces: Ints = field(default_factory=lambda: np.empty((0, 2), np.int32))
 
     def on(self, keys: Ints) -> Floats:
         if not len(self.keys):
@@ -46,68 +45,78 @@ class Loads:
         return self.forces[rows] * (self.keys[rows] == keys)[:, None]
 
 
+@dataclass(frozen=True)
+class Interval:
+    start: float  # frame
+    end: float  # frame
+    seconds: float
+
+
 class ContactStep:
     def __init__(
-        self, world: World, positions: Sequence[Floats], loads: Loads, start: float, end: float
+        self,
+        world: World,
+        positions: Sequence[Floats],
+        loads: Loads,
+        interval: Interval,
+        yielding: frozenset[int],
     ) -> None:
-        """The bodies' nodes are at `positions` at the frame `start`."""
-        self.world, self.loads = world, loads
+        """The bodies' nodes start at `positions`. Contacts of the `yielding` bodies may give way."""
+        self.world, self.loads, self._seconds = world, loads, interval.seconds
         self.islands = np.arange(len(positions))  # of each body
+        self.overlaps: Overlaps | None = None
+        self.violated = np.empty((0, 2), np.int32)  # the surfaces of the contacts that do not hold
         self.passes = self.sweeps = 0
-        self._start, self._end = world.vertices(positions, start), world.vertices((), end)
-        self._frames = world.plane_frames(start), world.plane_frames(end)
+        self._yields = np.zeros(len(world.names), np.bool_)
+        self._yields[list(yielding)] = True
+        self._start = world.vertices(positions, interval.start)
+        self._end = world.vertices((), interval.end)
+        self._frames = world.plane_frames(interval.start), world.plane_frames(interval.end)
         self._planes = np.stack([world.plane_poses(frames) for frames in self._frames], axis=1)
 
-    def resolve(self, movers: Sequence[Mover]) -> bool:
-        """Correct the bodies until no contact is violated. False if that was not reached."""
+    def resolve(self, movers: Sequence[Mover]) -> None:
+        """Correct the bodies until no contact is violated, or the passes are used up."""
         for number, mover in enumerate(movers):
             self.world.follow(self._end, number, mover.x)
-        for attempt in range(PASSES + 1):
-            contacts = self.world.detector.find(
-                self._start, self._end, self._planes, self.loads.keys
-            )
+        for done in range(PASSES + 1):
+            contacts = self._detect()
             gaps = contacts.gaps(self._end)
-            clear = not (contacts.crossed | (gaps < -contacts.tolerance)).any()
-            if clear and (attempt > 0 or not (len(self.loads.keys) or (gaps < 0.0).any())):
-                return True
-            if attempt < PASSES:
-                self._correct(movers, contacts, gaps)
-        return False
+            self.violated = contacts.surfaces[contacts.crossed | (gaps < -contacts.tolerance)]
+            if done == 0:
+                needed = len(self.violated) or len(self.loads.keys) or (gaps < 0.0).any()
+            else:
+                excused = self._yields[self.violated].any(1) & (done >= YIELDING_PASSES)
+                needed = done < PASSES and not excused.all()
+            if not needed:
+                return
+            self._correct(movers, contacts, gaps)
+
+    def _detect(self) -> Contacts:
+        contacts = self.world.detector.find(self._start, self._end, self._planes, self.loads.keys)
+        if contacts.overlap.any():
+            contacts, self.overlaps = ease(contacts, self._start, self.world.sizes, self._seconds)
+        return contacts
 
     def _correct(self, movers: Sequence[Mover], contacts: Contacts, gaps: Floats) -> None:
         world, jacobian = self.world, self.world.jacobian(contacts)
-        self.islands = label_islands(jacobian.bodies.reshape(-1, 2), len(movers))
-        involved = [int(b) for b in np.argsort(self.islands, kind="stable")]
-        by_body = np.argsort(jacobian.bodies, kind="stable")
-        ends = np.searchsorted(jacobian.bodies[by_body], np.arange(len(movers) + 1))
-        sides = {b: by_body[ends[b] : ends[b + 1]] for b in involved if ends[b] < ends[b + 1]}
-
-        def node_forces(b: int, forces: Floats) -> Floats:
-            return jacobian.node_forces(sides[b], forces, len(movers[b].x))
-
-        warm = self.loads.on(contacts.keys)
-        parties = [
-            Party(world.bodies[b].factor, sides[b], node_forces(b, warm) - movers[b].contact)
-            for b in sides
-        ]
-        compliance = Compliance.of(jacobian, parties)
-        free = jacobian.to_local(self._slips(contacts))
-        free[:, 0] = gaps
-        runs = _island_runs(self.islands, jacobian, list(sides), compliance.spans)
-        soft = np.zeros(len(contacts))
-        problem = Problem(
-            compliance, free, world.friction(contacts), contacts.tolerance, soft, *runs
+        motion = jacobian.to_local(self._slips(contacts))
+        motion[:, 0] = gaps
+        friction = world.friction(contacts) * ~contacts.overlap
+        demands = Demands(
+            motion, friction, contacts.tolerance, self._yields[contacts.surfaces].any(1)
         )
-        local = jacobian.to_local(warm)
-        _, sweeps = relax(problem, local, SWEEPS)
-        self.passes, self.sweeps = self.passes + 1, self.sweeps + sweeps
-
-        forces, loaded = jacobian.to_world(local), local[:, 0] > 0.0
-        self.loads = Loads(contacts.keys[loaded], forces[loaded])
+        factors, felt = [body.factor for body in world.bodies], [m.contact for m in movers]
+        solution = solve_forces(jacobian, demands, self.loads.on(contacts.keys), factors, felt)
         for b, mover in enumerate(movers):
-            if b in sides or mover.contact.any():
-                mover.feel(node_forces(b, forces) if b in sides else np.zeros_like(mover.x))
+            if b in solution.node_forces or mover.contact.any():
+                mover.feel(solution.node_forces.get(b, np.zeros_like(mover.x)))
                 world.follow(self._end, b, mover.x)
+        loaded = solution.forces.any(1)
+        self.loads = Loads(
+            contacts.keys[loaded], solution.forces[loaded], contacts.surfaces[loaded]
+        )
+        self.islands = solution.islands
+        self.passes, self.sweeps = self.passes + 1, self.sweeps + solution.sweeps
 
     def _slips(self, contacts: Contacts) -> Floats:
         """How far each point on A has moved over the step, as seen from its point on B."""
@@ -120,16 +129,3 @@ class ContactStep:
             on_plane = np.einsum("cij,cj->ci", after[:, 1:], points - after[:, 0])
             slips[rows] -= points - before[:, 0] - np.einsum("ci,cij->cj", on_plane, before[:, 1:])
         return slips
-
-
-def _island_runs(
-    labels: Ints, jacobian: Jacobian, parties: list[int], spans: Ints
-) -> tuple[Ints, Ints]:
-    """The `islands` and `members` of a `Problem`. The parties are in order of their islands."""
-    bodies = jacobian.bodies.reshape(-1, 2).max(1)
-    movable = np.flatnonzero(bodies >= 0)
-    members = movable[np.argsort(labels[bodies[movable]], kind="stable")]
-    names, firsts = np.unique(labels[parties], return_index=True)
-    contacts = np.append(np.searchsorted(labels[bodies[members]], names), len(members))
-    motions = spans[np.append(firsts, len(parties))]
-    return np.column_stack([contacts[:-1], contacts[1:], motions[:-1], motions[1:]]), members

@@ -16,7 +16,7 @@ from .jacobian import Jacobian
 
 class World:
     def __init__(self, bodies: Sequence[SoftBody], colliders: Sequence[Collider]) -> None:
-        self.bodies = bodies
+        self.bodies, self.sizes = bodies, np.array([body.size for body in bodies])
         self._meshes = [(c.shape, c.motion) for c in colliders if isinstance(c.shape, Mesh)]
         self._planes = [(c.shape, c.motion) for c in colliders if isinstance(c.shape, Plane)]
         # Contacts number the planes from -1 down.

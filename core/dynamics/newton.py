@@ -39,7 +39,11 @@ class BodyStep:
         self._forces: Floats | None = None  # at the anchor, but for contact
         expected = float(np.vdot(state.deviation, self._inertia * state.deviation))
         self._scale = expected + body.mass * (RESOLUTION * body.size / formula.tau) ** 2
-        body.factor.begin_step(formula.tau)
+        self._mending = state.mending.after(state.h, body, state.x)
+        self._springs = self._mending.springs(state.h, body, state.x)
+        body.factor.begin_step(
+            (formula.tau, 0 if self._springs is None else len(self._springs.edges))
+        )
         body.matrix.inertia = self._inertia[:, 0].copy()
 
     def move_freely(self) -> None:
@@ -73,13 +77,17 @@ class BodyStep:
             rigid = RigidFrame.of(self._anchor, formula.tau * self._inertia)
             v += rigid.field(*rigid.fit(left))
         moved, deviation = self.x - start.x, self.x - self._coasting
-        return BodyState(self.x, v, start.h, moved, v - start.v, deviation, self.contact)
+        return BodyState(
+            self.x, v, start.h, moved, v - start.v, deviation, self.contact, self._mending
+        )
 
     def _linearise(self, x: Floats) -> Floats:
         """Assemble the matrix at `x`, and return the unbalanced forces but for contact."""
         body, tau = self.body, self._formula.tau
         shift = x - self._formula.x0
         forces = body.elements.assemble(x, shift / tau, 1.0 / tau, body.matrix)
+        if self._springs is not None:
+            self._springs.add_to(forces, body.matrix, x)
         forces += self._load
         forces -= self._inertia * shift
         return forces

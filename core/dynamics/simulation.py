@@ -1,8 +1,8 @@
-"""A scene in motion: frames made of steps, with a failed step rolled back and retried in halves."""
+"""A scene in motion, frame by frame."""
 
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -11,22 +11,20 @@ from ..arrays import Floats
 from ..contact.resolve import Loads
 from ..contact.world import World
 from ..device.team import use_threads
-from ..errors import BakeError, Cancelled
+from ..errors import Cancelled
 from ..fem.body import SoftBody
 from ..geometry.embedding import carry
 from ..linalg.blas import single_threaded
-from ..linalg.preconditioner import SolveFailed
 from ..meshing.solid import Solid
 from ..scene.model import Scene
-from .impacts import Activity, wanted_step, without_false_bounce
 from .integrators import INTEGRATORS
 from .ledger import Ledger
 from .pace import Pace
 from .state import BodyState
-from .step import Outcome, State, System, step
+from .step import State, System
+from .stepper import Stepper
 
 NEWTON_PASSES = 8
-DIVERGED = 0.35  # a last Newton pass that strains or turns an edge by more than this has failed
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,14 +43,15 @@ class Simulation:
     def __init__(self, scene: Scene, solids: Sequence[Solid], threads: int | None = None) -> None:
         self.frame = scene.frame_start
         self._scene, self._threads, self._resources = scene, threads, ExitStack()
-        self._pace, self._ledger = Pace(scene.solver, scene.fps), Ledger()
+        self._ledger = Ledger()
         with self._ledger.timing("set-up"), single_threaded():
             self.system = _system(scene, solids)
             gravity = self.system.gravity
             starts = [
                 BodyState.initial(b, gravity, self.frame, scene.fps) for b in self.system.bodies
             ]
-        self.state = State(self.frame, starts, Loads())
+        pace, start = Pace(scene.solver, scene.fps), State(self.frame, starts, Loads())
+        self.stepper = Stepper(self.system, start, pace, self._ledger)
         self.masses = [
             body.in_solid_order(body.masses[:, 0], np.zeros(len(body.solid.nodes)))
             for body in self.system.bodies
@@ -69,15 +68,16 @@ class Simulation:
 
     def advance(self, cancelled: Callable[[], bool] = lambda: False) -> None:
         """Go on to the next frame."""
-        while self._scene.frame_start + self._pace.frames == self.frame:
+        while self._scene.frame_start + self.stepper.pace.frames == self.frame:
             if cancelled():
                 raise Cancelled
-            self._ledger.counts["steps" if self._try_step() else "retries"] += 1
+            self._ledger.counts["steps" if self.stepper.try_step() else "retries"] += 1
         self.frame += 1
+        self.stepper.look_for_crushes(self.frame)
 
     def snapshot(self) -> list[Snapshot]:
         with self._ledger.timing("output"):
-            pairs = zip(self.system.bodies, self.state.bodies, strict=True)
+            pairs = zip(self.system.bodies, self.stepper.state.bodies, strict=True)
             return [_snapshot(body, state, self.frame) for body, state in pairs]
 
     def summary(self) -> dict[str, Any]:
@@ -86,47 +86,10 @@ class Simulation:
             **self._ledger.counts,
             "pcg_iterations": sum(body.factor.iterations for body in bodies),
             "factorisations": sum(body.factor.factorisations for body in bodies),
-            "warnings": [warning for body in bodies for warning in body.pins.warnings],
+            "warnings": [warning for body in bodies for warning in body.pins.warnings]
+            + self.stepper.incidents.warnings(),
             "timings": dict(self._ledger.seconds),
         }
-
-    def _try_step(self) -> bool:
-        """Take a step, or else leave the state as it is and make the next try shorter."""
-        pace, system = self._pace, self.system
-        outcome = self._attempt()
-        if (outcome is None or outcome.error > DIVERGED or not outcome.clear) and pace.refine():
-            return False
-        if outcome is None:
-            raise BakeError(
-                f"The simulation broke down after frame {self.frame}. Check the scene's units and "
-                "speeds, and let the solver adapt its steps."
-            )
-        state, needed = outcome.state, 0
-        if pace.chooses or system.world:
-            triples = zip(system.bodies, self.state.bodies, state.bodies, strict=True)
-            activities = [Activity.of(*triple, system.gravity) for triple in triples]
-            pull = float(np.linalg.norm(system.gravity))
-            needed = max(
-                pace.level_for(wanted_step(body, did, pace.h, pace.longest, pull))
-                for body, did in zip(system.bodies, activities, strict=True)
-            )
-            if pace.refine(needed):
-                return False
-            state = replace(
-                state, bodies=without_false_bounce(state.bodies, activities, outcome.islands)
-            )
-        self.state = state
-        pace.accept(needed)
-        return True
-
-    def _attempt(self) -> Outcome | None:
-        frame = self._scene.frame_start + self._pace.end
-        try:
-            outcome = step(self.system, self.state, self._pace.h, frame, self._ledger)
-        except (SolveFailed, np.linalg.LinAlgError):
-            return None
-        finite = all(np.isfinite(np.vdot(body.v, body.v)) for body in outcome.state.bodies)
-        return outcome if finite else None
 
 
 def _system(scene: Scene, solids: Sequence[Solid]) -> System:

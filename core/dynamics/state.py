@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..fem.body import SoftBody
+from ..fem.mending import Mending
 from ..fem.rigid import RigidFrame
 
 
@@ -20,6 +21,7 @@ class BodyState:
     gained: Floats  # m/s, the change of v
     deviation: Floats  # m, how far the last step ended from coasting: the next one's first guess
     contact: Floats  # N, the contact forces of the last step
+    mending: Mending = Mending()
 
     @staticmethod
     def initial(body: SoftBody, gravity: Floats, frame: int, fps: float) -> "BodyState":

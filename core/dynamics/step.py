@@ -1,12 +1,13 @@
 """One step of the whole scene (Zeng 2023, Algorithm 3, inside a Newton loop)."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..contact.resolve import ContactStep, Loads
+from ..contact.overlaps import Overlaps
+from ..contact.resolve import ContactStep, Interval, Loads
 from ..contact.world import World
 from ..fem.body import SoftBody
 from .integrators import Integrator
@@ -34,45 +35,51 @@ class State:
     frame: float
     bodies: Sequence[BodyState]
     loads: Loads
+    yielding: frozenset[int] = frozenset()  # bodies whose contacts cannot all hold, and give way
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
     state: State
-    error: float  # the largest strain or angle of the last Newton pass
-    clear: bool  # every contact holds
+    errors: Floats  # for each body, the largest strain or angle of its last Newton pass
     islands: Ints  # of each body
+    violated: Ints  # (k, 2) the surfaces of the contacts that do not hold
+    overlaps: Overlaps | None
 
 
-def step(system: System, state: State, h: float, frame: float, ledger: Ledger) -> Outcome:
-    """Advance by `h` seconds, to `frame`. Raises `SolveFailed` if the numbers break down."""
+def step(system: System, state: State, interval: Interval, ledger: Ledger) -> Outcome:
+    """Raises `SolveFailed` if the numbers break down."""
+    h, frame = interval.seconds, interval.end
     with ledger.timing("integration"):
         movers = [
             BodyStep(body, start.resampled(h), system.integrator, system.gravity, frame)
             for body, start in zip(system.bodies, state.bodies, strict=True)
         ]
-        positions = [start.x for start in state.bodies]
         contact = system.world and ContactStep(
-            system.world, positions, state.loads, state.frame, frame
+            system.world, [start.x for start in state.bodies], state.loads, interval, state.yielding
         )
 
-    errors, clear = [np.inf] * len(movers), True
+    errors = np.full(len(movers), np.inf)
     for _ in range(system.newton_passes):
         with ledger.timing("free motion"):
-            for mover, error in zip(movers, errors, strict=True):
-                if error > SETTLED:
-                    mover.move_freely()
+            for b in np.flatnonzero(errors > SETTLED):
+                movers[b].move_freely()
         if contact:
             with ledger.timing("contact"):
-                clear = contact.resolve(movers)
-        errors = [mover.error() if system.judged else 0.0 for mover in movers]
+                contact.resolve(movers)
+        errors = np.array([mover.error() if system.judged else 0.0 for mover in movers])
         ledger.counts["newton_iterations"] += 1
-        if not max(errors) > SETTLED:
+        if not errors.max() > SETTLED:
             break
 
     with ledger.timing("integration"):
         ends = [mover.finish() for mover in movers]
     if not contact:
-        return Outcome(State(frame, ends, state.loads), max(errors), clear, np.arange(len(ends)))
+        state = replace(state, frame=frame, bodies=ends)
+        return Outcome(state, errors, np.arange(len(ends)), np.empty((0, 2), np.int32), None)
+    if contact.overlaps:
+        braking = contact.overlaps.braking(system.bodies, [end.v for end in ends], h)
+        ends = [replace(end, v=end.v + change) for end, change in zip(ends, braking, strict=True)]
     ledger.counts.update(contact_passes=contact.passes, contact_sweeps=contact.sweeps)
-    return Outcome(State(frame, ends, contact.loads), max(errors), clear, contact.islands)
+    state = replace(state, frame=frame, bodies=ends, loads=contact.loads)
+    return Outcome(state, errors, contact.islands, contact.violated, contact.overlaps)

@@ -41,7 +41,7 @@ class SoftBody:
 
         cells, which = self._numbers[solid.cells], _materials_of_cells(body, solid)
         materials = [body.material, *(region.material for region in body.regions)]
-        self.elements = Tets(self.rest, cells, solid.volumes, materials, which)
+        self.elements = Tets(self.rest, self.free, cells, solid.volumes, materials, which)
         constants = np.array([(m.density, m.damping_mass, m.young) for m in materials])[which]
         cell_masses = solid.volumes * constants[:, 0]
         # Each of these is (n, 3), a node's value repeated, so that NumPy need not broadcast.
@@ -50,8 +50,8 @@ class SoftBody:
         self.mass = float(cell_masses.sum())
         volume = float(solid.volumes.sum())
         self.girth: float = volume ** (1 / 3)  # m
-        softness = (solid.volumes / constants[:, 2]).sum() / volume
-        self.wave_speed: float = (softness * self.mass / volume) ** -0.5  # m/s
+        self.young = volume / float((solid.volumes / constants[:, 2]).sum())  # Pa, in series
+        self.wave_speed: float = (self.young * volume / self.mass) ** 0.5  # m/s
 
         graph, with_bulk = self.elements.graph, self.elements.has_bulk
         self.cell = float(

@@ -45,3 +45,10 @@ class RigidFrame:
         angle, k = float(np.linalg.norm(turn)), cross_matrix(turn)
         first, second = np.sinc(angle / np.pi) - 1.0, np.sinc(angle / (2 * np.pi)) ** 2 / 2
         return self.arms @ (first * k + second * k @ k)
+
+
+def nearest_rotations(matrices: Floats) -> Floats:
+    """The rotation of each (3, 3) matrix's polar decomposition."""
+    left, _, right = np.linalg.svd(matrices)
+    left[..., 2] *= np.sign(np.linalg.det(left @ right))[..., None]
+    return left @ right

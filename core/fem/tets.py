@@ -4,7 +4,7 @@ Each cell writes its forces and blocks to a place of its own. Nodes and edges th
 which needs no atomics and adds in one fixed order.
 
 Linear tetrahedra lock when each must keep its own volume. For laws that allow it, the change of
-volume is averaged around each node first (Bonet and Burton 1998).
+volume is averaged around each free node first (Bonet and Burton 1998).
 """
 
 from collections.abc import Sequence
@@ -36,7 +36,8 @@ from ..materials.law import Law, lame
 from ..materials.table import LAWS
 from ..scene.model import Material
 
-VOLUME, MU, LAMBDA, BETA = range(4)  # the columns of a cell's constants
+# The columns of a cell's constants. SHARE is the part of λ that each free corner takes over.
+VOLUME, MU, LAMBDA, BETA, SHARE = range(5)
 _PAIRS = np.array([(0, 1), (0, 2), (0, 3), (1, 2), (1, 3), (2, 3)], Index)
 
 
@@ -44,9 +45,15 @@ class Tets:
     """The cells of one body, sorted by law and then by node so that memory is read in order."""
 
     def __init__(
-        self, rest: Floats, cells: Ints, volumes: Floats, materials: Sequence[Material], which: Ints
+        self,
+        rest: Floats,
+        free: int,
+        cells: Ints,
+        volumes: Floats,
+        materials: Sequence[Material],
+        which: Ints,
     ) -> None:
-        """`which` picks one of `materials` for each cell."""
+        """Nodes from `free` on are pinned. `which` picks one of `materials` for each cell."""
         names = sorted({material.model for material in materials})
         laws = np.array([names.index(material.model) for material in materials])[which]
         self._order = np.lexsort((cells.min(1), laws))
@@ -58,18 +65,18 @@ class Tets:
             if start < stop
         ]
         moduli = np.array([(*lame(m.young, m.poisson), m.damping_stiffness) for m in materials])
-        constants = np.column_stack([volumes[self._order], moduli[which]])
+        nodal = np.array([LAWS[m.model].nodal_volume for m in materials])[which]
+        shares = nodal * moduli[which, 1] / np.maximum((corners < free).sum(1), 1)
+        constants = np.column_stack([volumes[self._order], moduli[which], shares])
         self._cells = (corners, _shape_gradients(rest, corners), constants)
 
         self.graph, edges = Graph.of_cells(corners, len(rest))
         self._node_map = gather_map(corners.ravel(), len(rest))
         self._edge_map = gather_map(edges, len(self.graph.low))
-        nodal = np.array([LAWS[m.model].nodal_volume for m in materials])[which]
-        self._bulk_shares = nodal * constants[:, VOLUME] * constants[:, LAMBDA] / 4
-        self.has_bulk = bool(self._bulk_shares.any())
-        bulk = self._sum_at_nodes(self._bulk_shares)
+        bulk = self._sum_at_nodes(constants[:, VOLUME] * shares) * (np.arange(len(rest)) < free)
+        self.has_bulk = bool(bulk.any())
         self._per_bulk = np.divide(1.0, bulk, out=np.zeros_like(bulk), where=bulk > 0)
-        self._bulk_damping = self._sum_at_nodes(self._bulk_shares * constants[:, BETA])
+        self._bulk_damping = self._sum_at_nodes(constants[:, VOLUME] * shares * constants[:, BETA])
         self._forces, self._blocks = np.empty((len(cells), 12)), np.empty((len(cells), 54))
         self._swelling = np.empty((len(cells), 12 * self.has_bulk))
 
@@ -81,7 +88,7 @@ class Tets:
         strains = np.zeros(len(x) * self.has_bulk)
         if self.has_bulk:
             changes = np.empty(len(self._order))
-            _volume_changes(len(changes), self._cells, self._bulk_shares, x, v, changes)
+            _volume_changes(len(changes), self._cells, x, v, changes)
             _node_strains(len(x), self._node_map, changes, self._per_bulk, strains)
             matrix.bulk = self._per_bulk * (1.0 + frequency * self._bulk_damping * self._per_bulk)
         for law, run in self._groups:
@@ -107,6 +114,12 @@ class Tets:
             cells = tuple(array[run] for array in self._cells)
             _cell_kernels(law)[1](len(cells[0]), cells, x, self._order[run], result)
         return result
+
+    def share_below(self, x: Floats, ratio: float) -> float:
+        """The share of the body whose cells have less than `ratio` of their rest volume."""
+        ratios, volumes = np.empty(len(self._order)), self._cells[2][:, VOLUME]
+        _volume_ratios(len(ratios), self._cells, x, ratios)
+        return float(volumes[ratios < ratio].sum() / volumes.sum())
 
     def _sum_at_nodes(self, values: Floats) -> Floats:
         return np.bincount(self._cells[0].ravel(), np.repeat(values, 4), self.graph.size)
@@ -148,7 +161,7 @@ def _save_pair(out: Floats, e: int, pair: int, volume: float, block: Mat) -> Non
 @cache
 def _cell_kernels(law: Law) -> tuple[Kernel, Kernel]:
     """The kernels for forces and for stress, with the law compiled in."""
-    respond, block, von_mises, nodal = law.respond, law.block, law.von_mises, law.nodal_volume
+    respond, block, von_mises = law.respond, law.block, law.von_mises
 
     def evaluate(
         e: int, cells: Any, x: Floats, v: Floats, frequency: float, strains: Floats, staged: Any
@@ -159,7 +172,7 @@ def _cell_kernels(law: Law) -> tuple[Kernel, Kernel]:
         gradients = load_matrix(shapes, e)
         f = _gradient_of(x, corners, e, gradients)
         rate = _gradient_of(v, corners, e, gradients) if beta > 0.0 else NOTHING
-        pressure, share = 0.0, lam / 4 if nodal else 0.0
+        pressure, share = 0.0, constants[e, SHARE]
         if len(strains):
             for k in range(4):
                 pressure += share * strains[corners[e, k]]
@@ -184,13 +197,19 @@ def _cell_kernels(law: Law) -> tuple[Kernel, Kernel]:
     return Kernel(evaluate, 128, variant), Kernel(stress, 512, variant)
 
 
+@kernel(grain=1024)
+def _volume_ratios(e: int, cells: Any, x: Floats, out: Floats) -> None:
+    out[e] = determinant(_gradient_of(x, cells[0], e, load_matrix(cells[1], e)))
+
+
 @kernel(grain=512)
-def _volume_changes(e: int, cells: Any, shares: Floats, x: Floats, v: Floats, out: Floats) -> None:
+def _volume_changes(e: int, cells: Any, x: Floats, v: Floats, out: Floats) -> None:
     corners, shapes, constants = cells
     gradients = load_matrix(shapes, e)
     f = _gradient_of(x, corners, e, gradients)
     rate = inner(cofactor(f), _gradient_of(v, corners, e, gradients))
-    out[e] = shares[e] * (determinant(f) - 1.0 + constants[e, BETA] * rate)
+    change = determinant(f) - 1.0 + constants[e, BETA] * rate
+    out[e] = constants[e, VOLUME] * constants[e, SHARE] * change
 
 
 @kernel(grain=1024)

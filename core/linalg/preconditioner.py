@@ -35,7 +35,7 @@ class StaleFactor:
         self.rotations = np.empty((0, 9))  # (n, 9) each node's present frame
         self.touched: Ints = np.empty(0, np.int64)  # nodes whose inverse a new factor should bring
         self._inverse: PartialInverse | None = None
-        self._interval = 0.0
+        self._kind: object = None
         self._next: Future[PartialInverse | None] | None = None
         self._steps_to_wait = self._best = 0
         self._waste = 0.0
@@ -53,10 +53,10 @@ class StaleFactor:
         """About A⁻¹ `forces`: exactly the operator that `inverse` is a part of."""
         return triangular.solve(self.inverse.factor, self.rotations, forces)
 
-    def begin_step(self, interval: float) -> None:
-        """`interval` names the length of the step, as a factor is of no use for another."""
-        if interval != self._interval:
-            self._interval, self._inverse = interval, None
+    def begin_step(self, kind: object) -> None:
+        """A factor is of no use for another `kind` of matrix, such as a shorter step's."""
+        if kind != self._kind:
+            self._kind, self._inverse = kind, None
         elif self._next is not None:
             self._steps_to_wait -= 1
             if self._steps_to_wait <= 0:
