@@ -11,6 +11,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from ..cache.folder import Bake, open_bake
 from ..cache.writer import BakeWriter
 from ..errors import BakeError, Cancelled, InputError
@@ -22,7 +24,7 @@ from .progress import Meter, Progress
 from .report import describe_body, empty_regions
 
 if TYPE_CHECKING:
-    from ..dynamics.simulation import Simulation
+    from ..dynamics.simulation import Simulation, Snapshot
 
 DEVICES = ("auto", "cpu")
 MOST_THREADS = 256
@@ -103,7 +105,7 @@ class Run:
             with prepared as simulation:
                 try:
                     self._write_rest(writer, simulation, solids)
-                    self._write_frames(writer, simulation)
+                    self._write_frames(writer, simulation, solids)
                 finally:
                     self._summary = simulation.summary()
 
@@ -126,9 +128,11 @@ class Run:
             self._warnings += empty_regions(body, solid)
         writer.write_rest(solids, simulation.masses)
 
-    def _write_frames(self, writer: BakeWriter, simulation: "Simulation") -> None:
+    def _write_frames(
+        self, writer: BakeWriter, simulation: "Simulation", solids: list[Solid]
+    ) -> None:
+        states = list(map(_as_given, simulation.snapshot(), solids))
         while True:
-            states = simulation.snapshot()
             with self._timed("writing"):
                 writer.write_frame(states)
             if writer.frames == 2:  # the scene has been shown to simulate
@@ -140,6 +144,7 @@ class Run:
             self._stop_if_cancelled()
             with self._timed("stepping"):
                 simulation.advance(self._cancelled)
+                states = simulation.snapshot()
 
     def _salvage(self, writer: BakeWriter, error: BaseException) -> None:
         """Keep the finished frames, unless only the initial state would replace an earlier bake."""
@@ -193,6 +198,13 @@ class Run:
             yield
         finally:
             self._timings[phase] = self._timings.get(phase, 0.0) + self._meter.clock() - start
+
+
+def _as_given(state: "Snapshot", solid: Solid) -> "Snapshot":
+    """The initial state with the artist's own coordinates, free of the embedding's rounding."""
+    rest = solid.visible.vertices
+    unmoved = np.abs(state.vertices - rest) <= 1e-9 * np.abs(rest).max()
+    return replace(state, vertices=np.where(unmoved, rest, state.vertices))
 
 
 def _as_bake_error(error: BaseException) -> BaseException:

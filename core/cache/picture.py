@@ -1,11 +1,13 @@
 """A shaded picture of one frame, with shadow maps (Williams 1978) and a chequered floor."""
 
+from dataclasses import astuple, dataclass
+
 import numpy as np
 
 from ..arrays import Floats, Ints
 from ..scene.model import Mesh, Plane
 from .folder import Bake
-from .raster import View, rasterise, view_of
+from .raster import rasterise, view_of
 
 BACKGROUND = (0.90, 0.92, 0.95)
 COLLIDER = (0.62, 0.66, 0.72)
@@ -18,7 +20,22 @@ BODIES = np.array(
         (0.66, 0.42, 0.88),
     ]
 )
-SHADOW_MAP = 768  # pixels on a side
+
+
+@dataclass(frozen=True, eq=False)
+class _Layer:
+    """What is drawn at some of the pixels."""
+
+    pixels: Ints
+    depth: Floats
+    lit: Floats  # (p, 3) colour in the light
+    shaded: Floats  # (p, 3) colour in a shadow
+    texels: Ints  # where each point is in the shadow map
+    distance: Floats  # from the light
+
+    def colours(self, shadow_map: Floats) -> Floats:
+        in_light = self.distance <= shadow_map[self.texels] + 1
+        return np.where(in_light[:, None], self.lit, self.shaded)
 
 
 class Studio:
@@ -32,37 +49,40 @@ class Studio:
         outline = self._outline(frames)
         away = -0.45 * right + back - 0.36 * self._up
         self._view = view_of(outline, away, self._up, width, height)
+        self._sun = view_of(outline, -self._light, self._up, width, width)
         self._square = float(np.ptp(outline, axis=0).max()) / 4 or 1.0
         y, x = np.divmod(np.arange(width * height), width)
         self._rays = self._view.unproject(np.column_stack([x, y, 0.0 * x]))
-        self._outline_points = outline
+        self._scenery: dict[str, tuple[bytes, _Layer]] = {}  # drawn again only when it moves
 
     def picture(self, number: int) -> Floats:
         """(height, width, 3) colours from 0 to 1."""
-        view, shapes = self._view, self._bake.colliders(number).values()
         bodies = self._corners(number)
         tints = np.repeat(BODIES[np.arange(len(bodies)) % len(BODIES)], list(map(len, bodies)), 0)
-        soft = np.concatenate(bodies)
-        hard = np.concatenate(
-            [soft[:0], *(s.points[s.triangles] for s in shapes if isinstance(s, Mesh))]
-        )
-        sun = view_of(self._outline_points, -self._light, self._up, SHADOW_MAP, SHADOW_MAP)
-        shadows = sun, rasterise(sun, soft)[0]
-        colours = np.tile(BACKGROUND, (len(self._rays), 1))
+        corners = np.concatenate(bodies)
+        shadow_map, _ = rasterise(self._sun, corners)
+        colours = np.full((len(self._rays), 3), BACKGROUND, np.float32)
         depth = np.full(len(colours), np.inf)
-        layers = [self._plane(shape) for shape in shapes if isinstance(shape, Plane)]
-        layers.append(self._surface(hard, np.tile(COLLIDER, (len(hard), 1))))
-        for pixels, z, normals, tint in layers:
-            nearer = z < depth[pixels]
-            depth[pixels[nearer]] = z[nearer]
-            colours[pixels[nearer]] = self._shade(pixels, z, normals, tint, shadows)[nearer]
+        for name, shape in self._bake.colliders(number).items():
+            layer = self._collider(name, shape)
+            nearer = layer.depth < depth[layer.pixels]
+            depth[layer.pixels[nearer]] = layer.depth[nearer]
+            colours[layer.pixels[nearer]] = layer.colours(shadow_map)[nearer]
         # A body shows faintly through what hides it: a bowl, a room, or a floor that it sank into.
-        pixels, z, normals, tint = self._surface(soft, tints)
-        share = np.where(z <= depth[pixels] + 0.5, 1.0, 0.35)[:, None]
-        colours[pixels] += share * (
-            self._shade(pixels, z, normals, tint, shadows) - colours[pixels]
-        )
-        return colours.reshape(view.height, view.width, 3).clip(0, 1)
+        layer = self._surface(corners, tints)
+        share = np.where(layer.depth <= depth[layer.pixels] + 0.5, 1.0, 0.35)[:, None]
+        colours[layer.pixels] += share * (layer.colours(shadow_map) - colours[layer.pixels])
+        return colours.reshape(self._view.height, self._view.width, 3).clip(0, 1)
+
+    def _collider(self, name: str, shape: Plane | Mesh) -> _Layer:
+        pose = np.array(astuple(shape) if isinstance(shape, Plane) else shape.points).tobytes()
+        if name not in self._scenery or self._scenery[name][0] != pose:
+            if isinstance(shape, Plane):
+                self._scenery[name] = pose, self._plane(shape)
+            else:
+                tints = np.tile(COLLIDER, (len(shape.triangles), 1))
+                self._scenery[name] = pose, self._surface(shape.points[shape.triangles], tints)
+        return self._scenery[name][1]
 
     def _corners(self, number: int) -> list[Floats]:
         named = zip(self._bake.bodies, self._triangles, strict=True)
@@ -77,16 +97,15 @@ class Studio:
         near = [box for box in others if np.ptp([*box, *boxes[0]], axis=0).max() < reach]
         return np.concatenate(boxes + near)
 
-    def _surface(self, corners: Floats, tints: Floats) -> tuple[Ints, Floats, Floats, Floats]:
-        """The pixels that triangles cover, with the depth, normal and colour of each."""
+    def _surface(self, corners: Floats, tints: Floats) -> _Layer:
         depth, owner = rasterise(self._view, corners)
         pixels = np.flatnonzero(owner >= 0)
         normals = _unit(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]))
         normals *= np.where(normals @ self._view.axes[2] > 0, -1, 1)[:, None]
-        return pixels, depth[pixels], normals[owner[pixels]], tints[owner[pixels]]
+        return self._shade(pixels, depth[pixels], normals[owner[pixels]], tints[owner[pixels]])
 
-    def _plane(self, plane: Plane) -> tuple[Ints, Floats, Floats, Floats]:
-        """As `_surface`. From behind, a plane is not drawn, since it would hide everything."""
+    def _plane(self, plane: Plane) -> _Layer:
+        """From behind, a plane is not drawn, since it would hide everything."""
         normal, away = _unit(np.array(plane.normal)), self._view.axes[2]
         facing = min(float(normal @ away), -1e-3)
         pixels = np.arange(len(self._rays) if facing < -1e-3 else 0)
@@ -94,22 +113,22 @@ class Studio:
         hits = self._rays[pixels] + distance[:, None] * away - plane.point
         squares = np.floor(hits @ _compass(-normal)[:2].T / self._square).sum(axis=1) % 2
         tints = np.outer(1 - 0.06 * squares, BACKGROUND)
-        return pixels, distance * self._view.scale, np.broadcast_to(normal, hits.shape), tints
+        return self._shade(
+            pixels, distance * self._view.scale, np.tile(normal, (len(hits), 1)), tints
+        )
 
-    def _shade(
-        self, pixels: Ints, z: Floats, normals: Floats, tints: Floats, shadows: tuple[View, Floats]
-    ) -> Floats:
-        sun, nearest = shadows
-        away = self._view.axes[2]
-        points = self._rays[pixels] + (z / self._view.scale)[:, None] * away
+    def _shade(self, pixels: Ints, depth: Floats, normals: Floats, tints: Floats) -> _Layer:
+        sun, away = self._sun, self._view.axes[2]
+        points = self._rays[pixels] + (depth / self._view.scale)[:, None] * away
         # Stepping off the surface keeps it from shadowing itself.
-        x, y, depth = sun.project(points + normals * 2 / sun.scale).T
-        texel = np.rint(y.clip(0, sun.height - 1)) * sun.width + np.rint(x.clip(0, sun.width - 1))
-        lit = depth <= nearest[texel.astype(np.int64)] + 1
-        direct = (normals @ self._light).clip(0) * lit
-        shine = (normals @ _unit(self._light - away)).clip(0) ** 40 * lit
-        fill = 0.38 + 0.12 * (normals @ self._up) - 0.22 * (normals @ away)
-        return np.asarray(tints * (fill + 0.48 * direct)[:, None] + 0.2 * shine[:, None])
+        x, y, distance = sun.project(points + normals * 2 / sun.scale).T
+        texels = np.rint(y.clip(0, sun.height - 1)) * sun.width + np.rint(x.clip(0, sun.width - 1))
+        shaded = tints * (0.38 + normals @ (0.12 * self._up - 0.22 * away))[:, None]
+        direct = (normals @ self._light).clip(0)[:, None]
+        shine = (normals @ _unit(self._light - away)).clip(0)[:, None] ** 40
+        lit = shaded + 0.48 * direct * tints + 0.2 * shine
+        single = lit.astype(np.float32), shaded.astype(np.float32)
+        return _Layer(pixels, depth, *single, texels.astype(np.int64), distance)
 
 
 def _unit(vectors: Floats) -> Floats:

@@ -49,6 +49,18 @@ def test_time_starts_at_the_first_frame_and_the_report_tells_what_ran(tmp_path):
     assert "Region 1" in report["warnings"][0]
 
 
+def test_a_single_frame_is_exactly_the_input_even_far_from_the_origin(tmp_path):
+    ball = shapes.sphere(0.05, centre=(1e4, -3e3, 7), level=2)
+    bake = pliant.bake(falling(ball, frame_end=1), tmp_path)
+    assert np.array_equal(bake.frame("ball", 1).vertices, ball.points)
+
+
+def test_a_volume_serves_as_a_collider(tmp_path):
+    table = pliant.Collider("table", shapes.tet_box((4, 4, 1), centre=(0, 0, -0.6)))
+    bake = pliant.bake(falling(colliders=[table]), tmp_path)
+    assert bake.vertices("ball", 12)[:, 2].min() > -0.105
+
+
 def test_a_cancel_keeps_the_finished_frames(tmp_path):
     made_up.write(tmp_path)
     with pytest.raises(Cancelled):

@@ -8,8 +8,9 @@ import meshio
 import numpy as np
 import pytest
 
-from pliant import open_bake, read_mesh
+from pliant import BakeError, open_bake, read_mesh
 from pliant.core.cli.main import main
+from pliant.core.dynamics.simulation import Simulation
 
 SCENE = '[[body]]\nname = "[red]"\nmesh = "block.vtu"\nself_collision = false\n'
 
@@ -33,6 +34,19 @@ def test_bake_applies_its_settings_and_describes_the_result(capsys):
     assert "[red]: 27 nodes, 1000 kg" in printed.out
     assert main(["info", "scene_bake"]) == 0
     assert capsys.readouterr().out == printed.out
+
+
+def test_a_failed_bake_exits_with_1_and_says_what_is_kept(monkeypatch, capsys):
+    def advance(simulation, cancelled, advance=Simulation.advance):
+        if simulation.frame == 3:
+            raise BakeError("broke down")
+        advance(simulation, cancelled)
+
+    monkeypatch.setattr(Simulation, "advance", advance)
+    assert main(["bake", "scene.toml", "-o", "old"]) == 1
+    printed = capsys.readouterr()
+    assert "old: failed, frames 1 to 3" in printed.out
+    assert printed.err.endswith("pliant: broke down\n")
 
 
 def test_mesh_fills_a_surface():
