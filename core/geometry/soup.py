@@ -1,7 +1,7 @@
-"""From a soup of triangles to a closed surface that faces outward.
+"""From a soup of triangles to a connected surface that faces outward.
 
 Patches are turned by the votes of rays, as in Takayama et al., A Simple Method for Correcting
-Facet Orientations in Polygon Meshes Based on Ray Casting (2014). Holes are closed by cones.
+Facet Orientations in Polygon Meshes Based on Ray Casting (2014).
 """
 
 from typing import NamedTuple
@@ -10,14 +10,14 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..device.compiler import routine
-from .graphs import components, root, unite
+from .graphs import root, unite
 from .normals import area_vectors
 from .rows import pair_keys, repeated_rows, unpair
 from .winding import cross_lines, even_ticks
 
 WELD = 1e-6  # of the model's size
 VOTING_LINES = 64  # along each side of the bounds
-SEAM = 0.1  # borders that come within this share of their own size are one hole
+DOUBTFUL_VOTE = 0.1
 
 
 class Sides(NamedTuple):
@@ -43,7 +43,7 @@ def weld(points: Floats, triangles: Ints) -> tuple[Ints, Ints, Ints]:
     used = np.flatnonzero(np.bincount(triangles.ravel(), minlength=len(points)))
     spacing = WELD * np.ptp(points[used], axis=0).max() or 1.0
     _, first, merged = np.unique(
-        _voxels(points[used], spacing, 0.382), return_index=True, return_inverse=True
+        voxels(points[used], spacing, 0.382), return_index=True, return_inverse=True
     )
     leader = np.arange(len(points))
     leader[used] = used[first][merged]
@@ -56,7 +56,7 @@ def weld(points: Floats, triangles: Ints) -> tuple[Ints, Ints, Ints]:
     return kept, number[triangles], number[leader]
 
 
-def _voxels(points: Floats, spacing: float, shift: float) -> Ints:
+def voxels(points: Floats, spacing: float, shift: float) -> Ints:
     """One number for each cube of a grid that is at most 2**21 cubes wide."""
     index = ((points - points.min(axis=0)) / spacing + shift).astype(np.int64)
     return np.asarray(index[:, 0] << 42 | index[:, 1] << 21 | index[:, 2])
@@ -81,14 +81,14 @@ def face_outward(vertices: Floats, triangles: Ints) -> Ints:
     if len(closed) == 1 and closed[0]:
         return _turn(triangles, enclosing[patch] < 0)
 
-    votes, seen = _ray_votes(vertices, triangles, patch)
+    votes, seen, glimpsed = _ray_votes(vertices, triangles, patch)
     agreement = np.bincount(patch, np.where(turned, -areas, areas))
-    outward = np.where(closed & seen, enclosing, np.sign(votes))
+    outward = np.where(closed, enclosing * seen, np.sign(votes))
     habit = -1.0 if outward @ agreement < 0.0 else 1.0
     outward = np.where(outward == 0, habit * np.sign(agreement), outward)
     muddled = np.abs(agreement) < 0.9 * np.bincount(patch, areas)
     outward = np.where(closed & ~seen & muddled, -enclosing, outward)
-    wall = branching & ~free & ~seen & seen.any()
+    wall = branching & ~free & ~glimpsed & glimpsed.any()
     return _turn(triangles, outward[patch] < 0)[~wall[patch]]
 
 
@@ -117,60 +117,21 @@ def _join_faces(parent: Ints, first: Ints, second: Ints) -> None:
         parent[i] = parent[parent[i]]
 
 
-def _ray_votes(vertices: Floats, triangles: Ints, patch: Ints) -> tuple[Floats, Bools]:
-    """For each patch, how many more rays from outside meet its front than its back, and if any."""
-    votes, seen = np.zeros(patch.max() + 1), np.zeros(patch.max() + 1, bool)
+def _ray_votes(vertices: Floats, triangles: Ints, patch: Ints) -> tuple[Floats, Bools, Bools]:
+    """For each patch, how many more rays from outside meet its front than its back.
+
+    Also whether any meets it for sure, and whether any may: a line with an odd number of
+    crossings has passed an inner wall, or else has come in through a hole.
+    """
+    votes, sure, some = np.zeros((3, patch.max() + 1))
     ticks = even_ticks(vertices, VOTING_LINES)
     for axis in range(3):
         crossings = cross_lines(vertices, triangles, ticks, axis)
         _, first, count = np.unique(crossings.line, return_index=True, return_counts=True)
-        whole = count % 2 == 0  # the other lines pass through a hole, and see the inside
-        for outermost, entering in (first[whole], 1), ((first + count - 1)[whole], -1):
-            met = patch[crossings.triangle[outermost]]
-            votes += np.bincount(met, entering * crossings.step[outermost], len(votes))
-            seen[met] = True
-    return votes, seen
-
-
-def close_holes(vertices: Floats, triangles: Ints) -> tuple[Floats, Ints]:
-    """One new vertex for each hole, and the triangles that join it to the hole's border.
-
-    Every edge is then run along equally often in both directions, whatever the input.
-    """
-    sides = sides_of(triangles)
-    excess = np.bincount(sides.edge, np.where(sides.forward, 1, -1)).astype(np.int64)
-    border = np.where(excess[:, None] > 0, sides.ends[:, ::-1], sides.ends)
-    border = np.repeat(border, np.abs(excess), axis=0)
-    if not len(border):
-        return np.empty((0, 3)), np.empty((0, 3), np.int64)
-    part = components(len(vertices), *sides.ends.T)
-    hole = _holes(vertices, border, part[border[:, 0]])
-    apexes = _centres(vertices, border, hole)
-    return apexes, np.column_stack([border, len(vertices) + hole])
-
-
-def _centres(vertices: Floats, border: Ints, hole: Ints) -> Floats:
-    tail, head = vertices[border.T]
-    lengths = np.linalg.norm(head - tail, axis=1)
-    sums = [np.bincount(hole, lengths * axis) for axis in (0.5 * (tail + head)).T]
-    return np.column_stack(sums) / np.bincount(hole, lengths)[:, None]
-
-
-def _holes(vertices: Floats, border: Ints, part: Ints) -> Ints:
-    """Number the hole at each border edge.
-
-    Panels that almost meet share one, so that their cones cancel and the whole is filled.
-    """
-    loop = np.unique(components(len(vertices), *border.T)[border[:, 0]], return_inverse=True)[1]
-    points = vertices[border[:, 0]]
-    radii = np.linalg.norm(points - _centres(vertices, border, loop)[loop], axis=1)
-    spacing = max(2 * SEAM * float(np.median(radii)), WELD * np.ptp(vertices, axis=0).max())
-    first, second = [], []
-    for shift in 0.1, 0.35, 0.6, 0.85:  # two near points share a cube in one of these grids
-        _, leader, cube = np.unique(
-            _voxels(points, spacing, shift), return_index=True, return_inverse=True
-        )
-        apart = part != part[leader[cube]]
-        first.append(loop[apart])
-        second.append(loop[leader[cube]][apart])
-    return components(loop.max() + 1, np.concatenate(first), np.concatenate(second))[loop]
+        first, count = first[count > 1], count[count > 1]
+        even = count % 2 == 0
+        for outermost, entering in (first, 1), (first + count - 1, -1):
+            met, front = patch[crossings.triangle[outermost]], entering * crossings.step[outermost]
+            votes += np.bincount(met, np.where(even, 1.0, DOUBTFUL_VOTE) * front, len(votes))
+            sure[met[even]] = some[met] = 1.0
+    return votes, sure > 0.0, some > 0.0

@@ -30,6 +30,7 @@ class Spans(NamedTuple):
     line: Ints
     depths: Floats  # (s, 2) where each starts and ends
     triangles: Ints  # (s, 2) through which it does so
+    ends: Ints  # (s, 2) the crossings there; those between them are buried in material
 
 
 def cross_lines(vertices: Floats, triangles: Ints, ticks: Sequence[Floats], axis: int) -> Crossings:
@@ -79,7 +80,7 @@ def material_spans(crossings: Crossings, slack: Floats) -> Spans:
     narrow = crossings.depth[enter] - crossings.depth[leave] < limit
     bridged = np.flatnonzero(narrow & (crossings.line[leave] == crossings.line[enter]))
     ends = np.delete(ends, np.concatenate([2 * bridged + 1, 2 * bridged + 2])).reshape(-1, 2)
-    return Spans(crossings.line[ends[:, 0]], crossings.depth[ends], crossings.triangle[ends])
+    return Spans(crossings.line[ends[:, 0]], crossings.depth[ends], crossings.triangle[ends], ends)
 
 
 def even_ticks(vertices: Floats, count: int) -> list[Floats]:

@@ -12,8 +12,8 @@ from .fit import Fitter, Targets
 
 ROUNDS = 4
 PULL = 250.0  # weighs the outline against the cells' shape
-BLOATED = 1.02, 2.5  # times the true volume; beyond that no pull could make the cells thin enough
-HARDER = 3.0  # how the pull grows in each round while they are bloated
+BLOATED, HARDER = 1.02, 3.0  # while cells have this much of the volume, walls are pressed harder
+ONE_PLANE = 0.7  # the squared norm of a quadric over its squared trace
 MOST_SWELL = 0.15
 OVERREACH = 0.3  # the negative weight from which a point draws its cell after it
 FLAT_AREA = 4.0  # a plane with this much of the outline is not swollen to make up volume
@@ -26,18 +26,27 @@ def finish(fitter: Fitter, targets: Targets, volume: float) -> None:
     curved = plane_areas < FLAT_AREA
     on_lattice = np.abs(targets.normals).max(axis=1) > 1.0 - 1e-9
     wide = ~curved & (on_lattice | (plane_areas > WIDE_SHARE * area))
-    pull, swell = PULL, 0.0
+    press, swell = 1.0, 0.0
     for rounds_left in reversed(range(ROUNDS)):
         enclosed = signed_volumes(fitter.nodes, fitter.cells).sum()
-        if BLOATED[0] < enclosed / volume < BLOATED[1] and not swell:
-            pull *= HARDER
+        if enclosed > BLOATED * volume and not swell:
+            press *= HARDER
         # Flat triangles between nodes on a curved surface cut some of its volume off.
         swell = min(max(swell + (volume - enclosed) / area, 0.0), MOST_SWELL)
         goal = targets._replace(points=targets.points + swell * curved[:, None] * targets.normals)
         if not rounds_left:
             snapping = wide & _within_snap(fitter, goal)
             goal = goal._replace(areas=np.where(snapping, SNAP_PULL, 1.0) * goal.areas)
-        fitter.pull(pull * (fitter.quadrics(goal) + _reach(fitter, targets)))
+        quadrics = fitter.quadrics(goal)
+        quadrics[_on_walls(quadrics)] *= press
+        fitter.pull(PULL * (quadrics + _reach(fitter, targets)))
+
+
+def _on_walls(quadrics: Floats) -> Bools:
+    """Whether each node's planes are nearly one, so that pressing it leaves it free to slide."""
+    matrices = quadrics[:, :3]
+    traces = np.einsum("ikk->i", matrices)
+    return np.asarray(np.square(matrices).sum(axis=(1, 2)) > ONE_PLANE * traces**2)
 
 
 def _plane_areas(targets: Targets) -> Floats:

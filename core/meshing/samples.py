@@ -17,7 +17,8 @@ from .lattice import Lattice
 from .shell import Shell
 
 TOUCHING = 2e-6  # of the model's size: parts this close are one
-INSET = 1e-4  # of the spacing: keeps a sample out of the cell that its face merely touches
+SMALL = 1.5  # steps; a triangle with shorter sides shares the threads of its vertices
+INSET = 1e-4  # steps; keeps a sample out of the cell that its face merely touches
 
 
 class Samples(NamedTuple):
@@ -27,7 +28,10 @@ class Samples(NamedTuple):
 
 
 class Outline(NamedTuple):
-    """Evenly spread points of the material's boundary: the first of the samples."""
+    """Evenly spread points of the material's boundary: the two ends of each span, in turn.
+
+    They are also the first of the samples.
+    """
 
     points: Floats  # (o, 3)
     normals: Floats  # (o, 3) outward
@@ -37,7 +41,7 @@ class Outline(NamedTuple):
 class Survey(NamedTuple):
     samples: Samples
     outline: Outline
-    inner: slice  # which samples are grid points; those after them lie on the artist's triangles
+    inner: slice  # which samples are inside; those after them lie on the artist's triangles
     drawn_normals: Floats  # of the triangles that those last samples lie on
     sides: Ints  # (t, 3, 2) the first and last sample along each side of those triangles
 
@@ -46,85 +50,94 @@ def join(*lists: Samples) -> Samples:
     return Samples(*(np.concatenate(arrays) for arrays in zip(*lists, strict=True)))
 
 
+class _Grid(NamedTuple):
+    borders: list[Floats]  # for each axis, those of the slices
+    ticks: list[Floats]  # and the slices' middles, through which the lines run
+
+
+class _Scan(NamedTuple):
+    """What the lines along one axis find."""
+
+    spans: Spans
+    first_thread: int  # the spans' threads follow it in order
+    outline: Outline
+    ends: Samples  # at the outline's points
+    buried: Samples  # where the lines meet the triangles of overlapping parts
+
+
 def survey(shell: Shell, lattice: Lattice, parts: int) -> Survey:
     """Sample the shell `parts` times along each side of a brick."""
-    borders = lattice.finer(parts)
-    ticks = [0.5 * (b[1:] + b[:-1]) for b in borders]
-    step = lattice.spacing / parts
-    corners = shell.vertices[shell.triangles]
-    sides = np.linalg.norm(np.roll(corners, -1, axis=1) - corners, axis=2)
-    small = sides.max(axis=1) < 1.5 * step
-    own_thread = len(shell.vertices) + np.arange(len(small))
-    thread_of_triangle = np.where(small, shell.triangles[:, 0], own_thread)
-    # Cones that close neighbouring holes leave cracks between them, which are not the artist's.
-    slack = np.where(np.arange(len(small)) < shell.drawn, TOUCHING, 2 * step)
-
-    spans, span_threads, ends, outlines = [], [], [], []
-    threads = len(shell.vertices) + len(small)
+    borders, step = lattice.finer(parts), lattice.spacing / parts
+    grid = _Grid(borders, [0.5 * (b[1:] + b[:-1]) for b in borders])
+    small = shell.side_lengths.max(axis=1) < SMALL * step
+    own_threads = len(shell.vertices) + np.arange(len(small))
+    triangle_threads = np.where(small, shell.triangles[:, 0], own_threads)
+    scans, threads = [], len(shell.vertices) + len(small)
     for axis in range(3):
-        found = material_spans(cross_lines(shell.vertices, shell.triangles, ticks, axis), slack)
-        spans.append(found)
-        span_threads.append(threads + np.arange(len(found.line)))
-        threads += len(found.line)
-        outline, volumes = _span_ends(shell, found, borders, ticks, axis)
-        on = np.repeat(span_threads[axis], 2)
-        links = np.column_stack([on, on, thread_of_triangle[found.triangles.ravel()]])
-        points = outline.points - INSET * lattice.spacing * outline.normals
-        ends.append(Samples(points, links, volumes))
-        outlines.append(outline)
-    outline = Outline(*(np.concatenate(arrays) for arrays in zip(*outlines, strict=True)))
-    inner = _grid_points(spans, span_threads, borders, ticks)
-    drawn, normals, rows = _on_triangles(shell, small, sides / step, threads, lattice.spacing)
+        scans.append(_scan(shell, grid, axis, step, triangle_threads, threads))
+        threads += len(scans[axis].spans.line)
+    outlines = zip(*(scan.outline for scan in scans), strict=True)
+    outline = Outline(*(np.concatenate(arrays) for arrays in outlines))
+    inner = join(_grid_points(scans, grid), *(scan.buried for scan in scans))
+    drawn, normals, rows = _on_triangles(shell, small, step, threads)
     inner_range = slice(len(outline.areas), len(outline.areas) + len(inner.volumes))
-    samples = join(*ends, inner, drawn)
+    samples = join(*(scan.ends for scan in scans), inner, drawn)
     return Survey(samples, outline, inner_range, normals, inner_range.stop + rows)
 
 
-def _span_ends(
-    shell: Shell, spans: Spans, borders: list[Floats], ticks: list[Floats], axis: int
-) -> tuple[Outline, Floats]:
-    """Both ends of each span, and their share of the volume that its grid points miss."""
-    across = [(axis + 1) % 3, (axis + 2) % 3]
-    points, section = np.empty((len(spans.line), 2, 3)), np.ones(len(spans.line))
-    points[:, :, axis] = spans.depths
-    for other, index in zip(across, np.divmod(spans.line, len(ticks[across[1]])), strict=True):
-        points[:, :, other] = ticks[other][index, None]
-        section *= np.diff(borders[other])[index]
+def _scan(
+    shell: Shell, grid: _Grid, axis: int, step: float, triangle_threads: Ints, first_thread: int
+) -> _Scan:
+    crossings = cross_lines(shell.vertices, shell.triangles, grid.ticks, axis)
+    # The cones that close neighbouring holes leave cracks that are not the artist's.
+    drawn = np.arange(len(shell.triangles)) < shell.drawn
+    spans = material_spans(crossings, np.where(drawn, TOUCHING, 2 * step))
+    span, offset = expand(spans.ends[:, 1] - spans.ends[:, 0] + 1)
+    crossing, own = spans.ends[span, 0] + offset, first_thread + span
+    threads = np.column_stack([own, own, triangle_threads[crossings.triangle[crossing]]])
+    outer = (offset == 0) | (crossing == spans.ends[span, 1])
+
+    points, sections = np.empty((len(span), 3)), np.ones(len(span))
+    points[:, axis] = crossings.depth[crossing]
+    across = (axis + 1) % 3, (axis + 2) % 3
+    places = np.divmod(spans.line[span], len(grid.ticks[across[1]]))
+    for other, index in zip(across, places, strict=True):
+        points[:, other] = grid.ticks[other][index]
+        sections *= np.diff(grid.borders[other])[index]
+
     normals = shell.normals[spans.triangles]
-    normals *= np.where(normals[:, :, axis] * (-1, 1) < 0.0, -1.0, 1.0)[:, :, None]
-    areas = section[:, None] * np.abs(normals[:, :, axis])
-    counted = borders[axis][np.searchsorted(ticks[axis], spans.depths)]
-    missed = np.diff(spans.depths - counted, axis=1)[:, 0] * section / 3
-    outline = Outline(points.reshape(-1, 3), normals.reshape(-1, 3), areas.ravel())
-    return outline, np.repeat(missed / 2, 2)
+    normals[normals[:, :, axis] * (-1, 1) < 0.0] *= -1.0
+    normals = normals.reshape(-1, 3)
+    outline = Outline(points[outer], normals, sections[outer] * np.abs(normals[:, axis]))
+    # The ends stand for what the span's grid points miss, which each of three axes measures.
+    counted = grid.borders[axis][np.searchsorted(grid.ticks[axis], spans.depths)]
+    missed = np.repeat(np.diff(spans.depths - counted, axis=1) / 2, 2) * sections[outer] / 3
+    ends = Samples(outline.points - INSET * step * normals, threads[outer], missed)
+    buried = Samples(points[~outer], threads[~outer], np.zeros(len(span) - len(missed)))
+    return _Scan(spans, first_thread, outline, ends, buried)
 
 
-def _grid_points(
-    spans: list[Spans], span_threads: list[Ints], borders: list[Floats], ticks: list[Floats]
-) -> Samples:
+def _grid_points(scans: list[_Scan], grid: _Grid) -> Samples:
     """The grid's points in the material. Each joins the three spans that meet there."""
-    first, stop = np.searchsorted(ticks[0], spans[0].depths).T
+    borders, ticks = grid
+    first, stop = np.searchsorted(ticks[0], scans[0].spans.depths).T
     span, offset = expand(stop - first)
-    index = [first[span] + offset, *np.divmod(spans[0].line[span], len(ticks[2]))]
-    threads = np.repeat(span_threads[0][span, None], 3, axis=1)
+    index = [first[span] + offset, *np.divmod(scans[0].spans.line[span], len(ticks[2]))]
+    threads = np.repeat(scans[0].first_thread + span[:, None], 3, axis=1)
     for axis in 1, 2:
-        if not len(spans[axis].line):
-            continue
-        length = len(ticks[axis]) + 1
-        reach = spans[axis].line[:, None] * length + np.searchsorted(
-            ticks[axis], spans[axis].depths
-        )
+        spans, length = scans[axis].spans, len(ticks[axis]) + 1
+        reach = spans.line[:, None] * length + np.searchsorted(ticks[axis], spans.depths)
         line = index[(axis + 1) % 3] * len(ticks[(axis + 2) % 3]) + index[(axis + 2) % 3]
         passed = np.searchsorted(reach.ravel(), line * length + index[axis], side="right")
         held = passed % 2 == 1
-        threads[held, axis] = span_threads[axis][passed[held] // 2]
+        threads[held, axis] = scans[axis].first_thread + passed[held] // 2
     points = np.column_stack([t[i] for t, i in zip(ticks, index, strict=True)])
     volumes = np.prod([np.diff(b)[i] for b, i in zip(borders, index, strict=True)], axis=0)
     return Samples(points, threads, volumes)
 
 
 def _on_triangles(
-    shell: Shell, small: Bools, steps: Floats, first_thread: int, spacing: float
+    shell: Shell, small: Bools, step: float, first_thread: int
 ) -> tuple[Samples, Floats, Ints]:
     """One sample for each small triangle and a row along each side of the others.
 
@@ -133,7 +146,7 @@ def _on_triangles(
     triangles = shell.triangles[: shell.drawn]
     middles = shell.vertices[triangles].mean(axis=1)
     little, large = np.flatnonzero(small[: shell.drawn]), np.flatnonzero(~small[: shell.drawn])
-    pieces = np.ceil(steps[large].ravel()).astype(np.int64)
+    pieces = (shell.side_lengths[large].ravel() / step).astype(np.int64) + 1
     side, offset = expand(pieces + 1)
     tail, head = triangles[large].ravel(), np.roll(triangles[large], -1, axis=1).ravel()
     edge = np.unique(pair_keys(tail, head), return_inverse=True)[1]
@@ -145,7 +158,7 @@ def _on_triangles(
 
     points = np.vstack([middles[little], along])
     normals = shell.normals[np.concatenate([little, owner])]
-    points -= INSET * spacing * normals
+    points -= INSET * step * normals
     threads = np.vstack(
         [triangles[little], np.column_stack([face, first_thread + edge[side], vertex])]
     )

@@ -11,9 +11,11 @@ from .draft import Draft
 from .finish import finish
 from .fit import Fitter, Targets
 from .peel import boundary, peel
+from .samples import Outline
 
 # Lengths here are in lattice spacings. A pull weighs the outline against the cells' shape.
 ROUGH_PULLS = ((20.0, 50.0), (100.0, 100.0))  # flattened cells are peeled off after each stage
+THINNEST_WALL = 0.16
 HARMLESS = 1.35  # distortion that costs nothing; the cells of a cubic brick reach 1.3
 FLATTENED = 1.8  # distortion
 ONE_SIDED = 0.7  # the length of the mean normal of a cell's nodes
@@ -30,7 +32,8 @@ def shape_cells(draft: Draft, volume: float) -> Shaped:
     cover, spacing = draft.cover, draft.lattice.spacing
     nodes = cover.nodes / spacing
     harmless = np.maximum(distortions(nodes, cover.cells) + 1e-6, HARMLESS)
-    targets = _targets(draft)
+    outline, padding = _padded(draft.survey.outline, spacing)
+    targets = _targets(draft, outline)
 
     def fitter_now() -> Fitter:
         targets.anchors[:] = _heirs(cover)[targets.anchors]
@@ -44,14 +47,26 @@ def shape_cells(draft: Draft, volume: float) -> Shaped:
         owners = np.bincount(targets.anchors, minlength=len(nodes)) > 0
         wanted = np.concatenate([_spikes(cover, owners), _flattened(cover, fitter)])
         peel(cover.cells, cover.twins, cover.kept, wanted, draft.needed & owners)
-    finish(fitter_now(), targets, volume / spacing**3)
+    finish(fitter_now(), targets, (volume + padding) / spacing**3)
     return _compact(draft, nodes * spacing)
 
 
-def _targets(draft: Draft) -> Targets:
+def _padded(outline: Outline, spacing: float) -> tuple[Outline, float]:
+    """Thicken the walls that no well-shaped cell could fit, and say what volume that adds."""
+    entries, exits = outline.normals[::2], outline.normals[1::2]
+    thickness = (
+        np.einsum("ix,ix->i", outline.points[1::2] - outline.points[::2], exits - entries) / 2
+    )
+    opposed = np.einsum("ix,ix->i", entries, exits) < -ONE_SIDED
+    pads = np.repeat(opposed * np.maximum(THINNEST_WALL * spacing - thickness, 0.0) / 2, 2)
+    points = outline.points + pads[:, None] * outline.normals
+    return outline._replace(points=points), float((pads * outline.areas).sum())
+
+
+def _targets(draft: Draft, outline: Outline) -> Targets:
     """The outline, and a thinned share of the artist's triangles."""
     survey, spacing = draft.survey, draft.lattice.spacing
-    outline, drawn = survey.outline, survey.samples.points[survey.inner.stop :]
+    drawn = survey.samples.points[survey.inner.stop :]
     places = np.floor(drawn * (3 / spacing)).astype(np.int64) @ (1, 1 << 20, 1 << 40)
     chosen = np.unique(places, return_index=True)[1]
     sources = np.concatenate([np.arange(len(outline.areas)), survey.inner.stop + chosen])

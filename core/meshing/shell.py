@@ -7,8 +7,9 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..errors import InputError
+from ..geometry.holes import close_holes
 from ..geometry.normals import area_vectors, units
-from ..geometry.soup import close_holes, face_outward, weld
+from ..geometry.soup import face_outward, weld
 from ..geometry.winding import enclosed_volume
 from .frame import Frame, own_frame
 
@@ -27,7 +28,7 @@ class Shell:
     """A closed surface that faces outward. Parts of it may overlap."""
 
     frame: Frame
-    vertices: Floats  # in the frame: the welded points, then one for each hole
+    vertices: Floats  # in the frame: the welded points, then those that close holes
     triangles: Ints  # the artist's, then those that close holes
     drawn: int  # how many of the triangles are the artist's
     point_of_vertex: Ints  # for each welded vertex, an input point that lies there
@@ -42,9 +43,14 @@ class Shell:
     def normals(self) -> Floats:
         return units(area_vectors(self.vertices, self.triangles))
 
+    @cached_property
+    def side_lengths(self) -> Floats:
+        corners = self.vertices[self.triangles]
+        return np.asarray(np.linalg.norm(np.roll(corners, -1, axis=1) - corners, axis=2))
+
     @property
-    def holes(self) -> int:
-        return len(self.vertices) - len(self.point_of_vertex)
+    def was_open(self) -> bool:
+        return len(self.triangles) > self.drawn
 
 
 def mend(points: Floats, triangles: Ints) -> Shell:
@@ -54,10 +60,9 @@ def mend(points: Floats, triangles: Ints) -> Shell:
     frame = own_frame(points[point_of_vertex], triangles)
     vertices = frame.to_local(points[point_of_vertex])
     drawn = face_outward(vertices, triangles)
-    apexes, caps = close_holes(vertices, drawn)
-    vertices, triangles = np.vstack([vertices, apexes]), np.vstack([drawn, caps])
+    vertices, triangles = close_holes(vertices, drawn)
     volume = enclosed_volume(vertices, triangles)
     shell = Shell(frame, vertices, triangles, len(drawn), point_of_vertex, vertex_of_point, volume)
-    if 2 * volume <= (THINNEST_OPEN if len(caps) else THINNEST_CLOSED) * shell.areas.sum():
+    if 2 * volume <= (THINNEST_OPEN if shell.was_open else THINNEST_CLOSED) * shell.areas.sum():
         raise InputError(NO_VOLUME)
     return shell

@@ -48,8 +48,8 @@ def _fill(survey: Survey, shaped: Shaped, volumes: Floats, locator: Locator) -> 
 
 def _notes(shell: Shell, shaped: Shaped, volumes: Floats) -> tuple[str, ...]:
     notes = []
-    if shell.holes:
-        notes.append(f"Holes in the surface closed to find its inside: {shell.holes}.")
+    if shell.was_open:
+        notes.append("The surface is open, so its holes were closed to find its inside.")
     pieces = components(len(shaped.nodes), shaped.cells[:, :3], shaped.cells[:, 1:]).max() + 1
     if pieces > 1:
         notes.append(f"Parts that do not touch, and so move separately: {pieces}.")
