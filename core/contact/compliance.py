@@ -13,7 +13,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..device import lanes
-from ..device.compiler import inline
+from ..device.compiler import inline, routine
 from ..device.kernel import kernel
 from ..device.lanes import LANES
 from ..device.matrices import (
@@ -26,7 +26,7 @@ from ..device.matrices import (
     times,
     transpose,
 )
-from ..device.vectors import ZERO, Vec, add
+from ..device.vectors import ZERO, Vec, add, load, save
 from ..linalg.preconditioner import StaleFactor
 from .jacobian import Jacobian
 
@@ -60,6 +60,22 @@ class Compliance:
     def diagonal(self) -> Floats:
         """(c, 9) m/N: how each contact moves under its own force."""
         return self.own[0::2] + self.own[1::2]
+
+    def motions(self, contacts: Ints) -> Floats:
+        """(c, 3) m: how far these contacts have been moved."""
+        result = np.empty((len(contacts), 3))
+        _read_motions(self.arrays, self.motion, contacts, result)
+        return result
+
+    def add_forces(self, contacts: Ints, forces: Floats) -> None:
+        _add_forces(self.arrays, self.motion, contacts, forces)
+
+    def dense(self, contacts: Ints) -> Floats:
+        """W between these contacts, built in full."""
+        w = np.empty((3 * len(contacts), len(contacts), 3))
+        _fill(self.arrays, np.zeros_like(self.motion), contacts, w)
+        w = w.reshape(len(w), -1)
+        return (w + w.T) / 2
 
     @staticmethod
     def of(jacobian: Jacobian, parties: Sequence[Party]) -> "Compliance":
@@ -169,3 +185,30 @@ def push(compliance: Any, motion: Floats, c: int, force: Vec) -> None:
     for side in range(2 * c, 2 * c + 2):
         width = layout[side, WIDTH]
         add_rows(motion, layout[side, MOTION_AT], width, rows, layout[side, ROWS_AT], width, force)
+
+
+@routine
+def _read_motions(compliance: Any, motion: Floats, contacts: Ints, out: Floats) -> None:
+    for i in range(len(contacts)):
+        save(out, i, contact_motion(compliance, motion, contacts[i]))
+
+
+@routine
+def _add_forces(compliance: Any, motion: Floats, contacts: Ints, forces: Floats) -> None:
+    for i in range(len(contacts)):
+        push(compliance, motion, contacts[i], load(forces, i))
+
+
+@routine
+def _fill(compliance: Any, motion: Floats, contacts: Ints, w: Floats) -> None:
+    for row in range(len(w)):
+        axis = row % 3
+        push(
+            compliance,
+            motion,
+            contacts[row // 3],
+            (1.0 * (axis == 0), 1.0 * (axis == 1), 1.0 * (axis == 2)),
+        )
+        _read_motions(compliance, motion, contacts, w[row])
+        for k in range(len(motion)):
+            motion[k] = 0.0

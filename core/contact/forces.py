@@ -1,7 +1,8 @@
 """Solving for the forces of a given set of contacts."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,10 +10,15 @@ from ..arrays import Bools, Floats, Ints
 from ..linalg.preconditioner import StaleFactor
 from .compliance import Compliance, Party
 from .gauss_seidel import Problem, relax
-from .islands import label_islands
+from .islands import label_islands, nearest_pairs
 from .jacobian import Jacobian
+from .newton import solve_densely, violations
 
 SWEEPS = 200
+STALLED = (
+    0.05  # of the tolerance: an island that the sweeps leave with more goes to Newton's method
+)
+MOST_DENSE = 600  # contacts in one dense solve
 YIELD = 0.5  # of a contact's own compliance, added where contacts have to give way
 MEMORY = 0.9  # of its last force, which a contact that gives way holds without yielding
 
@@ -33,6 +39,7 @@ class Solution:
     node_forces: dict[int, Floats]  # (n, 3) N, for each body that has contacts
     islands: Ints  # of each body
     sweeps: int
+    rescues: int
 
 
 def solve_forces(
@@ -67,9 +74,34 @@ def solve_forces(
         softness,
         *_island_runs(islands, jacobian, list(sides), compliance.spans),
     )
-    _, sweeps = relax(problem, local, SWEEPS)
+    errors, sweeps = relax(problem, local, SWEEPS)
+    stalled = np.flatnonzero(errors > STALLED)
+    for island in stalled:
+        _rescue(problem, island, jacobian, local)
+    if len(stalled):
+        sweeps += relax(replace(problem, islands=problem.islands[stalled]), local, SWEEPS)[1]
     forces = jacobian.to_world(local)
-    return Solution(forces, {b: at_nodes(b, forces) for b in sides}, islands, sweeps)
+    return Solution(forces, {b: at_nodes(b, forces) for b in sides}, islands, sweeps, len(stalled))
+
+
+def _rescue(problem: Problem, island: int, jacobian: Jacobian, forces: Floats) -> None:
+    """Solve a stalled island densely or, if it is large, the part around its worst contact."""
+    compliance, contacts = problem.compliance, problem.members[slice(*problem.islands[island, :2])]
+    motion = problem.free[contacts] + compliance.motions(contacts)
+    motion += problem.softness[contacts, None] * forces[contacts]
+    if len(contacts) > MOST_DENSE:
+        own = compliance.diagonal[contacts, :1]
+        errors = violations(motion, forces[contacts], problem.friction[contacts], own)
+        worst = int(np.argmax(errors / problem.tolerance[contacts]))
+        near = nearest_pairs(jacobian.bodies.reshape(-1, 2)[contacts], worst)[:MOST_DENSE]
+        contacts, motion = contacts[near], motion[near]
+    w = compliance.dense(contacts)
+    w[np.diag_indices_from(w)] += np.repeat(problem.softness[contacts], 3)
+    demands = (problem.friction[contacts], problem.tolerance[contacts])
+    with suppress(np.linalg.LinAlgError):  # rounding made W indefinite: the sweeps' forces stand
+        better = solve_densely(w, motion, forces[contacts], *demands)
+        compliance.add_forces(contacts, better - forces[contacts])
+        forces[contacts] = better
 
 
 def _island_runs(

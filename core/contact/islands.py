@@ -16,3 +16,13 @@ def label_islands(pairs: Ints, count: int) -> Ints:
     while (labels != labels[labels]).any():
         labels = labels[labels]
     return labels
+
+
+def nearest_pairs(pairs: Ints, origin: int) -> Ints:
+    """The pairs of one island, in order of how many bodies lie between them and pair `origin`."""
+    pairs = np.where(pairs < 0, pairs.max(1, keepdims=True), pairs)
+    hops = np.full(pairs.max() + 1, len(pairs))
+    hops[pairs[origin]] = 0
+    while (np.ptp(hops[pairs], axis=1) > 1).any():
+        np.minimum.at(hops, pairs, hops[pairs[:, ::-1]] + 1)
+    return np.argsort(hops[pairs].sum(1), kind="stable")

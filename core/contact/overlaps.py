@@ -27,7 +27,7 @@ class Overlaps:
     directions: Floats  # (p, 3) the way out for side A
 
     def braking(self, bodies: Sequence[SoftBody], velocities: Sequence[Floats], h: float) -> Floats:
-        """(bodies, 3): the change of velocity that keeps pairs from parting faster than is meant."""
+        """(bodies, 3): the change of velocity that keeps pairs from parting too fast."""
         moving = np.zeros((len(bodies) + 1, 3))  # the last row stands for every collider
         mobility = np.zeros(len(moving))
         for b, (body, v) in enumerate(zip(bodies, velocities, strict=True)):

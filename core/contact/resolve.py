@@ -5,6 +5,7 @@ corrected positions (6.1). The forces of the last step are already part of the f
 old factor only carries their change, and its error vanishes as a body comes to rest.
 """
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
@@ -61,12 +62,12 @@ class ContactStep:
         interval: Interval,
         yielding: frozenset[int],
     ) -> None:
-        """The bodies' nodes start at `positions`. Contacts of the `yielding` bodies may give way."""
+        """The bodies' nodes start at `positions`. Contacts of `yielding` bodies may give way."""
         self.world, self.loads, self._seconds = world, loads, interval.seconds
         self.islands = np.arange(len(positions))  # of each body
         self.overlaps: Overlaps | None = None
         self.violated = np.empty((0, 2), np.int32)  # the surfaces of the contacts that do not hold
-        self.passes = self.sweeps = 0
+        self.counts: Counter[str] = Counter()
         self._yields = np.zeros(len(world.names), np.bool_)
         self._yields[list(yielding)] = True
         self._start = world.vertices(positions, interval.start)
@@ -116,7 +117,9 @@ class ContactStep:
             contacts.keys[loaded], solution.forces[loaded], contacts.surfaces[loaded]
         )
         self.islands = solution.islands
-        self.passes, self.sweeps = self.passes + 1, self.sweeps + solution.sweeps
+        self.counts.update(
+            contact_passes=1, contact_sweeps=solution.sweeps, contact_rescues=solution.rescues
+        )
 
     def _slips(self, contacts: Contacts) -> Floats:
         """How far each point on A has moved over the step, as seen from its point on B."""

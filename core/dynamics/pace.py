@@ -1,4 +1,4 @@
-"""How a frame is divided into steps. Each level halves the step, and steps never straddle frames."""
+"""How a frame is divided into steps. Each level halves the step; none straddles a frame."""
 
 import math
 

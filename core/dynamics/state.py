@@ -1,6 +1,6 @@
 """What one step hands to the next. Nothing here is changed in place, so a rollback is free."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -21,7 +21,7 @@ class BodyState:
     gained: Floats  # m/s, the change of v
     deviation: Floats  # m, how far the last step ended from coasting: the next one's first guess
     contact: Floats  # N, the contact forces of the last step
-    mending: Mending = Mending()
+    mending: Mending = field(default_factory=Mending)
 
     @staticmethod
     def initial(body: SoftBody, gravity: Floats, frame: int, fps: float) -> "BodyState":

@@ -80,6 +80,6 @@ def step(system: System, state: State, interval: Interval, ledger: Ledger) -> Ou
     if contact.overlaps:
         braking = contact.overlaps.braking(system.bodies, [end.v for end in ends], h)
         ends = [replace(end, v=end.v + change) for end, change in zip(ends, braking, strict=True)]
-    ledger.counts.update(contact_passes=contact.passes, contact_sweeps=contact.sweeps)
+    ledger.counts.update(contact.counts)
     state = replace(state, frame=frame, bodies=ends, loads=contact.loads)
     return Outcome(state, errors, contact.islands, contact.violated, contact.overlaps)

@@ -65,7 +65,7 @@ class StaleFactor:
     def solve(
         self, matrix: BlockMatrix, rotations: Floats, forces: Floats, x: Floats, scale: float
     ) -> None:
-        """Improve the guess `x` for A x = `forces`. `scale` is the xᵀ A x that errors are against."""
+        """Improve the guess `x` for A x = `forces`. Errors are judged against xᵀ A x = `scale`."""
         self.rotations = rotations
         residual = forces - matrix.multiply(x)
         residual[matrix.free :] = 0.0
