@@ -8,8 +8,7 @@ import numpy as np
 
 from ..core.arrays import Floats
 from ..core.errors import InputError
-from ..core.scene.model import Body, Collider, Material, Mesh, Pin, Scene, Solver, Triple
-from ..core.scene.presets import body_size
+from ..core.scene.model import Body, Collider, Material, Pin, Scene, Solver, Triple
 from . import evaluation, fitting, playback, stack
 from .properties import SETTINGS_VERSION
 from .tracking import Track
@@ -62,7 +61,7 @@ def capture(context: bpy.types.Context) -> Capture:
     return Capture(
         Scene(
             bodies=tuple(map(_body, soft)),
-            colliders=tuple(_collider(track) for track in hard if len(track.triangles)),
+            colliders=tuple(_collider(track) for track in hard if len(track.mesh.triangles)),
             fps=scene.render.fps / scene.render.fps_base,
             frame_start=scene.frame_start,
             frame_end=scene.frame_end,
@@ -113,11 +112,13 @@ def _follow(context: bpy.types.Context, objects: list[bpy.types.Object]) -> list
 
 def _body(track: Track) -> Body:
     settings = track.obj.pliant
-    fitting.refit(settings, body_size(track.points))
+    if not len(track.mesh.triangles):
+        raise InputError(f"{track.obj.name!r} has no faces. Give it some or set its role to None.")
+    fitting.refit(settings, track.mesh)
     pins = (Pin(vertices=track.followed, motion=track.motion()),) if len(track.followed) else ()
     return Body(
         name=track.obj.name_full,
-        mesh=Mesh(track.points, track.triangles),
+        mesh=track.mesh,
         material=Material(
             young=settings.young,
             poisson=settings.poisson,
@@ -136,13 +137,14 @@ def _body(track: Track) -> Body:
 
 
 def _collider(track: Track) -> Collider:
-    mesh = Mesh(track.points, track.triangles)
-    return Collider(track.obj.name_full, mesh, track.obj.pliant.friction, track.motion())
+    return Collider(track.obj.name_full, track.mesh, track.obj.pliant.friction, track.motion())
 
 
 def _target(track: Track) -> Target:
-    obj, matrices = track.obj, np.array(track.matrices)
-    return Target(obj.name_full, obj.session_uid, obj.pliant.output, len(track.points), matrices)
+    obj, count = track.obj, len(track.mesh.points)
+    return Target(
+        obj.name_full, obj.session_uid, obj.pliant.output, count, np.array(track.matrices)
+    )
 
 
 def _gravity(scene: bpy.types.Scene) -> Triple:
@@ -172,7 +174,7 @@ def _warnings(scene: bpy.types.Scene, bodies: list[Track], colliders: list[Track
     found = [
         f"{track.obj.name!r} has no faces, so nothing collides with it."
         for track in colliders
-        if not len(track.triangles)
+        if not len(track.mesh.triangles)
     ]
     for track in bodies:
         obj = track.obj

@@ -8,6 +8,7 @@ import bpy
 import numpy as np
 
 from ..core.arrays import Floats, Ints
+from ..core.scene.model import Mesh
 
 FULL_WEIGHT = 0.999  # painting and subdividing leave weights a little short of 1
 
@@ -48,8 +49,8 @@ def evaluated_mesh(obj: bpy.types.Object, graph: bpy.types.Depsgraph) -> Iterato
         evaluated.to_mesh_clear()
 
 
-def world_matrix(obj: bpy.types.Object, graph: bpy.types.Depsgraph) -> Floats:
-    return np.array(obj.evaluated_get(graph).matrix_world, np.float64)
+def world_matrix(obj: bpy.types.Object, graph: bpy.types.Depsgraph, unit: float = 1.0) -> Floats:
+    return np.diag([unit, unit, unit, 1.0]) @ np.array(obj.evaluated_get(graph).matrix_world)
 
 
 def local_points(obj: bpy.types.Object, graph: bpy.types.Depsgraph) -> Floats:
@@ -60,15 +61,17 @@ def local_points(obj: bpy.types.Object, graph: bpy.types.Depsgraph) -> Floats:
     return points
 
 
-def world_points(obj: bpy.types.Object, graph: bpy.types.Depsgraph) -> Floats:
-    return transform(world_matrix(obj, graph), local_points(obj, graph))
+def world_mesh(obj: bpy.types.Object, graph: bpy.types.Depsgraph, unit: float) -> Mesh:
+    """The evaluated surface in metres, where a Blender unit is `unit` of them."""
+    points = transform(world_matrix(obj, graph, unit), local_points(obj, graph))
+    return Mesh(points, _triangles(obj, graph))
 
 
 def transform(matrix: Floats, points: Floats) -> Floats:
-    return np.einsum("ij,nj->ni", matrix[:3, :3], points) + matrix[:3, 3]
+    return points.astype(np.float64) @ matrix[:3, :3].T + matrix[:3, 3]
 
 
-def triangles(obj: bpy.types.Object, graph: bpy.types.Depsgraph) -> Ints:
+def _triangles(obj: bpy.types.Object, graph: bpy.types.Depsgraph) -> Ints:
     """The faces as Blender draws them, wound outwards even under a negative scale."""
     with evaluated_mesh(obj, graph) as mesh:
         corners = np.empty((len(mesh.loop_triangles) if mesh else 0, 3), np.int32)

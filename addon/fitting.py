@@ -6,6 +6,7 @@ from typing import Any
 
 import bpy
 
+from ..core.scene.model import Mesh
 from ..core.scene.presets import DEFAULT_PRESET, Preset, body_size, load_preset
 from . import evaluation, playback
 
@@ -32,9 +33,9 @@ def fill(settings: Any, context: bpy.types.Context, keep_typed: bool) -> None:
     refit_now(settings, context)
 
 
-def refit(settings: Any, size: float) -> None:
-    """Bring the values that the artist has not typed in line with a body of `size` metres."""
-    material = _preset(settings).material(size)
+def refit(settings: Any, mesh: Mesh) -> None:
+    """Bring the values that the artist has not typed in line with the size of `mesh`."""
+    material = _preset(settings).material(body_size(mesh.used_points()))
     with _our_changes():
         if settings.fit_to_size:
             settings.young = material.young
@@ -49,8 +50,8 @@ def refit_now(settings: Any, context: bpy.types.Context) -> None:
     with ExitStack() as undo:
         if obj.mode != "EDIT":
             playback.suspend(obj, undo)
-        points = evaluation.world_points(obj, context.evaluated_depsgraph_get())
-    refit(settings, body_size(points) * evaluation.metres_per_unit(context.scene))
+        unit = evaluation.metres_per_unit(context.scene)
+        refit(settings, evaluation.world_mesh(obj, context.evaluated_depsgraph_get(), unit))
 
 
 def stop_following(settings: Any, switch: str) -> None:

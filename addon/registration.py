@@ -1,5 +1,6 @@
 """Turning the add-on on and off. Nothing here may import Numba: enabling has to be quick."""
 
+import atexit
 from pathlib import Path
 
 import bpy
@@ -32,11 +33,14 @@ def register() -> None:
     bpy.types.Scene.pliant = bpy.props.PointerProperty(type=properties.PliantScene)
     for event, handler in _HANDLERS:
         getattr(bpy.app.handlers, event).append(bpy.app.handlers.persistent(handler))
+    if not bpy.app.binary_path:  # as a Python module, Blender 4 hangs at exit on a live handler
+        atexit.register(unregister)
 
 
 def unregister() -> None:
     if not properties.PliantObject.is_registered:
         return
+    atexit.unregister(unregister)
     session.abandon()
     operators.stop_polling()
     for event, handler in _HANDLERS:

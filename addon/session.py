@@ -71,7 +71,7 @@ class Session:
             matrix = target.matrices[min(index, len(target.matrices) - 1)]
             world = self.bake.vertices(target.name, number)[: target.vertex_count]
             # An object may be keyed to a scale of zero, which has no true inverse.
-            yield np.einsum("ij,nj->ni", np.linalg.pinv(matrix[:3, :3]), world - matrix[:3, 3])
+            yield (world - matrix[:3, 3]) @ np.linalg.pinv(matrix[:3, :3]).T
 
     def _prepare(self) -> None:
         """Wait for the frames, then write the files that Mesh Cache modifiers will read."""

@@ -17,11 +17,10 @@ class Track:
     ) -> None:
         self.obj = obj
         self.unit = evaluation.metres_per_unit(scene)
-        self.matrices = [self._matrix(graph)]
-        self._local = evaluation.local_points(obj, graph)
-        self.points = evaluation.transform(self.matrices[0], self._local)
-        self.triangles = evaluation.triangles(obj, graph)
+        self.matrices = [evaluation.world_matrix(obj, graph, self.unit)]
+        self.mesh = evaluation.world_mesh(obj, graph, self.unit)
         self.followed = self._vertices_to_follow(graph)
+        self._local = evaluation.local_points(obj, graph)[self.followed]
         self._deforms = evaluation.may_deform(obj)
         self.is_lively = self._deforms or evaluation.may_move(obj)
         self._frames = range(scene.frame_start, scene.frame_end + 1)
@@ -29,15 +28,16 @@ class Track:
         self._positions: Floats | None = None  # made once the object has really moved
 
     def sample(self, frame: int, graph: bpy.types.Depsgraph) -> None:
-        self.matrices.append(self._matrix(graph))
+        self.matrices.append(evaluation.world_matrix(self.obj, graph, self.unit))
         if self._deforms:
-            self._local = evaluation.local_points(self.obj, graph)
-            if len(self._local) != len(self.points):
+            local = evaluation.local_points(self.obj, graph)
+            if len(local) != len(self.mesh.points):
                 raise InputError(
-                    f"{self.obj.name!r} has {len(self.points)} vertices at first and "
-                    f"{len(self._local)} in frame {frame}. Apply or remove the modifier that "
+                    f"{self.obj.name!r} has {len(self.mesh.points)} vertices at first and "
+                    f"{len(local)} in frame {frame}. Apply or remove the modifier that "
                     "changes them, or move it above those that deform the mesh."
                 )
+            self._local = local[self.followed]
         points = self._followed_points()
         if self._positions is None and not np.array_equal(points, self._start):
             self._positions = np.tile(self._start, (len(self._frames), 1, 1))
@@ -51,19 +51,12 @@ class Track:
         """All of a collider's, and the pinned ones of a body."""
         settings = self.obj.pliant
         if settings.role == "COLLIDER":
-            return np.arange(len(self.points))
+            return np.arange(len(self.mesh.points))
         if not settings.pin_group:
             return np.empty(0, np.int64)
         group = self.obj.vertex_groups[settings.pin_group].index
         return evaluation.full_weight_vertices(self.obj, graph, group)
 
-    def _matrix(self, graph: bpy.types.Depsgraph) -> Floats:
-        matrix = evaluation.world_matrix(self.obj, graph)
-        matrix[:3] *= self.unit
-        return matrix
-
     def _followed_points(self) -> Floats:
         # Blender's own precision, and half the memory for a dense collider in a long shot.
-        return evaluation.transform(self.matrices[-1], self._local[self.followed]).astype(
-            np.float32
-        )
+        return evaluation.transform(self.matrices[-1], self._local).astype(np.float32)

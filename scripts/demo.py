@@ -27,7 +27,7 @@ def add_actors() -> bpy.types.Object:
     bpy.ops.mesh.primitive_plane_add(size=200)
     floor = bpy.context.object
     floor.name, floor.pliant.role = "Floor", "COLLIDER"
-    floor.data.materials.append(material("Floor", Base_Color=(0.72, 0.75, 0.8, 1), Roughness=0.5))
+    floor.data.materials.append(material("Floor", Base_Color=(0.55, 0.62, 0.7, 1), Roughness=0.7))
 
     bpy.ops.mesh.primitive_monkey_add(location=(0, 0, 2.6), rotation=(math.radians(-28), 0.12, 0))
     suzanne = bpy.context.object
@@ -35,7 +35,7 @@ def add_actors() -> bpy.types.Object:
     subdivision.levels = subdivision.render_levels = 2
     suzanne.data.shade_smooth()
     jelly = material(
-        "Jelly", Base_Color=(0.95, 0.05, 0.07, 1), Roughness=0.1, IOR=1.35, Transmission_Weight=0.7
+        "Jelly", Base_Color=(0.9, 0.02, 0.04, 1), Roughness=0.1, IOR=1.35, Transmission_Weight=0.85
     )
     suzanne.data.materials.append(jelly)
     suzanne.pliant.role, suzanne.pliant.preset = "BODY", "jelly"
@@ -47,14 +47,14 @@ def add_aimed(data: bpy.types.ID, location: tuple[float, float, float]) -> bpy.t
     bpy.context.collection.objects.link(obj)
     obj.location = location
     away = obj.location.copy()
-    away.z -= 0.7
+    away.z -= 0.4
     obj.rotation_euler = away.to_track_quat("Z", "Y").to_euler()
     return obj
 
 
 def add_studio(scene: bpy.types.Scene) -> None:
-    scene.camera = add_aimed(bpy.data.cameras.new("Camera"), (2.2, -6.0, 3.0))
-    for name, location, watts in (("Key", (-4, -4, 6), 520), ("Rim", (3, 4, 5), 480)):
+    scene.camera = add_aimed(bpy.data.cameras.new("Camera"), (1.9, -5.3, 2.5))
+    for name, location, watts in (("Key", (-4, -4, 6), 400), ("Rim", (3, 4, 5), 170)):
         light = bpy.data.lights.new(name, "AREA")
         light.energy, light.size = watts, 3.0
         add_aimed(light, location)
@@ -62,9 +62,9 @@ def add_studio(scene: bpy.types.Scene) -> None:
     if scene.world.node_tree is None:
         scene.world.use_nodes = True
     sky = next(node for node in scene.world.node_tree.nodes if node.type == "BACKGROUND")
-    sky.inputs["Color"].default_value = (0.45, 0.47, 0.5, 1)
-    scene.render.engine, scene.cycles.samples = "CYCLES", 48
-    scene.render.resolution_x, scene.render.resolution_y = 960, 540
+    sky.inputs["Color"].default_value = (0.36, 0.38, 0.42, 1)
+    scene.render.engine, scene.cycles.samples = "CYCLES", 20
+    scene.render.resolution_x, scene.render.resolution_y = 800, 450
     scene.view_settings.view_transform = "Standard"
 
 

@@ -11,7 +11,7 @@ def scene():
     registration.register()
     bpy.context.scene.frame_end = 8
     yield bpy.context.scene
-    registration.unregister()  # bpy hangs at exit while a handler is left
+    registration.unregister()
 
 
 @pytest.fixture(params=["CACHE", "SHAPE_KEYS"])

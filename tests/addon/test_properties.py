@@ -40,6 +40,14 @@ def test_a_body_scaled_after_its_preset_keeps_the_same_sag():
     assert obj.pliant.young == pytest.approx(5 * before)
 
 
+def test_a_stray_vertex_is_no_part_of_the_size():
+    obj = cube()
+    before = obj.pliant.young
+    obj.data.vertices.add(1)
+    obj.data.vertices[-1].co = (0, 0, 50)
+    assert simulated().young == before
+
+
 def test_typed_values_survive_scaling_until_fitting_is_asked_for():
     obj = cube()
     fitted = obj.pliant.young
@@ -77,7 +85,7 @@ def test_every_visible_setting_has_a_tooltip():
             assert field.is_hidden or field.description, name
 
 
-def test_enabling_loads_no_compiler_and_disabling_leaves_nothing():
+def test_enabling_loads_no_compiler_disabling_leaves_nothing_and_python_can_exit():
     code = """
 import sys, bpy, pliant
 for _ in range(2):
@@ -85,5 +93,6 @@ for _ in range(2):
     pliant.unregister()
 assert not {"numba", "scipy"} & set(sys.modules)
 assert not hasattr(bpy.types.Object, "pliant") and not bpy.app.handlers.save_post_fail
+pliant.register()
 """
     subprocess.run([sys.executable, "-c", code], check=True, timeout=120)
