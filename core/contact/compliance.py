@@ -27,6 +27,7 @@ from ..device.matrices import (
     transpose,
 )
 from ..device.vectors import ZERO, Vec, add, load, save
+from ..fem.body import SoftBody
 from ..linalg.preconditioner import StaleFactor
 from .jacobian import Jacobian
 
@@ -40,6 +41,14 @@ class Party:
     factor: StaleFactor
     sides: Ints  # of the Jacobian
     unfelt: Floats  # (n, 3) N: the forces of the contacts, less those that the body has felt
+    touching: Ints  # the nodes of its contacts, and those with unfelt forces
+    inertia: Floats  # (n,) N/m
+
+    @staticmethod
+    def of(body: SoftBody, jacobian: Jacobian, sides: Ints, unfelt: Floats) -> "Party":
+        touching = np.zeros(len(unfelt), np.bool_)
+        touching[jacobian.nodes[sides]] = touching[np.flatnonzero(unfelt) // 3] = True
+        return Party(body.factor, sides, unfelt, np.flatnonzero(touching), body.matrix.inertia)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,13 +88,14 @@ class Compliance:
 
     @staticmethod
     def of(jacobian: Jacobian, parties: Sequence[Party]) -> "Compliance":
-        motions = [_respond(jacobian, party) for party in parties]
+        motions = [_respond(party) for party in parties]
         spans = np.cumsum([0, *map(len, motions)])
         layout = np.zeros((len(jacobian.bodies), 4), np.int64)
         for party, start, motion in zip(parties, spans, motions, strict=False):
             layout[party.sides, :ROWS_AT] = start, len(motion)
+            layout[party.sides, COUNT] = jacobian.counts[party.sides]
         ends = 3 * np.cumsum(layout[:, WIDTH])
-        layout[:, ROWS_AT], layout[:, COUNT] = ends - 3 * layout[:, WIDTH], jacobian.counts
+        layout[:, ROWS_AT] = ends - 3 * layout[:, WIDTH]
         result = Compliance(
             layout,
             np.empty(jacobian.nodes.shape, np.int64),
@@ -103,15 +113,10 @@ class Compliance:
         return result
 
 
-def _respond(jacobian: Jacobian, party: Party) -> Floats:
+def _respond(party: Party) -> Floats:
     """Bring the body's touching nodes into its inverse, and see how they answer its forces."""
-    factor = party.factor
-    touching = np.zeros(len(party.unfelt), np.bool_)
-    touching[jacobian.nodes[party.sides]] = True
-    touching[np.flatnonzero(party.unfelt) // 3] = True
-    factor.touched = np.flatnonzero(touching)
-    inverse = factor.inverse
-    inverse.include(factor.touched)
+    factor, inverse = party.factor, party.factor.inverse
+    inverse.include(party.touching)
     frames = factor.rotations[inverse.nodes].reshape(-1, 3, 3)
     forces = inverse.factor.gain * np.einsum("nij,nj->ni", frames, party.unfelt[inverse.nodes])
     width = -(-forces.size // LANES) * LANES

@@ -1,5 +1,6 @@
 """Solving for the forces of a given set of contacts."""
 
+from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -7,12 +8,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
-from ..linalg.preconditioner import StaleFactor
+from ..fem.body import SoftBody
 from .compliance import Compliance, Party
 from .gauss_seidel import Problem, relax
 from .islands import label_islands, nearest_pairs
 from .jacobian import Jacobian
 from .newton import solve_densely, violations
+from .unbuilt import diagonal_bound, relax_unbuilt, worth_building
 
 SWEEPS = 200
 STALLED = (
@@ -38,50 +40,59 @@ class Solution:
     forces: Floats  # (c, 3) N, on side A
     node_forces: dict[int, Floats]  # (n, 3) N, for each body that has contacts
     islands: Ints  # of each body
-    sweeps: int
-    rescues: int
+    counts: Counter[str]  # for the report
 
 
 def solve_forces(
     jacobian: Jacobian,
     demands: Demands,
     guess: Floats,
-    factors: Sequence[StaleFactor],
+    bodies: Sequence[SoftBody],
     felt: Sequence[Floats],
 ) -> Solution:
     """Start from the world forces `guess`. The demands were measured under the `felt` forces."""
-    islands = label_islands(jacobian.bodies.reshape(-1, 2), len(factors))
-    by_body = np.argsort(jacobian.bodies, kind="stable")
-    ends = np.searchsorted(jacobian.bodies[by_body], np.arange(len(factors) + 1))
-    sides = {
-        b: by_body[ends[b] : ends[b + 1]]
-        for b in np.argsort(islands, kind="stable").tolist()
-        if ends[b] < ends[b + 1]
-    }
+    islands = label_islands(jacobian.bodies.reshape(-1, 2), len(bodies))
+    sides = _sides_by_island(jacobian, islands)
 
     def at_nodes(b: int, forces: Floats) -> Floats:
         return jacobian.node_forces(sides[b], forces, len(felt[b]))
 
-    parties = [Party(factors[b], sides[b], at_nodes(b, guess) - felt[b]) for b in sides]
-    compliance, local = Compliance.of(jacobian, parties), jacobian.to_local(guess)
+    parties = {
+        b: Party.of(bodies[b], jacobian, sides[b], at_nodes(b, guess) - felt[b]) for b in sides
+    }
+    built = {b: party for b, party in parties.items() if worth_building(party)}
+    unbuilt = {b: party for b, party in parties.items() if b not in built}
+    for b, party in parties.items():
+        party.factor.touched = party.touching if b in built else party.touching[:0]
+    compliance, local = Compliance.of(jacobian, list(built.values())), jacobian.to_local(guess)
+    bound = diagonal_bound(jacobian, list(unbuilt.values()))
+
     # A yielding contact is a spring around its last force, so that some solution always exists.
-    softness = YIELD * demands.yielding * compliance.diagonal[:, 0]
+    softness = YIELD * demands.yielding * (compliance.diagonal[:, 0] + bound)
+    free = demands.motion - MEMORY * softness[:, None] * local
+    names, runs, members = _island_runs(islands, jacobian, list(built), compliance.spans)
+    large = np.isin(names, islands[list(unbuilt)]) if unbuilt else np.zeros(len(names), np.bool_)
     problem = Problem(
-        compliance,
-        demands.motion - MEMORY * softness[:, None] * local,
-        demands.friction,
-        demands.tolerance,
-        softness,
-        *_island_runs(islands, jacobian, list(sides), compliance.spans),
+        compliance, free, demands.friction, demands.tolerance, softness, runs[~large], members
     )
-    errors, sweeps = relax(problem, local, SWEEPS)
+    counts = _solve_built(problem, jacobian, local)
+    if unbuilt:
+        problem = replace(problem, islands=runs[large])
+        counts["contact_sweeps"] += relax_unbuilt(
+            problem, jacobian, list(unbuilt.values()), bound, local
+        )
+    forces = jacobian.to_world(local)
+    return Solution(forces, {b: at_nodes(b, forces) for b in sides}, islands, counts)
+
+
+def _solve_built(problem: Problem, jacobian: Jacobian, forces: Floats) -> Counter[str]:
+    errors, sweeps = relax(problem, forces, SWEEPS)
     stalled = np.flatnonzero(errors > STALLED)
     for island in stalled:
-        _rescue(problem, island, jacobian, local)
+        _rescue(problem, island, jacobian, forces)
     if len(stalled):
-        sweeps += relax(replace(problem, islands=problem.islands[stalled]), local, SWEEPS)[1]
-    forces = jacobian.to_world(local)
-    return Solution(forces, {b: at_nodes(b, forces) for b in sides}, islands, sweeps, len(stalled))
+        sweeps += relax(replace(problem, islands=problem.islands[stalled]), forces, SWEEPS)[1]
+    return Counter(contact_passes=1, contact_sweeps=sweeps, contact_rescues=len(stalled))
 
 
 def _rescue(problem: Problem, island: int, jacobian: Jacobian, forces: Floats) -> None:
@@ -104,14 +115,23 @@ def _rescue(problem: Problem, island: int, jacobian: Jacobian, forces: Floats) -
         forces[contacts] = better
 
 
+def _sides_by_island(jacobian: Jacobian, islands: Ints) -> dict[int, Ints]:
+    """The sides of each body that has any, with the bodies in order of their islands."""
+    order = np.argsort(jacobian.bodies, kind="stable")
+    ends = np.searchsorted(jacobian.bodies[order], np.arange(len(islands) + 1))
+    bodies = np.argsort(islands, kind="stable").tolist()
+    return {b: order[ends[b] : ends[b + 1]] for b in bodies if ends[b] < ends[b + 1]}
+
+
 def _island_runs(
-    labels: Ints, jacobian: Jacobian, parties: list[int], spans: Ints
-) -> tuple[Ints, Ints]:
-    """The `islands` and `members` of a `Problem`. The parties are in order of their islands."""
+    labels: Ints, jacobian: Jacobian, built: list[int], spans: Ints
+) -> tuple[Ints, Ints, Ints]:
+    """The labels of the islands that have contacts, and a `Problem`'s `islands` and `members`."""
     bodies = jacobian.bodies.reshape(-1, 2).max(1)
     movable = np.flatnonzero(bodies >= 0)
     members = movable[np.argsort(labels[bodies[movable]], kind="stable")]
-    names, firsts = np.unique(labels[parties], return_index=True)
-    contacts = np.append(np.searchsorted(labels[bodies[members]], names), len(members))
-    motions = spans[np.append(firsts, len(parties))]
-    return np.column_stack([contacts[:-1], contacts[1:], motions[:-1], motions[1:]]), members
+    names, firsts = np.unique(labels[bodies[members]], return_index=True)
+    contacts = np.append(firsts, len(members))
+    motions = spans[np.append(np.searchsorted(labels[built], names), len(built))]
+    runs = np.column_stack([contacts[:-1], contacts[1:], motions[:-1], motions[1:]])
+    return names, runs, members

@@ -43,7 +43,10 @@ class Problem:
 
 
 def relax(problem: Problem, forces: Floats, sweeps: int) -> tuple[Floats, int]:
-    """Improve `forces` in place. Returns each island's error in tolerances, and the sweeps used."""
+    """Improve `forces` in place.
+
+    Returns each island's error in tolerances, 0 where it converged, and the sweeps used.
+    """
     compliance, count = problem.compliance, len(problem.islands)
     contacts = (
         compliance.diagonal,
@@ -67,6 +70,12 @@ def relax(problem: Problem, forces: Floats, sweeps: int) -> tuple[Floats, int]:
     return outcomes[:, 0], int(outcomes[:, 1].max(initial=0))
 
 
+@inline
+def goal_after(first_error: float) -> float:
+    """The error to stop at, in tolerances."""
+    return min(max(REDUCTION * first_error, FINEST), 0.25)
+
+
 @kernel(grain=1)
 def _relax(
     island: int, plan: Any, compliance: Any, contacts: Any, vectors: Any, outcomes: Floats
@@ -77,8 +86,8 @@ def _relax(
     goal, previous = 1.0, 0.0
     for sweep in range(sweeps):
         error, progress = _sweep(members, compliance, contacts, forces, motion)
-        goal = min(max(REDUCTION * error, FINEST), 0.25) if sweep == 0 else goal
-        outcomes[island, 0], outcomes[island, 1] = error, sweep + 1
+        goal = goal_after(error) if sweep == 0 else goal
+        outcomes[island, 0], outcomes[island, 1] = error if error > goal else 0.0, sweep + 1
         if not error > goal or sweep == sweeps - 1:
             break
         ratio = progress / previous if progress < previous else 0.0

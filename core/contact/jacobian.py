@@ -49,6 +49,12 @@ class Jacobian:
         _scatter(sides, self.counts, self.nodes, self.weights, forces, result)
         return result
 
+    def motion(self, sides: Ints, moves: Floats) -> Floats:
+        """J δ, in each contact's frame, for the node `moves` of the body that has these `sides`."""
+        result = np.zeros((len(self.frames), 3))
+        _gather(sides, self.counts, self.nodes, self.weights, moves, result)
+        return self.to_local(result)
+
 
 @kernel(grain=512)
 def _spread(
@@ -93,3 +99,13 @@ def _scatter(
         for entry in range(counts[side]):
             for axis in range(3):
                 out[nodes[side, entry], axis] += weights[side, entry] * forces[side // 2, axis]
+
+
+@routine
+def _gather(
+    sides: Ints, counts: Ints, nodes: Ints, weights: Floats, moves: Floats, out: Floats
+) -> None:
+    for side in sides:
+        for entry in range(counts[side]):
+            for axis in range(3):
+                out[side // 2, axis] += weights[side, entry] * moves[nodes[side, entry], axis]

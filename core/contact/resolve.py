@@ -106,8 +106,8 @@ class ContactStep:
         demands = Demands(
             motion, friction, contacts.tolerance, self._yields[contacts.surfaces].any(1)
         )
-        factors, felt = [body.factor for body in world.bodies], [m.contact for m in movers]
-        solution = solve_forces(jacobian, demands, self.loads.on(contacts.keys), factors, felt)
+        guess, felt = self.loads.on(contacts.keys), [mover.contact for mover in movers]
+        solution = solve_forces(jacobian, demands, guess, world.bodies, felt)
         for b, mover in enumerate(movers):
             if b in solution.node_forces or mover.contact.any():
                 mover.feel(solution.node_forces.get(b, np.zeros_like(mover.x)))
@@ -117,9 +117,7 @@ class ContactStep:
             contacts.keys[loaded], solution.forces[loaded], contacts.surfaces[loaded]
         )
         self.islands = solution.islands
-        self.counts.update(
-            contact_passes=1, contact_sweeps=solution.sweeps, contact_rescues=solution.rescues
-        )
+        self.counts.update(solution.counts)
 
     def _slips(self, contacts: Contacts) -> Floats:
         """How far each point on A has moved over the step, as seen from its point on B."""
