@@ -100,7 +100,7 @@ class Run:
             with self._timed("meshing"):
                 solids = self._mesh()
             self._meter.enter("baking")
-            with self._timed("setup"):
+            with self._timed("set-up"):
                 prepared = Simulation(self._scene, solids, threads=self._threads)
             with prepared as simulation:
                 try:

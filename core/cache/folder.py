@@ -82,7 +82,7 @@ class Bake:
         shapes: dict[str, Plane | Mesh] = {}
         for name, label in zip(self._colliders, labels, strict=True):
             offsets, triangles = moving[f"{label}/offsets"], _widened(rest[f"{label}/triangles"])
-            points: Floats = rest[f"{label}/points"] + (offsets if len(offsets) else 0)
+            points = _widened(rest[f"{label}/points"]) + (offsets if len(offsets) else 0)
             plane = Plane(tuple(points[0].tolist()), tuple((points[-1] - points[0]).tolist()))
             shapes[name] = Mesh(points, triangles) if len(triangles) else plane
         return shapes

@@ -35,7 +35,7 @@ class Mesh:
     ) -> "Mesh":
         """A copy that is scaled, turned (degrees, XYZ Euler) and moved, in that order."""
         matrix = euler_matrix(np.array(rotation, np.float64)) * np.array(scale, np.float64)
-        points: Floats = self.points @ matrix.T + np.array(location, np.float64)
+        points = np.asarray(self.points @ matrix.T + location, np.float64)
         if np.linalg.det(matrix) < 0:  # a mirror image would be inside out
             return Mesh(
                 points, self.triangles[:, [0, 2, 1]], self.tets[:, [0, 2, 1, 3]], self.notes
