@@ -8,6 +8,7 @@ from ..core.errors import InputError
 from . import baking, session
 
 POLL_SECONDS = 0.2
+PRINT_SECONDS = 10.0  # between the console's progress lines in a blocking bake
 
 _timer: Any = None
 
@@ -28,7 +29,8 @@ class PLIANT_OT_bake(bpy.types.Operator):
             if not self._start(context):
                 return {"CANCELLED"}
             try:
-                self._running.wait()
+                while not self._running.wait(PRINT_SECONDS):
+                    print(f"Pliant: {self._running.status()[1]}", flush=True)
             except KeyboardInterrupt:
                 self._running.cancel()
                 self._running.wait()

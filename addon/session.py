@@ -29,9 +29,10 @@ class Session:
     def done(self) -> bool:
         return not self._thread.is_alive()
 
-    def wait(self) -> None:
-        while not self.done:
-            self._thread.join(0.2)  # a join with no limit cannot be interrupted on Windows
+    def wait(self, seconds: float | None = None) -> bool:
+        """Wait for the bake to end, and say whether it has."""
+        self._thread.join(seconds)
+        return self.done
 
     def cancel(self) -> None:
         self.cancelled = True
@@ -52,13 +53,13 @@ class Session:
         progress = self._job.progress
         share = progress.frames_done / progress.frames_total
         if self._job.done:
-            return share, "Finishing…"
+            return share, "Finishing..."
         if self.cancelled:
-            return share, "Stopping…"
+            return share, "Stopping..."
         if progress.stage == "meshing":
-            return share, "Meshing…"
+            return share, "Meshing..."
         if progress.stage == "compiling":
-            return share, "Compiling (first bake only)…"
+            return share, "Compiling (first bake only)..."
         text = f"Frame {progress.frames_done} of {progress.frames_total}"
         if progress.seconds_left is not None:
             text += f", {duration(progress.seconds_left)} left"

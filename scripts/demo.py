@@ -8,6 +8,7 @@ import bpy
 import numpy as np
 
 import pliant
+from pliant.addon import storage
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -101,6 +102,8 @@ def main() -> None:
         print("Baking. The first run compiles the solver, for a minute or so.", flush=True)
         bpy.ops.pliant.bake()
         scene.frame_set(most_squashed_frame(scene, suzanne))
+        for earlier in (out / "pliant_cache" / blend.stem).glob("*"):
+            storage.delete(earlier)
         bpy.ops.wm.save_as_mainfile(filepath=str(blend))
     finally:
         pliant.unregister()
