@@ -54,17 +54,17 @@ def compile_cached(function: Callable[..., Any], module: str, **options: Any) ->
 
 class _Listener(event.Listener):
     def __init__(self, notify: Callable[[bool], None]) -> None:
-        self.notify, self.depth = notify, 0
+        self.report, self.depth = notify, 0
 
     def on_start(self, _: Any) -> None:
         self.depth += 1
         if self.depth == 1:
-            self.notify(True)
+            self.report(True)
 
     def on_end(self, _: Any) -> None:
         self.depth -= 1
         if self.depth == 0:
-            self.notify(False)
+            self.report(False)
 
 
 @contextmanager
