@@ -1,7 +1,7 @@
 """Finding the contacts of a step.
 
 The step calls `find`, solves, and calls it again with the corrected end until nothing is crossed
-or violated. All that is remembered from one step to the next is whether to look for overlaps.
+or violated. Unless surfaces overlap, what a step finds depends on its arguments alone.
 """
 
 from collections.abc import Sequence
@@ -70,6 +70,8 @@ class _Meshes:
 
     def sweep(self, start: Floats, end: Floats, keep: Ints) -> Touches:
         poses, moving = self._poses, self._moving
+        if not np.isfinite(end[moving].sum()):
+            return Touches.blank(0)  # the step has broken down, and will be taken again
         self._layout.follow_seams(end)
         if self.suspicious or (start[moving] != poses.start.positions[moving]).any():
             self._begin_step(start)
@@ -87,7 +89,7 @@ class _Meshes:
         poses.begin_step(start)
         if self.suspicious or self._tangles:
             pairs = self.pairs.find(poses.start, poses.start, within_bodies=False)
-            self._tangles = find_tangles(self._layout, poses, pairs)
+            self._tangles = find_tangles(self._layout, poses, pairs, self.last_pass)
         self.suspicious, self.last_pass = False, Touches.blank(0)
 
     def _still_needed(self, keep: Ints, found: Touches) -> list[Touches]:

@@ -1,9 +1,10 @@
 """Which parts of a body are too near each other at rest to collide.
 
-A skin cannot fold back on itself within a few cells, unless it is creased there already or faces
-itself across a gap. So each node of the tree has a neighbourhood, out to that distance or to the
-nearest part that faces it, and whatever lies inside is never tested against it. The same goes for
-points that nearly touch at rest, as where an eye enters a head.
+Unless it is bent, a skin meets itself within a few cells only where it is creased already or
+faces itself across a gap. So each node of the tree has a neighbourhood, out to that distance or to
+the nearest part that faces it, and what lies inside is not tested while both stay unbent. Points
+within a cell of each other at rest, as where an eye enters a head, never collide unless they face
+each other squarely.
 """
 
 import numpy as np

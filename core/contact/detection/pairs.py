@@ -16,7 +16,7 @@ from ...device.vectors import Vec, cross, dot, load, norm, sub
 from ...geometry.bvh import ITEM, SKIP
 from .layout import REACH, ROOT, TOUCHES_ITSELF, Layout
 from .neighbourhoods import are_neighbours, neighbourhoods_of
-from .poses import Pose, Poses
+from .poses import UNBENT, Pose, Poses
 
 LANES = 16  # work is dealt to this many lists on any number of threads, which fixes its order
 _MOST = 1 << 19  # pairs in a lane; only a step that has blown up finds more
@@ -199,7 +199,8 @@ def _walk(
                 near = _lasting_gap(start.boxes, end.boxes, p, q) <= margin
                 if itself:
                     alike = start.facing[p] & start.facing[q] & end.facing[p] & end.facing[q]
-                    near &= (alike == 0) & (not are_neighbours(neighbourhoods, p, q))
+                    settled = (alike & UNBENT != 0) & are_neighbours(neighbourhoods, p, q)
+                    near &= (alike & (UNBENT - 1) == 0) & (not settled)
                 stack[top, 0], stack[top, 1] = p, q
                 top += near
     return count

@@ -5,6 +5,9 @@ of both on its side. Each node has a bit for each of a few directions that it wh
 and Magnenat-Thalmann, Efficient Self-Collision Detection on Smoothly Discretized Surface
 Animations, 1994). A triangle answers for its edges and corners too, so it takes in the normals
 of the triangles around it, and the patches need not be adjacent.
+
+One more bit says that a patch is unbent: its normals are near those that the best affine map of
+the whole body would give it.
 """
 
 import math
@@ -16,12 +19,14 @@ import numpy as np
 from ...arrays import Floats, Ints
 from ...device.compiler import inline
 from ...device.kernel import kernel
-from ...device.vectors import ZERO, Vec, add, add_scaled, cross, load, save, sub, unit
+from ...device.vectors import ZERO, Vec, add, add_scaled, cross, dot, load, save, sub, unit
 from ...geometry.bvh import ITEM, SKIP, build_tree, element_boxes, join_children
 from .layout import FIRST_TRIANGLE, FIRST_VERTEX, IS_BODY, ROOT, TOUCHES_ITSELF, Layout
 from .topology import unit_rows
 
-_DIRECTIONS = 63
+_DIRECTIONS = 62
+UNBENT = 1 << _DIRECTIONS
+_BENT = 0.5  # the change in a vertex's area normal, over its length
 _GRID = 32  # cells across the table that gives a normal's bits
 _LEEWAY = 0.15  # radians: the width of a cell of the table, and some turning within a step
 
@@ -44,13 +49,14 @@ class Poses:
         closing = np.bincount(self.links[inner, SKIP], minlength=nodes + 1)[:nodes]
         self.depth = int(np.cumsum(inner - closing).max(initial=0))
         self._vertex_facing = np.zeros(len(layout.rest), np.int64)
+        normals = _area_normals(layout)
+        self.rest_normals, self._shape = unit_rows(normals), _affine_basis(layout, normals)
         unknown = np.full_like(layout.rest, np.nan)
         self.end = Pose(
             unknown, layout.rest.copy(), np.empty((nodes, 6)), np.zeros(nodes, np.int64)
         )
         self._fit(self.end, layout.rest, np.arange(len(layout.offsets)))
         self.start = Pose(*(array.copy() for array in self.end))
-        self.rest_normals = unit_rows(layout.rest - self.end.inset)
 
     def begin_step(self, start: Floats) -> None:
         # A step usually starts where the last one ended, which has been fitted already.
@@ -72,8 +78,26 @@ class Poses:
         layout = self._layout
         _fit_surface(
             len(surfaces), surfaces, layout.table, layout.insets, layout.topology.triangles,
-            self.links, _facing_table(), positions, self._vertex_facing, pose,
+            self.links, _facing_table(), self._shape, positions, self._vertex_facing, pose,
         )  # fmt: skip
+
+
+def _area_normals(layout: Layout) -> Floats:
+    triangles = layout.topology.triangles
+    triangles = triangles[layout.table[layout.owners[triangles[:, 0]], TOUCHES_ITSELF] > 0]
+    a, b, c = layout.rest[triangles.T]
+    normals = np.zeros_like(layout.rest)
+    np.add.at(normals, triangles, np.cross(b - a, c - a)[:, None])
+    return normals
+
+
+def _affine_basis(layout: Layout, normals: Floats) -> Floats:
+    """(2, v, 3): the normals at rest, and their weights in a least-squares linear map."""
+    basis = np.stack([normals, normals])
+    for surface in np.flatnonzero(layout.table[:, TOUCHES_ITSELF]):
+        rows = layout.vertices_of(surface)
+        basis[1, rows] = normals[rows] @ np.linalg.pinv(normals[rows].T @ normals[rows])
+    return basis
 
 
 @cache
@@ -85,7 +109,7 @@ def _facing_table() -> Ints:
     steps = np.linspace(-1, 1, _GRID + 1)
     sign, x, y = np.meshgrid([-1.0, 1.0], steps, steps, indexing="ij")
     normals = unit_rows(np.stack([x, y, sign * np.maximum(1 - abs(x) - abs(y), 0)], axis=-1))
-    return np.asarray((normals @ directions > _LEEWAY) @ (1 << k.astype(np.int64)))
+    return np.asarray((normals @ directions > _LEEWAY) @ (1 << k.astype(np.int64)) | UNBENT)
 
 
 @inline
@@ -108,6 +132,22 @@ def _copy_changes(source: Floats, target: Floats, first: int, stop: int) -> bool
     return changed
 
 
+@inline
+def _mark_bent(normals: Floats, shape: Floats, first: int, stop: int, facing: Ints) -> None:
+    rest, weights = shape[0], shape[1]
+    x = y = z = ZERO
+    for v in range(first, stop):
+        weight = load(weights, v)
+        x = add_scaled(x, normals[v, 0], weight)
+        y = add_scaled(y, normals[v, 1], weight)
+        z = add_scaled(z, normals[v, 2], weight)
+    for v in range(first, stop):
+        expected = dot(x, load(rest, v)), dot(y, load(rest, v)), dot(z, load(rest, v))
+        change = sub(load(normals, v), expected)
+        if dot(change, change) > _BENT * _BENT * dot(expected, expected):
+            facing[v] &= UNBENT - 1
+
+
 @kernel(grain=1)
 def _fit_surface(
     i: int,
@@ -117,6 +157,7 @@ def _fit_surface(
     triangles: Ints,
     links: Ints,
     facing_table: Ints,
+    shape: Floats,
     positions: Floats,
     vertex_facing: Ints,
     pose: Pose,
@@ -137,6 +178,8 @@ def _fit_surface(
             for v in (a, b, c):
                 save(inset, v, add(load(inset, v), normal))
                 vertex_facing[v] &= bits
+    if table[s, TOUCHES_ITSELF]:
+        _mark_bent(inset, shape, first, stop, vertex_facing)
     for v in range(first, stop):
         save(inset, v, add_scaled(load(positions, v), -insets[s], unit(load(inset, v))))
     for node in range(table[s + 1, ROOT] - 1, table[s, ROOT] - 1, -1):

@@ -44,7 +44,7 @@ class Tangles(NamedTuple):
 
     def hindered_by(self, touches: Touches, start: Floats) -> Bools:
         """Which ordinary pairs would hold a tangle in place."""
-        codes = touches.ids[:, SIDE_A] << 32 | touches.ids[:, SIDE_B]
+        codes = _codes_of(touches)
         group = self.codes.searchsorted(codes).clip(max=len(self.codes) - 1)
         places = np.einsum("ck,ckx->cx", touches.weights.clip(min=0), start[touches.vertices])
         near = (places >= self.regions[group, 0]) & (places <= self.regions[group, 1])
@@ -62,8 +62,8 @@ class _Pulls(NamedTuple):
     depths: Floats
 
 
-def find_tangles(layout: Layout, poses: Poses, pairs: Ints) -> Tangles | None:
-    """The overlaps in the start pose, given the pairs of triangles that are near each other."""
+def find_tangles(layout: Layout, poses: Poses, pairs: Ints, last: Touches) -> Tangles | None:
+    """The overlaps in the start pose, given the near triangles and the last step's contacts."""
     x, triangles = poses.start.inset, layout.topology.triangles
     cut, ends, weights = cut_triangles(x, triangles, pairs)
     pairs, ends, weights = pairs[cut], ends[cut], weights[cut]
@@ -74,6 +74,7 @@ def find_tangles(layout: Layout, poses: Poses, pairs: Ints) -> Tangles | None:
         return None
     groups = codes.searchsorted(cut_codes)
     directions = _ways_out(layout, x, codes, groups, pairs, ends)
+    directions[_go_against(layout, codes, directions, last)] *= -1.0
     has_contour = np.isin(codes, cut_codes)
     buried = _buried_vertices(layout, poses, codes, directions, has_contour)
     rim = _contour_vertices(layout, x, groups, pairs, weights, directions)
@@ -85,6 +86,10 @@ def find_tangles(layout: Layout, poses: Poses, pairs: Ints) -> Tangles | None:
     np.minimum.at(regions[:, 0], pulls.groups, x[pulls.vertices] - padding)
     np.maximum.at(regions[:, 1], pulls.groups, x[pulls.vertices] + padding)
     return Tangles(codes, directions, regions, _as_touches(layout, x, pulls, directions))
+
+
+def _codes_of(touches: Touches) -> Ints:
+    return touches.ids[:, SIDE_A] << 32 | touches.ids[:, SIDE_B]
 
 
 def _dots(a: Floats, b: Floats) -> Floats:
@@ -142,6 +147,14 @@ def _ways_out(
     apart = centres[a] - centres[b]
     apart[:, 2] += layout.thickness[a]
     return np.where(total > 0, directions, unit_rows(apart))
+
+
+def _go_against(layout: Layout, codes: Ints, directions: Floats, last: Touches) -> Bools:
+    """Which directions would send a body that was crushed into a collider out by the far side."""
+    last = last.take(np.isin(_codes_of(last), codes))
+    groups = codes.searchsorted(_codes_of(last))
+    votes = _sums(groups, _dots(last.normals, directions[groups]) + _HELPFUL, len(codes))
+    return np.asarray((votes < 0) & ~layout.is_body[codes & 0xFFFFFFFF])
 
 
 def _buried_vertices(

@@ -114,3 +114,17 @@ def test_contacts_are_the_same_on_any_number_of_threads_and_after_any_history():
     assert len(used) >= 3 and (np.diff(used.keys) > 0).all()
     for name, column in vars(used).items():
         np.testing.assert_array_equal(column, vars(fresh)[name])
+
+
+def test_colliders_with_no_faces_or_no_area_are_harmless():
+    nothing = Surface(np.empty((0, 3)), np.empty((0, 3), int), "still")
+    line = np.outer([0, 1, 2, 2], [1.0, 0, 0]) + np.array([3, 0, 0])
+    slivers = Surface(line, np.array([[0, 1, 2], [1, 2, 3], [0, 0, 0]]), "moving")
+    rig = Rig([body(box(1, (4, 2, 0.6))), nothing, slivers, sheet(20)], NO_PLANES).run(30)
+    assert rig.points(0)[:, 2].min() == pytest.approx(1e-3, abs=1e-4)
+
+
+def test_a_step_that_has_broken_down_leaves_the_detector_usable():
+    rig = Rig([body(sphere(0.5, (0, 0, 0.6)), self_collision=True), sheet(9)], NO_PLANES)
+    assert not len(rig.detector.find(rig.x, rig.x * np.nan, NO_PLANES, NO_KEYS))
+    assert rig.run(30).points(0)[:, 2].min() > 0

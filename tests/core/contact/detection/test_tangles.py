@@ -102,3 +102,24 @@ def test_a_bar_that_curls_into_itself_is_reported_and_not_before():
     detector = Detector([surface])
     assert not len(detector.find(curled(5.8), curled(6.2), NO_PLANES, NO_KEYS))
     assert detector.find(curled(6.2), curled(6.4), NO_PLANES, NO_KEYS).crossed.any()
+
+
+def test_a_body_crushed_most_of_the_way_through_a_sheet_goes_back_the_way_it_came():
+    rig = Rig([body(sphere(0.5, (0, 0, 0.5), 2)), sheet(9)], NO_PLANES).run(2)
+    rig.x[rig.owners == 0, 2] -= 0.8
+    rig.detector.suspect_overlap()
+    assert rig.run(3).points(0)[:, 2].min() > 0
+
+
+def test_a_slab_that_folds_at_a_sharp_hinge_meets_itself_beside_the_hinge():
+    slab = box((2, 1, 0.05), (0, 0, -0.025), divisions=10)
+    surface = body(slab, cells=10, self_collision=True)
+    x, y, z = slab.points.T
+
+    def folded(opening):
+        # The halves are a little uneven, so that no vertex lands on another.
+        across = np.sign(x) * (np.abs(x) * np.sin(opening) - z)
+        return np.column_stack([across, y + 0.03 * x, np.abs(x) * np.cos(opening) + 0.03 * x])
+
+    found = Detector([surface]).find(folded(0.1), folded(-0.05), NO_PLANES, NO_KEYS)
+    assert np.abs(x[found.vertices[found.crossed]]).max(axis=1).min() < 0.41
