@@ -12,6 +12,7 @@ from .rows import pair_keys, unpair
 from .soup import WELD, voxels
 
 SEAM = 0.2  # of the radius of a typical border: how wide a crack may be
+WIDEST_SEAM = 0.03  # of the model's size
 
 
 def close_holes(vertices: Floats, triangles: Ints) -> tuple[Floats, Ints]:
@@ -60,8 +61,10 @@ def _stitches(vertices: Floats, triangles: Ints, border: Ints) -> tuple[Floats, 
     Also returns, for each given vertex, that of its cluster or else itself.
     """
     loop, centres = _loops(vertices, border)
-    radius = np.median(np.linalg.norm(vertices[border[:, 0]] - centres[loop], axis=1))
-    spacing = max(SEAM * float(radius), WELD * np.ptp(vertices, axis=0).max())
+    radii = np.sort(np.linalg.norm(vertices[border[:, 0]] - centres[loop], axis=1))
+    radius = radii[np.searchsorted(np.cumsum(radii), 0.5 * radii.sum())]  # a weighted median
+    size = np.ptp(vertices, axis=0).max()
+    spacing = float(np.clip(SEAM * radius, WELD * size, WIDEST_SEAM * size))
     rim = np.unique(border)
     part = components(len(vertices), triangles[:, :2], triangles[:, 1:])[rim]
     first, second = [], []

@@ -17,7 +17,7 @@ from .winding import cross_lines, even_ticks
 
 WELD = 1e-6  # of the model's size
 VOTING_LINES = 64  # along each side of the bounds
-DOUBTFUL_VOTE = 0.1
+EXPOSED = 0.15  # a patch that is seen less than this may only show through holes
 
 
 class Sides(NamedTuple):
@@ -81,14 +81,15 @@ def face_outward(vertices: Floats, triangles: Ints) -> Ints:
     if len(closed) == 1 and closed[0]:
         return _turn(triangles, enclosing[patch] < 0)
 
-    votes, seen, glimpsed = _ray_votes(vertices, triangles, patch)
+    votes, exposure = _ray_votes(vertices, triangles, patch)
+    seen = exposure > EXPOSED
     agreement = np.bincount(patch, np.where(turned, -areas, areas))
-    outward = np.where(closed, enclosing * seen, np.sign(votes))
+    outward = seen * np.where(closed, enclosing, np.sign(votes))
     habit = -1.0 if outward @ agreement < 0.0 else 1.0
     outward = np.where(outward == 0, habit * np.sign(agreement), outward)
     muddled = np.abs(agreement) < 0.9 * np.bincount(patch, areas)
     outward = np.where(closed & ~seen & muddled, -enclosing, outward)
-    wall = branching & ~free & ~glimpsed & glimpsed.any()
+    wall = branching & ~free & (exposure == 0.0) & seen.any()
     return _turn(triangles, outward[patch] < 0)[~wall[patch]]
 
 
@@ -117,21 +118,20 @@ def _join_faces(parent: Ints, first: Ints, second: Ints) -> None:
         parent[i] = parent[parent[i]]
 
 
-def _ray_votes(vertices: Floats, triangles: Ints, patch: Ints) -> tuple[Floats, Bools, Bools]:
+def _ray_votes(vertices: Floats, triangles: Ints, patch: Ints) -> tuple[Floats, Floats]:
     """For each patch, how many more rays from outside meet its front than its back.
 
-    Also whether any meets it for sure, and whether any may: a line with an odd number of
-    crossings has passed an inner wall, or else has come in through a hole.
+    Also the share of all its crossings at which it is the first thing that a ray meets.
     """
-    votes, sure, some = np.zeros((3, patch.max() + 1))
+    votes, outermost, crossed = np.zeros((3, patch.max() + 1))
     ticks = even_ticks(vertices, VOTING_LINES)
     for axis in range(3):
         crossings = cross_lines(vertices, triangles, ticks, axis)
-        _, first, count = np.unique(crossings.line, return_index=True, return_counts=True)
-        first, count = first[count > 1], count[count > 1]
-        even = count % 2 == 0
-        for outermost, entering in (first, 1), (first + count - 1, -1):
-            met, front = patch[crossings.triangle[outermost]], entering * crossings.step[outermost]
-            votes += np.bincount(met, np.where(even, 1.0, DOUBTFUL_VOTE) * front, len(votes))
-            sure[met[even]] = some[met] = 1.0
-    return votes, sure > 0.0, some > 0.0
+        met = patch[crossings.triangle]
+        first = np.diff(crossings.line, prepend=-1) != 0
+        # A line that crosses only once has come in through a hole, and its two votes cancel.
+        entering = first.astype(np.int64) - np.roll(first, -1)
+        votes += np.bincount(met, entering * crossings.step, len(votes))
+        outermost += np.bincount(met, np.abs(entering), len(votes))
+        crossed += np.bincount(met, minlength=len(votes))
+    return votes, outermost / np.maximum(crossed, 1.0)

@@ -55,7 +55,7 @@ def _plane_areas(targets: Targets) -> Floats:
     keys = np.round(targets.normals * 500).astype(np.int64) @ (1, 1 << 10, 1 << 20)
     keys += np.round(offsets * 100).astype(np.int64) << 30
     plane = np.unique(keys, return_inverse=True)[1]
-    return np.bincount(plane, targets.areas)[plane]
+    return np.asarray(np.bincount(plane, targets.areas)[plane])
 
 
 def _within_snap(fitter: Fitter, targets: Targets) -> Bools:

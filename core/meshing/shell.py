@@ -63,6 +63,13 @@ def mend(points: Floats, triangles: Ints) -> Shell:
     vertices, triangles = close_holes(vertices, drawn)
     volume = enclosed_volume(vertices, triangles)
     shell = Shell(frame, vertices, triangles, len(drawn), point_of_vertex, vertex_of_point, volume)
-    if 2 * volume <= (THINNEST_OPEN if shell.was_open else THINNEST_CLOSED) * shell.areas.sum():
+    if _is_sheet(shell):
         raise InputError(NO_VOLUME)
     return shell
+
+
+def _is_sheet(shell: Shell) -> bool:
+    """Whether it is too thin to be meant as a solid. Closing a sheet doubles its area."""
+    drawn, closing = shell.areas[: shell.drawn].sum(), shell.areas[shell.drawn :].sum()
+    thinnest = THINNEST_OPEN if closing > 0.5 * drawn else THINNEST_CLOSED
+    return bool(shell.volume <= thinnest * min(0.5 * (drawn + closing), 1.0))

@@ -76,7 +76,7 @@ def _nearby(cover: Cover, outline: Outline) -> Nearby:
 
     def around(values: Floats) -> Floats:
         in_cells = np.bincount(home, outline.areas * values, len(cover.cells))
-        return np.bincount(cover.cells.ravel(), np.repeat(in_cells, 4), count)
+        return np.asarray(np.bincount(cover.cells.ravel(), np.repeat(in_cells, 4), count))
 
     facing = np.linalg.norm([around(axis) for axis in outline.normals.T], axis=0)
     return Nearby(depth, normals, facing > AGREED * around(np.ones(len(home))))

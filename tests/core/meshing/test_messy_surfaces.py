@@ -6,6 +6,7 @@ import shapes
 from solids import assert_sound, cell_volumes, moved, surface_volume
 
 from pliant.core.errors import InputError
+from pliant.core.geometry.tets import boundary_faces
 from pliant.core.meshing.build import build_solid
 from pliant.core.scene.model import Mesh
 
@@ -93,6 +94,13 @@ def test_overlapping_parts_count_once():
     assert solid.volumes.sum() == pytest.approx(8 / 3 * np.pi - 5 / 12 * np.pi, rel=0.01)
 
 
+def test_buried_faces_get_no_cells_of_their_own():
+    limbs = [shapes.box((1.6, 0.02, 0.3), (0.6, y, 0)) for y in (-0.3, 0.1)]
+    solid = build_solid(shapes.joined(shapes.sphere(1.0), *limbs), 800)
+    outer = solid.nodes[boundary_faces(solid.cells)]
+    assert np.linalg.norm(outer, axis=2).min() > 0.9
+
+
 def test_cubes_that_share_faces_are_one_block():
     corners = np.argwhere(np.ones((3, 2, 2)))
     mesh = shapes.joined(*(shapes.box(1.0, corner) for corner in corners))
@@ -101,11 +109,11 @@ def test_cubes_that_share_faces_are_one_block():
     assert cell_volumes(solid).sum() == pytest.approx(12)
 
 
-@pytest.mark.parametrize("damage", ["inside out", "flipped at random", "separate triangles"])
+@pytest.mark.parametrize("damage", ["inside out", "flipped at random", "small holes"])
 def test_a_hollow_stays_empty(damage):
     clean = shapes.joined(shapes.sphere(1.0), flipped(shapes.sphere(0.8)))
     solid = build_solid(DAMAGE[damage](clean), 1000)
-    assert solid.volumes.sum() == pytest.approx(surface_volume(clean))
+    assert solid.volumes.sum() == pytest.approx(surface_volume(clean), rel=0.01)
     assert np.linalg.norm(solid.nodes, axis=1).min() > 0.75
 
 

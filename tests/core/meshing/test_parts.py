@@ -110,7 +110,7 @@ def test_random_clusters_mesh_soundly(seed):
         limb = shapes.box(1.0) if random.random() < 0.5 else shapes.sphere(0.5, level=2)
         size = 10 ** random.uniform((-0.3, -2, -2), (0.3, 0, 0))
         turn = Rotation.random(random_state=random.integers(1 << 30))
-        parts.append(Mesh(turn.apply((limb.points + (0.4, 0, 0)) * size), limb.triangles))
+        parts.append(Mesh(turn.apply(np.add(limb.points, (0.4, 0, 0)) * size), limb.triangles))
     mesh, nodes = shapes.joined(*parts), int(10 ** random.uniform(2, 3.3))
     solid = build_solid(mesh, nodes)
     assert_sound(solid, mesh, overreach=2)
