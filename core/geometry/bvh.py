@@ -65,9 +65,9 @@ def nearest_points(
     vertices: Floats, triangles: Ints, points: Floats, tree: Tree | None = None
 ) -> Nearest:
     """The closest points of a mesh, whose tree is built here unless it is given."""
-    vertices = np.require(vertices, np.float64, "CW")
-    triangles = np.require(triangles, np.int32, "CW")
-    points = np.require(points, np.float64, "CW")
+    vertices = np.require(vertices, np.float64, ["C", "W"])
+    triangles = np.require(triangles, np.int32, ["C", "W"])
+    points = np.require(points, np.float64, ["C", "W"])
     tree = tree or build_tree(element_boxes(vertices, triangles))
     count = len(points)
     found = Nearest(np.empty(count, np.int32), np.empty((count, 3)), np.empty(count))

@@ -57,13 +57,11 @@ class Decimator:
 
     def sweep(self, limits: Limits) -> int:
         """Try once to remove each vertex, and return how many went."""
-        marks, homes = (
-            np.zeros((2, len(self._vertices)), np.int64),
-            np.empty(len(self._points), np.int64),
-        )
+        uses, grown = np.zeros((2, len(self._vertices)), np.int64)
+        fan, homes = np.empty((_VALENCE, 3), np.int64), np.empty(len(self._points), np.int64)
         return _sweep(
             self._vertices, self._triangles, self._corners, self._points, self._residents,
-            Limits(*map(float, limits)), np.empty((_VALENCE, 3), np.int64), *marks, homes,
+            Limits(*map(float, limits)), fan, uses, grown, homes,
         )  # fmt: skip
 
     def surface(self) -> tuple[Floats, Ints]:

@@ -55,7 +55,8 @@ class Layout:
                 self.free[rows] = ~surface.held
         of_bodies = np.repeat(self.is_body, triangles)
         self.corners = self.free & corners_of(self.rest, self._triangles[of_bodies])
-        self._connect()
+        self._seams, self._seam_widths = np.empty(0, np.int64), np.empty(0)
+        self._connect(self.rest)
 
     def vertices_of(self, surface: int) -> slice:
         return slice(*self.table[surface : surface + 2, FIRST_VERTEX])
@@ -72,15 +73,14 @@ class Layout:
             rows = self.vertices_of(surface)
             self._welded[rows] = rows.start + weld(self.rest[rows], positions[rows])
         if len(parted):
-            self._connect()
-            self._seam_widths = np.maximum(self._seam_widths, 2 * self._seam_gaps(positions))
+            self._connect(positions)
 
     def _seam_gaps(self, positions: Floats) -> Floats:
         return np.asarray(
             np.abs(positions[self._seams] - positions[self._welded[self._seams]]).max(axis=1)
         )
 
-    def _connect(self) -> None:
+    def _connect(self, positions: Floats) -> None:
         self.topology = connect(self.rest, self._welded[self._triangles], self._still)
         self._seams = np.flatnonzero((self._welded != np.arange(len(self.rest))) & ~self._still)
-        self._seam_widths = np.maximum(self.thickness.min(), 2 * self._seam_gaps(self.rest))
+        self._seam_widths = np.maximum(self.thickness.min(), 2 * self._seam_gaps(positions))

@@ -10,23 +10,9 @@ from ...arrays import Floats, Ints
 from ...device.compiler import routine
 from ...device.vectors import dot, load, sub
 from ...geometry.sweep import NEVER
+from . import touches as table
 from .layout import REACH, Layout
-from .touches import (
-    CLEARANCE,
-    FIRST_SHIFT,
-    KEY,
-    KIND_SHIFT,
-    LEVEL,
-    NORMAL,
-    ON_PLANE,
-    OVERLAPPING,
-    SIDE_A,
-    SIDE_B,
-    TIME,
-    VERTICES,
-    WEIGHTS,
-    Touches,
-)
+from .touches import FIRST_SHIFT, KIND_SHIFT, ON_PLANE, OVERLAPPING, Touches
 
 
 class PlaneFinder:
@@ -83,15 +69,21 @@ def _sweep(
             if not (after < REACH * thickness or (kept < len(keep) and keep[kept] == key)):
                 continue
             if count < len(ids):
-                ids[count, KEY], ids[count, SIDE_A], ids[count, SIDE_B] = key, owners[v], -1 - p
+                ids[count, table.KEY], ids[count, table.SIDE_A], ids[count, table.SIDE_B] = (
+                    key,
+                    owners[v],
+                    -1 - p,
+                )
                 for k in range(4):
-                    ids[count, VERTICES + k], values[count, WEIGHTS + k] = v, k == 0
+                    ids[count, table.VERTICES + k], values[count, table.WEIGHTS + k] = v, k == 0
                 for k in range(3):
-                    values[count, NORMAL + k] = normal[k]
-                values[count, LEVEL] = dot(normal, point) - thickness
-                values[count, CLEARANCE] = max(before, 0.0) if before > -thickness else OVERLAPPING
+                    values[count, table.NORMAL + k] = normal[k]
+                values[count, table.LEVEL] = dot(normal, point) - thickness
+                values[count, table.CLEARANCE] = (
+                    max(before, 0.0) if before > -thickness else OVERLAPPING
+                )
                 sinks = before > -thickness and after < 0.0
-                values[count, TIME] = (
+                values[count, table.TIME] = (
                     max(before, 0.0) / (max(before, 0.0) - after) if sinks else NEVER
                 )
             count += 1

@@ -11,6 +11,7 @@ the whole body would give it.
 """
 
 import math
+from copy import deepcopy
 from functools import cache
 from typing import NamedTuple
 
@@ -56,7 +57,7 @@ class Poses:
             unknown, layout.rest.copy(), np.empty((nodes, 6)), np.zeros(nodes, np.int64)
         )
         self._fit(self.end, layout.rest, np.arange(len(layout.offsets)))
-        self.start = Pose(*(array.copy() for array in self.end))
+        self.start = deepcopy(self.end)
 
     def begin_step(self, start: Floats) -> None:
         # A step usually starts where the last one ended, which has been fitted already.

@@ -10,6 +10,7 @@ from ...device.kernel import kernel
 from ...device.vectors import Vec, add_scaled, cross, dot, load, save, sub
 from ...geometry.bvh import ITEM, SKIP
 from ...geometry.distance import closest_on_triangle
+from .poses import Pose
 
 _SEAM = 1e-9  # by which triangles are widened, so that no line slips between two
 
@@ -24,16 +25,10 @@ def cut_triangles(x: Floats, triangles: Ints, pairs: Ints) -> tuple[Bools, Float
 
 
 def cast_rays(
-    boxes: Floats,
-    links: Ints,
-    x: Floats,
-    triangles: Ints,
-    nodes: Ints,
-    origins: Floats,
-    ways: Floats,
+    pose: Pose, links: Ints, triangles: Ints, nodes: Ints, origins: Floats, ways: Floats
 ) -> tuple[Ints, Floats, Floats]:
     """For each ray and its range of nodes: the first triangle hit or -1, where, and how far off."""
-    count = len(nodes)
+    count, boxes, x = len(nodes), pose.boxes, pose.positions
     hit, weights, distances = np.empty(count, np.int64), np.zeros((count, 3)), np.empty(count)
     _cast(count, boxes, links, x, triangles, nodes, origins, ways, hit, weights, distances)
     return hit, weights, distances

@@ -78,7 +78,7 @@ def find_tangles(layout: Layout, poses: Poses, pairs: Ints, last: Touches) -> Ta
     has_contour = np.isin(codes, cut_codes)
     buried = _buried_vertices(layout, poses, codes, directions, has_contour)
     rim = _contour_vertices(layout, x, groups, pairs, weights, directions)
-    pulls = _Pulls(*map(np.concatenate, zip(buried, rim, strict=True)))
+    pulls = _Pulls._make(map(np.concatenate, zip(buried, rim, strict=True)))
     if not len(pulls.groups):
         return None
     regions = np.tile(np.array([[np.inf], [-np.inf]]), (len(codes), 1, 3))
@@ -172,7 +172,7 @@ def _buried_vertices(
     def cast(surfaces: Ints, rows: Ints) -> tuple[Ints, Floats, Floats]:
         nodes = layout.table[surfaces[groups[rows], None] + np.arange(2), ROOT]
         origins, ways = pose.inset[vertices[rows]], directions[groups[rows]]
-        return cast_rays(pose.boxes, poses.links, pose.positions, triangles, nodes, origins, ways)
+        return cast_rays(pose, poses.links, triangles, nodes, origins, ways)
 
     hit, weights, depths = cast(b, np.arange(len(groups)))
     leaves = _dots(_normals(pose.positions, triangles[hit]), directions[groups]) > 0
@@ -184,7 +184,7 @@ def _buried_vertices(
     # With no contour, a body is either wholly inside the other or not at all.
     votes = np.bincount(groups, np.where(buried, 1.0, -1.0), len(codes))
     buried &= (has_contour | (votes > 0))[groups]
-    return _Pulls(*(column[buried] for column in (groups, vertices, hit, weights, depths)))
+    return _Pulls._make(column[buried] for column in (groups, vertices, hit, weights, depths))
 
 
 def _contour_vertices(
