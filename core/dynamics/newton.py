@@ -6,6 +6,7 @@ from ..arrays import Floats
 from ..fem.body import SoftBody
 from ..fem.rigid import RigidFrame
 from .integrators import Integrator
+from .rolling import rolling_resistance
 from .state import BodyState
 
 RESOLUTION = 1e-7  # of a body's size: smaller errors in a step are not worth an iteration
@@ -31,7 +32,9 @@ class BodyStep:
         if body.floating and formula.ahead:
             # Coasting in a straight line would stretch a spinning body, and stiffen its tangent.
             rigid = RigidFrame.of(state.x, body.masses)
-            self._coasting += rigid.bend(state.h * rigid.fit(body.masses * state.v)[1])
+            spin = rigid.fit(body.masses * state.v)[1]
+            self._coasting += rigid.bend(state.h * spin)
+            self._load += rolling_resistance(body, state, rigid, spin, gravity)
         self.x = self._coasting + state.deviation
         if not body.floating:
             self.x[body.free :] = self._coasting[body.free :] = body.pins.node_targets(frame)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..contact.resolve import Loads
+from ..contact.visible import VisibleGuard
 from ..contact.world import World
 from ..device.team import use_threads
 from ..errors import Cancelled
@@ -52,6 +53,7 @@ class Simulation:
             ]
         pace, start = Pace(scene.solver, scene.fps), State(self.frame, starts, Loads())
         self.stepper = Stepper(self.system, start, pace, self._ledger)
+        self._guard = self.system.world and VisibleGuard(self.system.world)
         self.masses = [
             body.in_solid_order(body.masses[:, 0], np.zeros(len(body.solid.nodes)))
             for body in self.system.bodies
@@ -77,8 +79,14 @@ class Simulation:
 
     def snapshot(self) -> list[Snapshot]:
         with self._ledger.timing("output"):
-            pairs = zip(self.system.bodies, self.stepper.state.bodies, strict=True)
-            return [_snapshot(body, state, self.frame) for body, state in pairs]
+            bodies, states = self.system.bodies, self.stepper.state.bodies
+            shots = list(map(_snapshot, bodies, states))
+            if self._guard and self.frame > self._scene.frame_start:
+                visibles = [shot.vertices for shot in shots]
+                self._guard.press_in(visibles, [state.x for state in states], self.frame)
+            for body, shot in zip(bodies, shots, strict=True):
+                body.pins.place_vertices(shot.vertices, self.frame)
+            return shots
 
     def summary(self) -> dict[str, Any]:
         bodies = self.system.bodies
@@ -107,13 +115,11 @@ def _system(scene: Scene, solids: Sequence[Solid]) -> System:
     )
 
 
-def _snapshot(body: SoftBody, state: BodyState, frame: int) -> Snapshot:
+def _snapshot(body: SoftBody, state: BodyState) -> Snapshot:
     nodes = body.solid.nodes
-    vertices = carry(body.visible.nodes, body.visible.weights, state.x)
-    body.pins.place_vertices(vertices, frame)
     return Snapshot(
         body.in_solid_order(state.x, nodes),
         body.in_solid_order(state.v, np.zeros_like(nodes)),
         body.elements.stress(state.x),
-        vertices,
+        carry(body.visible.nodes, body.visible.weights, state.x),
     )

@@ -51,6 +51,7 @@ class SoftBody:
         volume = float(solid.volumes.sum())
         self.girth: float = volume ** (1 / 3)  # m
         self.young = volume / float((solid.volumes / constants[:, 2]).sum())  # Pa, in series
+        self.damping_time = body.material.damping_stiffness  # s
         self.wave_speed: float = (self.young * volume / self.mass) ** 0.5  # m/s
 
         graph, with_bulk = self.elements.graph, self.elements.has_bulk

@@ -11,12 +11,13 @@ import numpy as np
 from ...arrays import Floats, Ints
 from ...geometry.sweep import NEVER
 from .features import FeatureFinder
-from .layout import TOUCHES_ITSELF, Layout
+from .layout import ROOT, TOUCHES_ITSELF, Layout
 from .model import Contacts, Surface
 from .neighbourhoods import mark_movable
 from .pairs import PairFinder
 from .planes import PlaneFinder
 from .poses import Poses
+from .rays import cast_rays
 from .tangles import Tangles, find_tangles
 from .thinning import Thinner
 from .touches import KIND_SHIFT, ON_PLANE, TIME, Touches, among
@@ -56,6 +57,12 @@ class Detector:
                 contacts.crossed[:] = True
         return contacts
 
+    def room(self, positions: Floats, body: int, origins: Floats, ways: Floats) -> Floats:
+        """How far rays from a body go before they meet any other surface, all at `positions`."""
+        if self._meshes is None or len(self.offsets) == 1:
+            return np.full(len(origins), np.inf)
+        return self._meshes.room(positions, body, origins, ways)
+
 
 class _Meshes:
     """The part of detection that a lone body among planes does without."""
@@ -83,6 +90,16 @@ class _Meshes:
             found = found.take(~self._tangles.hindered_by(found, start))
             found = Touches.join([found, self._tangles.touches])
         return self._movable(found)
+
+    def room(self, positions: Floats, body: int, origins: Floats, ways: Floats) -> Floats:
+        poses, roots = self._poses, self._layout.table[:, ROOT]
+        poses.move_end(positions)
+        mesh = poses.end.boxes, poses.links, positions, self._layout.topology.triangles
+        before, after = (
+            cast_rays(*mesh, np.tile(nodes, (len(origins), 1)), origins, ways)[2]
+            for nodes in (roots[[0, body]], roots[[body + 1, -1]])
+        )
+        return np.minimum(before, after)
 
     def _begin_step(self, start: Floats) -> None:
         poses = self._poses

@@ -1,0 +1,37 @@
+"""Rolling resistance.
+
+Real soft materials lose a share of their energy in every cycle, however slow, which is what stops
+them rolling and rocking. Rayleigh damping loses nothing in slow motion, so a torque makes up for
+it, sized by Tabor's estimate for a ball: the loss factor times the radius of the contact patch.
+
+It acts only on a spin that is already dying, so a body gathers speed down a slope at the textbook
+rate, and only on a damped body that rests on something.
+"""
+
+import math
+
+import numpy as np
+
+from ..arrays import Floats
+from ..fem.body import SoftBody
+from ..fem.rigid import RigidFrame
+from .state import BodyState
+
+QUICKEST = 3.0  # the most by which it slows a spin, in units of sqrt(gravity / girth)
+
+
+def rolling_resistance(
+    body: SoftBody, state: BodyState, rigid: RigidFrame, spin: Floats, gravity: Floats
+) -> Floats | float:
+    """(n, 3) N, with no net force. `rigid` and `spin` describe `state`."""
+    if not (body.damping_time and state.contact.any() and gravity.any()):
+        return 0.0
+    if not spin @ rigid.inertia @ rigid.fit(body.masses * state.gained)[1] < 0.0:
+        return 0.0
+    pull, radius = float(np.linalg.norm(gravity)), 0.62 * body.girth
+    load = min(float(np.linalg.norm(np.ones(len(state.x)) @ state.contact)), body.mass * pull)
+    loss = min(body.damping_time * body.wave_speed / radius, 1.0)  # at its main wobble
+    patch = min((0.6 * load * radius / body.young) ** (1 / 3), radius)  # Hertz
+    rate = 0.4 * loss * patch * load / float(np.linalg.norm(rigid.inertia @ spin))
+    rate = min(rate, QUICKEST * math.sqrt(pull / body.girth), 0.5 / state.h)
+    return body.masses * rigid.field(np.zeros(3), -rate * spin)
