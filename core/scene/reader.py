@@ -36,6 +36,7 @@ def read_scene(path: str | os.PathLike[str], overrides: Iterable[str] = ()) -> S
     data = b"" if bare else _scene_bytes(path)
     try:
         document = structured(_drop_document(path) if bare else parse_document(data))
+        _default_presets(document)
         apply_overrides(document, list(overrides), path.parent)
         scene = checked_scene(reader.scene(document := structured(document)))
         return _lifted(scene, document) if bare else scene
@@ -54,6 +55,14 @@ def _scene_bytes(path: Path) -> bytes:
         choices = choose_from(suffix, (".toml", *MESH_SUFFIXES))
         raise InputError(f"{path}: this is not named as a scene file or a mesh. {choices}")
     return data
+
+
+def _default_presets(document: Table) -> None:
+    """A body that names neither a preset nor a modulus is jelly, whatever `--set` then changes."""
+    for body in document["body"]:
+        material = body.setdefault("material", {})
+        if isinstance(material, dict) and "young" not in material:
+            material.setdefault("preset", DEFAULT_PRESET)
 
 
 def _drop_document(path: Path) -> Table:
@@ -99,12 +108,11 @@ class _Reader:
         kind = table.get("discretization", "tets")
         values.choice(kind, f"{name}.discretization", ["tets"], lacking=["grid"])
         preset, changes = _material(table, name)
-        preset = preset or load_preset(DEFAULT_PRESET)
         if "mesh" not in table:
             raise InputError(f'{name}.mesh is missing. Add mesh = "a file" to the body.')
         mesh = self.placed_mesh(table)
         size = body_size(mesh.used_points()) if scaled else None
-        material = replace(preset.material(size), **changes)
+        material = replace(preset.material(size), **changes) if preset else Material(**changes)
         return Body(
             name,
             mesh,
@@ -117,7 +125,10 @@ class _Reader:
                 _region(region, f"{name}.region[{i}]", material, size)
                 for i, region in enumerate(table["region"])
             ),
-            **{"friction": preset.friction, **_picked(table, schema.BODY_VALUES)},
+            **{
+                "friction": preset.friction if preset else Body.friction,
+                **_picked(table, schema.BODY_VALUES),
+            },
         )
 
     def collider(self, table: Table) -> Collider:

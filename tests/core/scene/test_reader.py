@@ -38,6 +38,11 @@ def test_only_a_mesh_is_required_and_the_material_is_then_jelly(read):
     assert (scene.fps, scene.frame_start, scene.frame_end) == (24, 1, 48)
 
 
+def test_a_modulus_without_a_preset_is_undamped_but_setting_one_keeps_jelly(read):
+    assert read(BODY + "material = { young = 2e5 }").bodies[0].material == Material(2e5)
+    assert read(BODY, "cube.young=2e5").bodies[0].material == preset("jelly", 1.0, young=2e5)
+
+
 def test_a_mesh_is_scaled_then_turned_then_moved(read):
     scene = read(BODY + "scale = [2, 1, 1]\nrotation = [90, 0, 90]\nlocation = [0, 0, 5]")
     x, y, z = mesh_files.CUBE_POINTS.T
