@@ -194,8 +194,7 @@ class PliantObject(bpy.types.PropertyGroup):
         FloatVectorProperty,
         "Spin",
         "Angle turned per second at the first frame, about the centre of mass, in world axes",
-        subtype="XYZ",
-        unit="ROTATION",
+        subtype="EULER",  # for its X, Y and Z labels and its display in degrees
         step=1000,
     )
     output: _setting(

@@ -89,9 +89,9 @@ def set_the_stage() -> Steps:
 
 
 def escape_keeps_the_frames() -> Steps:
-    start_bake(5000)
+    start_bake(1000)
     yield from screenshot("2-starting")
-    yield from until(lambda: frames_done() > 30)
+    yield from until(lambda: frames_done() > 150)
     yield from screenshot("3-progress")
     press("ESC")
     yield from until(lambda: not running(), 30)
@@ -116,6 +116,20 @@ def undo_during_a_bake_loses_nothing() -> Steps:
     assert not bpy.data.objects["Suzanne"].modifiers
 
 
+def show_every_setting() -> Steps:
+    """Python cannot unfold a panel, but Blender opens one that comes under a new name."""
+    suzanne = bpy.data.objects["Suzanne"]
+    suzanne.pliant.pin_group = suzanne.vertex_groups.new(name="Empty").name
+    start_bake(3)
+    yield from until(lambda: not running())
+    for panel in sys.modules[f"{EXTENSION}.addon.panels"].CLASSES[1:]:
+        bpy.utils.unregister_class(panel)
+        panel.bl_idname, panel.bl_options = f"{panel.__name__}_open", set()
+        bpy.utils.register_class(panel)
+    bpy.context.preferences.view.ui_scale = 0.7
+    yield from screenshot("6-unfolded")
+
+
 def disabling_and_loading_end_a_bake() -> Steps:
     start_bake(5000)
     yield 1.0
@@ -134,6 +148,7 @@ def checks() -> Steps:
     yield from set_the_stage()
     yield from escape_keeps_the_frames()
     yield from undo_during_a_bake_loses_nothing()
+    yield from show_every_setting()
     yield from disabling_and_loading_end_a_bake()
     print("All window checks passed", flush=True)
     bpy.context.preferences.view.use_save_prompt = False
