@@ -20,7 +20,7 @@ SWEEPS = 200
 STALLED = (
     0.05  # of the tolerance: an island that the sweeps leave with more goes to Newton's method
 )
-MOST_DENSE = 600  # contacts in one dense solve
+MOST_DENSE = 500  # contacts in one dense solve
 YIELD = 0.5  # of a contact's own compliance, added where contacts have to give way
 MEMORY = 0.9  # of its last force, which a contact that gives way holds without yielding
 
@@ -49,8 +49,12 @@ def solve_forces(
     guess: Floats,
     bodies: Sequence[SoftBody],
     felt: Sequence[Floats],
+    may_rescue: bool,
 ) -> Solution:
-    """Start from the world forces `guess`. The demands were measured under the `felt` forces."""
+    """Start from the world forces `guess`. The demands were measured under the `felt` forces.
+
+    With `may_rescue`, islands where Gauss-Seidel stalls go on to the dense solver.
+    """
     islands = label_islands(jacobian.bodies.reshape(-1, 2), len(bodies))
     sides = _sides_by_island(jacobian, islands)
 
@@ -75,7 +79,7 @@ def solve_forces(
     problem = Problem(
         compliance, free, demands.friction, demands.tolerance, softness, runs[~large], members
     )
-    counts = _solve_built(problem, jacobian, local)
+    counts = _solve_built(problem, jacobian, local, may_rescue)
     if unbuilt:
         problem = replace(problem, islands=runs[large])
         counts["contact_sweeps"] += relax_unbuilt(
@@ -85,21 +89,26 @@ def solve_forces(
     return Solution(forces, {b: at_nodes(b, forces) for b in sides}, islands, counts)
 
 
-def _solve_built(problem: Problem, jacobian: Jacobian, forces: Floats) -> Counter[str]:
+def _solve_built(
+    problem: Problem, jacobian: Jacobian, forces: Floats, may_rescue: bool
+) -> Counter[str]:
     errors, sweeps = relax(problem, forces, SWEEPS)
-    stalled = np.flatnonzero(errors > STALLED)
+    stalled = [
+        island
+        for island in np.flatnonzero(may_rescue & (errors > STALLED))
+        if not problem.softness[problem.contacts_of(island)].any()
+    ]
     for island in stalled:
         _rescue(problem, island, jacobian, forces)
-    if len(stalled):
+    if stalled:
         sweeps += relax(replace(problem, islands=problem.islands[stalled]), forces, SWEEPS)[1]
     return Counter(contact_passes=1, contact_sweeps=sweeps, contact_rescues=len(stalled))
 
 
 def _rescue(problem: Problem, island: int, jacobian: Jacobian, forces: Floats) -> None:
     """Solve a stalled island densely or, if it is large, the part around its worst contact."""
-    compliance, contacts = problem.compliance, problem.members[slice(*problem.islands[island, :2])]
+    compliance, contacts = problem.compliance, problem.contacts_of(island)
     motion = problem.free[contacts] + compliance.motions(contacts)
-    motion += problem.softness[contacts, None] * forces[contacts]
     if len(contacts) > MOST_DENSE:
         own = compliance.diagonal[contacts, :1]
         errors = violations(motion, forces[contacts], problem.friction[contacts], own)
@@ -107,7 +116,6 @@ def _rescue(problem: Problem, island: int, jacobian: Jacobian, forces: Floats) -
         near = nearest_pairs(jacobian.bodies.reshape(-1, 2)[contacts], worst)[:MOST_DENSE]
         contacts, motion = contacts[near], motion[near]
     w = compliance.dense(contacts)
-    w[np.diag_indices_from(w)] += np.repeat(problem.softness[contacts], 3)
     demands = (problem.friction[contacts], problem.tolerance[contacts])
     with suppress(np.linalg.LinAlgError):  # rounding made W indefinite: the sweeps' forces stand
         better = solve_densely(w, motion, forces[contacts], *demands)

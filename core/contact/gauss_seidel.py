@@ -41,6 +41,9 @@ class Problem:
     islands: Ints  # (i, 4): a run of `members`, then the run of the compliance's motion
     members: Ints  # the contacts, island by island
 
+    def contacts_of(self, island: int) -> Ints:
+        return self.members[self.islands[island, 0] : self.islands[island, 1]]
+
 
 def relax(problem: Problem, forces: Floats, sweeps: int) -> tuple[Floats, int]:
     """Improve `forces` in place.

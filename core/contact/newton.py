@@ -10,8 +10,8 @@ from scipy.linalg import cho_factor, cho_solve
 
 from ..arrays import Floats
 
-GIVES = (1e-2, 1e-3, 1e-4, 1e-5, 1e-5, 1e-5)  # of a contact's own compliance, in each round
-ITERATIONS = 12  # in a round
+GIVES = (1e-2, 1e-3, 1e-4, 1e-5, 1e-5)  # of a contact's own compliance, in each round
+ITERATIONS = 8  # in a round
 PRECISION = 1e-3  # of a contact's tolerance
 
 

@@ -19,6 +19,7 @@ from .overlaps import Overlaps, ease
 from .world import World
 
 PASSES = 8
+RESCUES = 2  # dense solves in a step, after which a shorter step is the cheaper remedy
 YIELDING_PASSES = 2  # for contacts that are not expected to hold
 
 
@@ -86,14 +87,21 @@ class ContactStep:
             if done == 0:
                 needed = len(self.violated) or len(self.loads.keys) or (gaps < 0.0).any()
             else:
-                excused = self._yields[self.violated].any(1) & (done >= YIELDING_PASSES)
-                needed = done < PASSES and not excused.all()
+                needed = len(self.violated) and done < (PASSES if self.blocked else YIELDING_PASSES)
             if not needed:
                 return
             self._correct(movers, contacts, gaps)
 
+    @property
+    def blocked(self) -> bool:
+        """Some contact that was meant to hold does not."""
+        return not self._yields[self.violated].any(1).all()
+
     def _detect(self) -> Contacts:
         contacts = self.world.detector.find(self._start, self._end, self._planes, self.loads.keys)
+        if self._yields.any():  # a body that is pressed flat would meet itself everywhere
+            first, second = contacts.surfaces.T
+            contacts = contacts.take(~(self._yields[first] & (first == second)))
         if contacts.overlap.any():
             contacts, self.overlaps = ease(contacts, self._start, self.world.sizes, self._seconds)
         return contacts
@@ -106,8 +114,9 @@ class ContactStep:
         demands = Demands(
             motion, friction, contacts.tolerance, self._yields[contacts.surfaces].any(1)
         )
+        may_rescue = self.counts["contact_rescues"] < RESCUES
         guess, felt = self.loads.on(contacts.keys), [mover.contact for mover in movers]
-        solution = solve_forces(jacobian, demands, guess, world.bodies, felt)
+        solution = solve_forces(jacobian, demands, guess, world.bodies, felt, may_rescue)
         for b, mover in enumerate(movers):
             if b in solution.node_forces or mover.contact.any():
                 mover.feel(solution.node_forces.get(b, np.zeros_like(mover.x)))

@@ -98,9 +98,9 @@ def package(typing: Any, body: Any, arguments: Any) -> Any:
         inner = ir.IRBuilder(loop.append_basic_block())
         address, start, stop = context.call_conv.get_arguments(loop)
         values = cgutils.unpack_tuple(inner, inner.load(inner.inttoptr(address, stored.type)))
-        inner.assume(inner.icmp_signed(">=", start, _WORD(0)))
         with cgutils.for_range(inner, stop, start=start) as item:
-            context.get_function(body, call)(inner, [item.index, *values])
+            index = inner.and_(item.index, _WORD(2**62 - 1))  # plainly not a negative index
+            context.get_function(body, call)(inner, [index, *values])
         context.call_conv.return_native_none(inner)
 
         outer = ir.IRBuilder(entry.append_basic_block())

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Ints
+from ..device.vectors import add_scaled
 from ..fem.body import SoftBody
 from ..fem.rigid import RigidFrame
 from .state import BodyState
@@ -24,33 +25,27 @@ class Activity:
     spin: float  # rad/s
     kick: float  # the change of its rigid motion, beyond falling
     jerk: float  # how much that change differs from the step before
-    touching: bool
 
     @staticmethod
-    def of(body: SoftBody, before: BodyState, after: BodyState, gravity: Floats) -> "Activity":
+    def of(body: SoftBody, before: BodyState, after: BodyState) -> "Activity":
         rigid, momenta = RigidFrame.of(after.x, body.masses), body.masses * after.v
         energy = max(np.vdot(momenta, after.v), np.vdot(body.masses * before.v, before.v))
-        speed, spin = math.sqrt(energy / body.mass), float(np.linalg.norm(rigid.fit(momenta)[1]))
+        speed, spin = math.sqrt(energy / body.mass), math.hypot(*rigid.fit(momenta)[1])
         if not (after.contact.any() or before.contact.any()):
-            return Activity(speed, spin, 0.0, 0.0, touching=False)
-
-        def magnitude(velocity: Floats, turning: Floats) -> float:
-            return math.sqrt(
-                velocity @ velocity + abs(turning @ rigid.inertia @ turning) / body.mass
-            )
-
-        now = rigid.fit(body.masses * after.gained)
-        then = [after.h / before.h * part for part in rigid.fit(body.masses * before.gained)]
-        kick = magnitude(now[0] - after.h * gravity, now[1])
-        return Activity(speed, spin, kick, magnitude(now[0] - then[0], now[1] - then[1]), True)
+            return Activity(speed, spin, 0.0, 0.0)
+        now, then = (rigid.fit(body.masses * state.gained) for state in (after, before))
+        kick = rigid.squared_speed(add_scaled(now[0], -after.h, body.gravity), now[1])
+        ratio = after.h / before.h
+        jerk = rigid.squared_speed(*(add_scaled(now[k], -ratio, then[k]) for k in (0, 1)))
+        return Activity(speed, spin, math.sqrt(kick), math.sqrt(jerk))
 
 
-def wanted_step(body: SoftBody, did: Activity, h: float, longest: float, gravity: float) -> float:
+def wanted_step(body: SoftBody, did: Activity, h: float, longest: float) -> float:
     """The step, in seconds, that resolves the body's spin and any impact that it is in."""
     wanted = TURN_PER_STEP / did.spin if did.spin > 0.0 else math.inf
     # A body that only rests on something is kicked by its own weight in every step.
-    sudden = (did.kick / h - 2.0 * gravity) * longest > SUDDEN * did.speed
-    if sudden and did.speed > VISIBLE * body.size + 2.0 * gravity * longest:
+    sudden = (did.kick / h - 2.0 * body.pull) * longest > SUDDEN * did.speed
+    if sudden and did.speed > VISIBLE * body.size + 2.0 * body.pull * longest:
         # A bounce lasts for about three crossings of a wave, and is given a dozen steps.
         wanted = min(wanted, body.girth / max(4.0 * body.wave_speed, 8.0 * did.speed))
     return wanted

@@ -22,7 +22,7 @@ def backward_euler(state: BodyState) -> Formula:
 
 def bdf2(state: BodyState) -> Formula:
     """Second order: it keeps the motion that the step resolves and damps the rest."""
-    x0, v0 = state.x + state.moved / 3, state.v + state.gained / 3
+    x0, v0 = state.x + state.moved * (1 / 3), state.v + state.gained * (1 / 3)
     return Formula(x0, v0, 2 / 3 * state.h, ahead=True)
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..arrays import Floats
+from ..device.vectors import scale
 from ..fem.body import SoftBody
 from ..fem.rigid import RigidFrame
 from .integrators import Integrator
@@ -21,20 +22,19 @@ class BodyStep:
         body: SoftBody,
         state: BodyState,
         integrator: Integrator,
-        gravity: Floats,
         frame: float,
     ) -> None:
         self.body, self.start, self.contact = body, state, state.contact
         self._formula = formula = integrator(state)
-        self._inertia = (body.masses / formula.tau + body.drag) / formula.tau
-        self._load = body.masses * (formula.v0 / formula.tau + gravity)
+        self._inertia = body.masses * formula.tau**-2 + body.drag * (1.0 / formula.tau)
+        self._load = body.masses * formula.v0 * (1.0 / formula.tau) + body.weights
         self._coasting = state.x + state.h * state.v
         if body.floating and formula.ahead:
             # Coasting in a straight line would stretch a spinning body, and stiffen its tangent.
             rigid = RigidFrame.of(state.x, body.masses)
             spin = rigid.fit(body.masses * state.v)[1]
-            self._coasting += rigid.bend(state.h * spin)
-            self._load += rolling_resistance(body, state, rigid, spin, gravity)
+            self._coasting += rigid.bend(scale(state.h, spin))
+            self._load += rolling_resistance(body, state, rigid, spin)
         self.x = self._coasting + state.deviation
         if not body.floating:
             self.x[body.free :] = self._coasting[body.free :] = body.pins.node_targets(frame)
@@ -73,7 +73,7 @@ class BodyStep:
 
     def finish(self) -> BodyState:
         formula, start = self._formula, self.start
-        v = (self.x - formula.x0) / formula.tau
+        v = (self.x - formula.x0) * (1.0 / formula.tau)
         if self.body.floating:
             # Internal forces cancel, so what is left of the total is the solver's error.
             left = self._load + self.contact - formula.tau * self._inertia * v
@@ -88,7 +88,7 @@ class BodyStep:
         """Assemble the matrix at `x`, and return the unbalanced forces but for contact."""
         body, tau = self.body, self._formula.tau
         shift = x - self._formula.x0
-        forces = body.elements.assemble(x, shift / tau, 1.0 / tau, body.matrix)
+        forces = body.elements.assemble(x, shift * (1.0 / tau), 1.0 / tau, body.matrix)
         if self._springs is not None:
             self._springs.add_to(forces, body.matrix, x)
         forces += self._load

@@ -10,9 +10,9 @@ rate, and only on a damped body that rests on something.
 
 import math
 
-import numpy as np
-
 from ..arrays import Floats
+from ..device.matrices import apply
+from ..device.vectors import ZERO, Vec, dot, norm, scale
 from ..fem.body import SoftBody
 from ..fem.rigid import RigidFrame
 from .state import BodyState
@@ -21,17 +21,17 @@ QUICKEST = 3.0  # the most by which it slows a spin, in units of sqrt(gravity / 
 
 
 def rolling_resistance(
-    body: SoftBody, state: BodyState, rigid: RigidFrame, spin: Floats, gravity: Floats
+    body: SoftBody, state: BodyState, rigid: RigidFrame, spin: Vec
 ) -> Floats | float:
     """(n, 3) N, with no net force. `rigid` and `spin` describe `state`."""
-    if not (body.damping_time and state.contact.any() and gravity.any()):
+    if not (body.damping_time and body.pull and state.contact.any()):
         return 0.0
-    if not spin @ rigid.inertia @ rigid.fit(body.masses * state.gained)[1] < 0.0:
+    momentum = apply(rigid.inertia, spin)
+    if not dot(momentum, rigid.fit(body.masses * state.gained)[1]) < 0.0:
         return 0.0
-    pull, radius = float(np.linalg.norm(gravity)), 0.62 * body.girth
-    load = min(float(np.linalg.norm(np.ones(len(state.x)) @ state.contact)), body.mass * pull)
+    load, radius = body.mass * min(norm(rigid.fit(state.contact)[0]), body.pull), 0.62 * body.girth
     loss = min(body.damping_time * body.wave_speed / radius, 1.0)  # at its main wobble
     patch = min((0.6 * load * radius / body.young) ** (1 / 3), radius)  # Hertz
-    rate = 0.4 * loss * patch * load / float(np.linalg.norm(rigid.inertia @ spin))
-    rate = min(rate, QUICKEST * math.sqrt(pull / body.girth), 0.5 / state.h)
-    return body.masses * rigid.field(np.zeros(3), -rate * spin)
+    rate = 0.4 * loss * patch * load / (norm(momentum) + 1e-100)
+    rate = min(rate, QUICKEST * math.sqrt(body.pull / body.girth), 0.5 / state.h)
+    return body.masses * rigid.field(ZERO, scale(-rate, spin))

@@ -47,17 +47,11 @@ class Simulation:
         self._ledger = Ledger()
         with self._ledger.timing("set-up"), single_threaded():
             self.system = _system(scene, solids)
-            gravity = self.system.gravity
-            starts = [
-                BodyState.initial(b, gravity, self.frame, scene.fps) for b in self.system.bodies
-            ]
+            starts = [BodyState.initial(b, self.frame, scene.fps) for b in self.system.bodies]
         pace, start = Pace(scene.solver, scene.fps), State(self.frame, starts, Loads())
         self.stepper = Stepper(self.system, start, pace, self._ledger)
         self._guard = self.system.world and VisibleGuard(self.system.world)
-        self.masses = [
-            body.in_solid_order(body.masses[:, 0], np.zeros(len(body.solid.nodes)))
-            for body in self.system.bodies
-        ]
+        self.masses = [body.in_solid_order(body.masses[:, 0], 0.0) for body in self.system.bodies]
 
     def __enter__(self) -> Self:
         self._resources.enter_context(single_threaded())
@@ -101,14 +95,16 @@ class Simulation:
 
 
 def _system(scene: Scene, solids: Sequence[Solid]) -> System:
-    bodies = [SoftBody(body, solid) for body, solid in zip(scene.bodies, solids, strict=True)]
+    bodies = [
+        SoftBody(body, solid, scene.gravity)
+        for body, solid in zip(scene.bodies, solids, strict=True)
+    ]
     touches = scene.colliders or len(bodies) > 1 or scene.bodies[0].self_collision
     solver = scene.solver
     passes = solver.newton_iterations or NEWTON_PASSES
     return System(
         bodies,
         World(bodies, scene.colliders) if touches else None,
-        np.array(scene.gravity, np.float64),
         INTEGRATORS[solver.integrator],
         passes,
         judged=solver.adaptive or passes > 1,
@@ -119,7 +115,7 @@ def _snapshot(body: SoftBody, state: BodyState) -> Snapshot:
     nodes = body.solid.nodes
     return Snapshot(
         body.in_solid_order(state.x, nodes),
-        body.in_solid_order(state.v, np.zeros_like(nodes)),
+        body.in_solid_order(state.v, 0.0),
         body.elements.stress(state.x),
         carry(body.visible.nodes, body.visible.weights, state.x),
     )

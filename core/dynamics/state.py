@@ -1,10 +1,12 @@
 """What one step hands to the next. Nothing here is changed in place, so a rollback is free."""
 
 from dataclasses import dataclass, field, replace
+from typing import cast
 
 import numpy as np
 
 from ..arrays import Floats
+from ..device.vectors import Vec
 from ..fem.body import SoftBody
 from ..fem.mending import Mending
 from ..fem.rigid import RigidFrame
@@ -24,12 +26,12 @@ class BodyState:
     mending: Mending = field(default_factory=Mending)
 
     @staticmethod
-    def initial(body: SoftBody, gravity: Floats, frame: int, fps: float) -> "BodyState":
+    def initial(body: SoftBody, frame: int, fps: float) -> "BodyState":
         """The body as placed, with the past of one that has been falling freely."""
         x, spec, h = body.rest.copy(), body.spec, 1.0 / fps
-        spin = np.array(spec.angular_velocity, np.float64)
-        v = RigidFrame.of(x, body.masses).field(np.array(spec.velocity), spin)
-        gained = h * (gravity - body.drag / body.masses * v * (body.drag * h < body.masses))
+        velocity, spin = (tuple(map(float, a)) for a in (spec.velocity, spec.angular_velocity))
+        v = RigidFrame.of(x, body.masses).field(cast(Vec, velocity), cast(Vec, spin))
+        gained = h * (body.gravity - body.drag / body.masses * v * (body.drag * h < body.masses))
         if not body.floating:
             instant = 1 / 64  # of a frame
             x[body.free :] = body.pins.node_targets(frame)

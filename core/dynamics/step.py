@@ -16,6 +16,7 @@ from .newton import BodyStep
 from .state import BodyState
 
 SETTLED = 0.1  # a Newton pass that strains or turns no edge by more than this is the last
+YIELDING_PASSES = 3  # for a body whose contacts give way, which has no right answer to reach
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +25,6 @@ class System:
 
     bodies: Sequence[SoftBody]
     world: World | None  # None where nothing can touch
-    gravity: Floats  # m/s²
     integrator: Integrator
     newton_passes: int  # at most
     judged: bool  # False where nothing depends on whether Newton's method converged
@@ -52,24 +52,27 @@ def step(system: System, state: State, interval: Interval, ledger: Ledger) -> Ou
     h, frame = interval.seconds, interval.end
     with ledger.timing("integration"):
         movers = [
-            BodyStep(body, start.resampled(h), system.integrator, system.gravity, frame)
+            BodyStep(body, start.resampled(h), system.integrator, frame)
             for body, start in zip(system.bodies, state.bodies, strict=True)
         ]
         contact = system.world and ContactStep(
             system.world, [start.x for start in state.bodies], state.loads, interval, state.yielding
         )
 
-    errors = np.full(len(movers), np.inf)
-    for _ in range(system.newton_passes):
+    limits = np.full(len(movers), system.newton_passes)
+    limits[list(state.yielding)] = min(system.newton_passes, YIELDING_PASSES)
+    unsettled = np.arange(len(movers))
+    for done in range(1, system.newton_passes + 1):
         with ledger.timing("free motion"):
-            for b in np.flatnonzero(errors > SETTLED):
+            for b in unsettled:
                 movers[b].move_freely()
         if contact:
             with ledger.timing("contact"):
                 contact.resolve(movers)
         errors = np.array([mover.error() if system.judged else 0.0 for mover in movers])
         ledger.counts["newton_iterations"] += 1
-        if not errors.max() > SETTLED:
+        unsettled = np.flatnonzero((errors > SETTLED) & (done < limits))
+        if not len(unsettled) or (contact and contact.blocked and done > 1):
             break
 
     with ledger.timing("integration"):

@@ -20,7 +20,7 @@ from .step import Outcome, State, System, step
 
 DIVERGED = 0.35  # a last Newton pass that strains or turns an edge by more than this has failed
 NOTICEABLE = 0.005  # of a body's size: shallower overlaps pass without a word
-CRUSHED_VOLUME, CRUSHED_SHARE = 0.2, 0.25  # a body is crushed if this share has so little volume
+CRUSHED_VOLUME, CRUSHED_SHARE = 0.3, 0.25  # a body is crushed if this share has so little volume
 
 
 class Stepper:
@@ -40,10 +40,12 @@ class Stepper:
             )
         blocked, diverged = self._bodies_in(outcome.violated), outcome.errors > DIVERGED
         failed = (blocked | set(np.flatnonzero(diverged).tolist())) - self.state.yielding
-        if failed and self.pace.refine():
+        # No shorter step helps a body that is pinched.
+        giving = {b for b in failed if self._is_pinched(b)}
+        if failed and not giving and self.pace.refine():
             return False
-        if failed & blocked:
-            self.state = replace(self.state, yielding=self.state.yielding | failed & blocked)
+        if giving := giving or failed & blocked:
+            self.state = replace(self.state, yielding=self.state.yielding | giving)
             return False
         needed, state = self._judge_impacts(outcome)
         if self.pace.refine(needed):
@@ -51,7 +53,9 @@ class Stepper:
         self._note(outcome)
         if blocked and self.system.world:
             self.system.world.detector.suspect_overlap()
-        self.state = replace(state, yielding=frozenset(blocked))
+        self.state = replace(
+            state, yielding=frozenset(blocked | set(filter(self._is_pinched, state.yielding)))
+        )
         self.pace.accept(needed)
         return True
 
@@ -59,8 +63,7 @@ class Stepper:
         """A body can be pressed flat with every contact holding, which still deserves a warning."""
         touching = self.state.loads.surfaces
         for b in sorted(self._bodies_in(touching)):
-            elements, x = self.system.bodies[b].elements, self.state.bodies[b].x
-            if elements.share_below(x, CRUSHED_VOLUME) > CRUSHED_SHARE:
+            if self._is_crushed(b):
                 self._note_pairs(CRUSH, frame, b, touching)
 
     @property
@@ -82,18 +85,27 @@ class Stepper:
         system, pace, state = self.system, self.pace, outcome.state
         if not (pace.chooses or system.world):
             return 0, state
-        triples = zip(system.bodies, self.state.bodies, state.bodies, strict=True)
-        activities = [Activity.of(*triple, system.gravity) for triple in triples]
-        pull = float(np.linalg.norm(system.gravity))
+        activities = list(map(Activity.of, system.bodies, self.state.bodies, state.bodies))
         wanted = min(
-            wanted_step(body, did, pace.h, pace.longest, pull)
+            wanted_step(body, did, pace.h, pace.longest)
             for body, did in zip(system.bodies, activities, strict=True)
         )
         bodies = without_false_bounce(state.bodies, activities, outcome.islands)
         return pace.level_for(wanted), replace(state, bodies=bodies)
 
+    def _is_crushed(self, b: int) -> bool:
+        elements, x = self.system.bodies[b].elements, self.state.bodies[b].x
+        return elements.share_below(x, CRUSHED_VOLUME) > CRUSHED_SHARE
+
+    def _is_pinched(self, b: int) -> bool:
+        """It is crushed between other things, and not by its own speed."""
+        loads = self.state.loads
+        forces = loads.forces * ((loads.surfaces == b) @ np.array([1.0, -1.0]))[:, None]
+        cancel = np.linalg.norm(forces.sum(0)) < 0.2 * np.linalg.norm(forces, axis=1).sum()
+        return bool(cancel) and self._is_crushed(b)
+
     def _bodies_in(self, surfaces: Ints) -> set[int]:
-        return {s for s in np.unique(surfaces).tolist() if 0 <= s < len(self.system.bodies)}
+        return {s for s in set(surfaces.ravel().tolist()) if 0 <= s < len(self.system.bodies)}
 
     def _note(self, outcome: Outcome) -> None:
         bodies = self.system.bodies

@@ -4,6 +4,7 @@ Its nodes are renumbered: the free ones in the order of the factor, then the pin
 that no cell uses are left out.
 """
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -19,15 +20,16 @@ from ..linalg.ordering import dissect
 from ..linalg.preconditioner import StaleFactor
 from ..linalg.tree import analyse
 from ..meshing.solid import Skin, Solid
-from ..scene.model import Body
+from ..scene.model import Body, Triple
 from .pins import Pins
 from .tets import Tets
 
 
 class SoftBody:
-    def __init__(self, body: Body, solid: Solid) -> None:
+    def __init__(self, body: Body, solid: Solid, gravity: Triple) -> None:
         self.spec, self.solid, self.pins = body, solid, Pins(body, solid)
         movable = np.bincount(solid.cells.ravel(), minlength=len(solid.nodes)) > 0
+        self._unused = np.flatnonzero(~movable)
         movable[self.pins.nodes] = False
         graph = Graph.of_cells(solid.cells, len(solid.nodes))[0]
         dissection = dissect(graph, solid.nodes, np.flatnonzero(movable))
@@ -47,6 +49,8 @@ class SoftBody:
         # Each of these is (n, 3), a node's value repeated, so that NumPy need not broadcast.
         self.masses = _lumped(cells, cell_masses)  # kg
         self.drag = _lumped(cells, cell_masses * constants[:, 1])  # kg/s
+        self.weights = self.masses * gravity  # N
+        self.gravity, self.pull = gravity, math.hypot(*gravity)  # m/s²
         self.mass = float(cell_masses.sum())
         volume = float(solid.volumes.sum())
         self.girth: float = volume ** (1 / 3)  # m
@@ -58,6 +62,7 @@ class SoftBody:
         self.cell = float(
             np.median(np.linalg.norm(self.rest[graph.high] - self.rest[graph.low], axis=1))
         )
+        self._fits = _gradient_weights(graph, self.rest)
         self.matrix = BlockMatrix.zeros(graph, self.free, with_bulk)
         self.factor = StaleFactor(analyse(graph, dissection, 3 + with_bulk), len(graph.low))
 
@@ -69,7 +74,7 @@ class SoftBody:
     def rotations(self, x: Floats) -> Floats:
         """(n, 9): how the neighbourhood of each free node has turned from rest."""
         result = np.empty((self.free, 9))
-        _rotations(self.free, self.elements.graph.rows, self.rest, x, result)
+        _rotations(self.free, self.elements.graph.rows, self._fits, x, result)
         return result
 
     def distortion(self, move: Floats) -> float:
@@ -78,12 +83,10 @@ class SoftBody:
         _distortions(len(move), self.elements.graph.rows, self.rest, move, result)
         return float(np.sqrt(result.max()))
 
-    def in_solid_order(self, values: Floats, unused: Floats) -> Floats:
+    def in_solid_order(self, values: Floats, unused: Floats | float) -> Floats:
         """Node `values` in the solid's numbering, with `unused` at the nodes that are left out."""
-        if len(values) == len(unused):
-            return values.take(self._numbers, axis=0)
-        result = unused.copy()
-        result[self.order] = values
+        result = values.take(self._numbers, axis=0)
+        result[self._unused] = unused if isinstance(unused, float) else unused[self._unused]
         return result
 
     def _renumbered(self, skin: Skin) -> Skin:
@@ -105,14 +108,22 @@ def _lumped(cells: Ints, amounts: Floats) -> Floats:
     return np.repeat(at_nodes[:, None], 3, axis=1)
 
 
+def _gradient_weights(graph: Graph, rest: Floats) -> Floats:
+    """For each of the graph's row entries, its weight in a least-squares deformation gradient."""
+    starts, _, neighbours, _ = graph.rows
+    owners = np.repeat(np.arange(graph.size), np.diff(starts))
+    arms = rest[neighbours] - rest[owners]
+    spreads = np.add.reduceat(arms[:, :, None] * arms[:, None], starts[:-1].astype(np.int64))
+    return np.einsum("kij,kj->ki", np.linalg.inv(spreads)[owners], arms).astype(np.float32)
+
+
 @kernel()
-def _rotations(i: int, rows: Any, rest: Floats, x: Floats, out: Floats) -> None:
+def _rotations(i: int, rows: Any, weights: Floats, x: Floats, out: Floats) -> None:
     starts, _, neighbours, _ = rows
-    origin, own, moment = load(rest, i), load(x, i), NOTHING
+    own, gradient = load(x, i), NOTHING
     for k in range(starts[i], starts[i + 1]):
-        j = neighbours[k]
-        moment = plus_outer(moment, sub(load(x, j), own), sub(load(rest, j), origin))
-    save_matrix(out, i, nearest_rotation(moment))
+        gradient = plus_outer(gradient, sub(load(x, neighbours[k]), own), load(weights, k))
+    save_matrix(out, i, nearest_rotation(gradient))
 
 
 @kernel(grain=1024)

@@ -1,50 +1,102 @@
 """The rigid part of a body's motion."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Floats
-
-
-def cross_matrix(w: Floats) -> Floats:
-    """`points @ cross_matrix(w)` is w × each point."""
-    return np.array([[0.0, w[2], -w[1]], [-w[2], 0.0, w[0]], [w[1], -w[0], 0.0]])
+from ..device.compiler import routine
+from ..device.kernel import kernel
+from ..device.matrices import (
+    NOTHING,
+    Mat,
+    apply,
+    cofactor,
+    determinant,
+    plus_identity,
+    plus_outer,
+    times,
+)
+from ..device.vectors import ZERO, Vec, add, add_scaled, cross, dot, load, save, scale, sub
 
 
 @dataclass(frozen=True, eq=False)
 class RigidFrame:
     """Weighted points, about their centre."""
 
+    points: Floats  # (n, 3)
     weight: float
-    arms: Floats  # (n, 3)
-    inertia: Floats  # (3, 3)
+    centre: Vec
+    inertia: Mat
 
     @staticmethod
     def of(points: Floats, weights: Floats) -> "RigidFrame":
-        """`weights` is (n, 3), each node's repeated, which NumPy multiplies fastest."""
-        ones = np.ones(len(points))
-        total = float((ones @ weights)[0])
-        arms = points - (ones @ (weights * points)) / total
-        spread = arms.T @ (weights * arms)
-        return RigidFrame(total, arms, np.trace(spread) * np.eye(3) - spread)
+        """`weights` is (n, 3), with each node's repeated."""
+        return RigidFrame(points, *_moments(points, weights))
 
-    def fit(self, momenta: Floats) -> tuple[Floats, Floats]:
-        """The velocity and spin of the rigid motion that has the same total as `momenta`."""
-        m = self.arms.T @ momenta
-        angular = np.array([m[1, 2] - m[2, 1], m[2, 0] - m[0, 2], m[0, 1] - m[1, 0]])
-        ridge = 1e-12 * np.trace(self.inertia) * np.eye(3) + 1e-200 * np.eye(3)  # a crushed body
-        linear = np.ones(len(momenta)) @ momenta
-        return linear / self.weight, np.linalg.solve(self.inertia + ridge, angular)
+    def fit(self, momenta: Floats) -> tuple[Vec, Vec]:
+        """The velocity and spin of the rigid motion that has the same totals as `momenta`."""
+        return _fit(self.points, momenta, self.weight, self.centre, self.inertia)
 
-    def field(self, velocity: Floats, spin: Floats) -> Floats:
-        return self.arms @ cross_matrix(spin) + velocity
+    def field(self, velocity: Vec, spin: Vec) -> Floats:
+        return self._combine(velocity, spin, 1.0, 0.0)
 
-    def bend(self, turn: Floats) -> Floats:
-        """What a rotation by the vector `turn` adds to each point, beyond turn × arm."""
-        angle, k = float(np.linalg.norm(turn)), cross_matrix(turn)
-        first, second = np.sinc(angle / np.pi) - 1.0, np.sinc(angle / (2 * np.pi)) ** 2 / 2
-        return self.arms @ (first * k + second * k @ k)
+    def bend(self, turn: Vec) -> Floats:
+        """What a rotation by the vector `turn` adds to each point, beyond turn × arm (Rodrigues)."""
+        angle = math.hypot(*turn) + 1e-30
+        second = 2.0 * (math.sin(angle / 2) / angle) ** 2
+        return self._combine(ZERO, turn, math.sin(angle) / angle - 1.0, second)
+
+    def squared_speed(self, velocity: Vec, spin: Vec) -> float:
+        """Of a rigid motion, averaged over the weights."""
+        return dot(velocity, velocity) + abs(dot(spin, apply(self.inertia, spin))) / self.weight
+
+    def _combine(self, shift: Vec, axis: Vec, first: float, second: float) -> Floats:
+        result = np.empty_like(self.points)
+        _combine(len(result), self.points, self.centre, shift, axis, first, second, result)
+        return result
+
+
+@routine
+def _moments(points: Floats, weights: Floats) -> tuple[float, Vec, Mat]:
+    total, centre, spread = 0.0, ZERO, NOTHING
+    for i in range(len(points)):
+        total, centre = total + weights[i, 0], add_scaled(centre, weights[i, 0], load(points, i))
+    centre = scale(1.0 / total, centre)
+    for i in range(len(points)):
+        arm = sub(load(points, i), centre)
+        spread = plus_outer(spread, scale(weights[i, 0], arm), arm)
+    trace = spread[0][0] + spread[1][1] + spread[2][2]
+    # The hair of extra inertia keeps the spin of a body that is crushed to a line finite.
+    return total, centre, plus_identity(times(-1.0, spread), trace * (1.0 + 1e-12) + 1e-60)
+
+
+@routine
+def _fit(
+    points: Floats, momenta: Floats, weight: float, centre: Vec, inertia: Mat
+) -> tuple[Vec, Vec]:
+    linear = angular = ZERO
+    for i in range(len(points)):
+        linear = add(linear, load(momenta, i))
+        angular = add(angular, cross(sub(load(points, i), centre), load(momenta, i)))
+    spin = scale(1.0 / determinant(inertia), apply(cofactor(inertia), angular))
+    return scale(1.0 / weight, linear), spin
+
+
+@kernel(grain=8192)
+def _combine(
+    i: int,
+    points: Floats,
+    centre: Vec,
+    shift: Vec,
+    axis: Vec,
+    first: float,
+    second: float,
+    out: Floats,
+) -> None:
+    across = cross(axis, sub(load(points, i), centre))
+    save(out, i, add_scaled(add_scaled(shift, first, across), second, cross(axis, across)))
 
 
 def nearest_rotations(matrices: Floats) -> Floats:

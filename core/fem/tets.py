@@ -151,8 +151,8 @@ def _save_corners(out: Floats, e: int, m: Mat, gradients: Mat) -> None:
 
 
 @inline
-def _save_pair(out: Floats, e: int, pair: int, volume: float, block: Mat) -> None:
-    at, (x, y, z) = 9 * pair, times(volume, block)
+def _save_pair(out: Floats, e: int, pair: int, block: Mat) -> None:
+    at, (x, y, z) = 9 * pair, block
     out[e, at], out[e, at + 1], out[e, at + 2] = x
     out[e, at + 3], out[e, at + 4], out[e, at + 5] = y
     out[e, at + 6], out[e, at + 7], out[e, at + 8] = z
@@ -177,16 +177,18 @@ def _cell_kernels(law: Law) -> tuple[Kernel, Kernel]:
             for k in range(4):
                 pressure += share * strains[corners[e, k]]
             _save_corners(swelling, e, times(volume * share, cofactor(f)), gradients)
-        stress, tangent = respond(f, rate, (constants[e, MU], lam, beta, frequency), pressure)
-        _save_corners(forces, e, times(-volume, stress), gradients)
+        # A law is linear in its moduli and the pressure, so they can carry the volume.
+        moduli = volume * constants[e, MU], volume * lam, beta, frequency
+        stress, tangent = respond(f, rate, moduli, volume * pressure)
+        _save_corners(forces, e, times(-1.0, stress), gradients)
         b, c, d = gradients
         a = scale(-1.0, add(add(b, c), d))
-        _save_pair(blocks, e, 0, volume, block(tangent, a, b))
-        _save_pair(blocks, e, 1, volume, block(tangent, a, c))
-        _save_pair(blocks, e, 2, volume, block(tangent, a, d))
-        _save_pair(blocks, e, 3, volume, block(tangent, b, c))
-        _save_pair(blocks, e, 4, volume, block(tangent, b, d))
-        _save_pair(blocks, e, 5, volume, block(tangent, c, d))
+        _save_pair(blocks, e, 0, block(tangent, a, b))
+        _save_pair(blocks, e, 1, block(tangent, a, c))
+        _save_pair(blocks, e, 2, block(tangent, a, d))
+        _save_pair(blocks, e, 3, block(tangent, b, c))
+        _save_pair(blocks, e, 4, block(tangent, b, d))
+        _save_pair(blocks, e, 5, block(tangent, c, d))
 
     def stress(e: int, cells: Any, x: Floats, order: Ints, out: Floats) -> None:
         corners, shapes, constants = cells

@@ -30,7 +30,19 @@ from ..device.matrices import (
 from ..device.vectors import ZERO, Vec, load, scale, sub
 from .blas import PLAIN, TRANSPOSED, add_product, divide_by_triangle
 from .matrix import BlockMatrix
-from .tree import BORDER, BORDER_AT, FIRST, LEFT, OWN, PANEL_AT, RIGHT, UPDATE_AT, Tree, sizes
+from .tree import (
+    BORDER,
+    BORDER_AT,
+    FIRST,
+    LEFT,
+    OWN,
+    PANEL_AT,
+    RIGHT,
+    UPDATE_AT,
+    Stage,
+    Tree,
+    sizes,
+)
 
 BLOCK = 32  # columns that are eliminated together
 STRIP = 96  # columns of an update matrix in one product
@@ -61,9 +73,17 @@ def factorise(tree: Tree, matrix: BlockMatrix, rotations: Floats) -> Factor | No
             np.empty(tree.update_size, precision),
         )
         signed, broken = np.empty(tree.panel_size, precision), np.zeros(len(tree.table), np.bool_)
-        for tasks in tree.stages:
+        for stage in tree.stages:
             _factor(
-                len(tasks), tasks, tree.arrays, pattern, values, panels, signed, updates, broken
+                len(stage[0]) - 1,
+                stage,
+                tree.arrays,
+                pattern,
+                values,
+                panels,
+                signed,
+                updates,
+                broken,
             )
         if not broken.any():
             return Factor(tree, panels, gain)
@@ -93,7 +113,7 @@ def add_node(target: Floats, to: int, source: Floats, at: int, width: int) -> No
 @kernel(grain=1)
 def _factor(
     task: int,
-    tasks: Ints,
+    stage: Stage,
     tree: Any,
     pattern: Any,
     values: Any,
@@ -103,8 +123,11 @@ def _factor(
     broken: Any,
 ) -> None:
     width, table, _, lifts = tree
-    spare = signed[table[tasks[task, 0], PANEL_AT] :]  # a task keeps to one warm piece of it
-    for s in range(tasks[task, 0], tasks[task, 1]):
+    starts, supernodes = stage
+    # A task keeps to one warm piece of `signed`. Only subtrees share a stage with other runs.
+    run = supernodes[starts[task] : starts[task + 1]]
+    spare = signed[table[run[0], PANEL_AT] if len(starts) > 2 else 0 :]
+    for s in run:
         own, border, stride = sizes(table, s, width)
         panel, update = panels[table[s, PANEL_AT] :], updates[table[s, UPDATE_AT] :]
         for k in range(border * border):

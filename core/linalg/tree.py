@@ -5,6 +5,7 @@ touches. Each node has `width` unknowns: three displacements and, with bulk stif
 """
 
 from dataclasses import dataclass
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,10 @@ FIRST, OWN, BORDER_AT, BORDER, LEFT, RIGHT, SUBTREE = range(7)  # in nodes and s
 STRIDE, PANEL_AT, FRONT_AT, UPDATE_AT, PATH_AT = range(7, 12)  # in numbers
 
 
+# Tasks that can go on side by side: task t takes `supernodes[starts[t] : starts[t + 1]]` in turn.
+Stage = tuple[Ints, Ints]  # starts, supernodes
+
+
 @dataclass(frozen=True, eq=False)
 class Tree:
     width: int
@@ -32,7 +37,7 @@ class Tree:
     lifts: Ints  # for each of `borders`, its place in the parent's front
     edge_places: Ints  # (e,) the place of an edge's high node in its low node's front
     path_places: Ints  # (n,) where a node's unknowns lie along any path down from the root
-    stages: tuple[Ints, ...]  # each (tasks, 2): runs of supernodes that can go on side by side
+    stages: tuple[Stage, ...]
     panel_size: int
     front_size: int
     update_size: int
@@ -153,7 +158,7 @@ def _sum_above(parents: Ints, values: Ints) -> Ints:
 
 def _schedule(
     parents: Ints, first: Ints, work: Ints, updates: Ints
-) -> tuple[tuple[Ints, ...], Ints, int]:
+) -> tuple[tuple[Stage, ...], Ints, int]:
     """Whole subtrees first, then the supernodes above them level by level.
 
     Also places each supernode's update matrix, which lives until its parent has taken it in.
@@ -181,5 +186,17 @@ def _schedule(
         for level in alternate:
             places[level] = used + np.cumsum(updates[level]) - updates[level]
         used += max((updates[level].sum() for level in alternate), default=0)
-    stages = (np.c_[first[roots], roots + 1], *(np.c_[level, level + 1] for level in levels))
-    return stages, places, int(used)
+    subtrees = (np.append(0, np.cumsum(roots + 1 - first[roots])), np.flatnonzero(~top))
+    return (subtrees, *_stages_of(levels, work)), places, int(used)
+
+
+def _stages_of(levels: list[Ints], work: Ints) -> list[Stage]:
+    """A task for each supernode, or one for a whole run of levels that has little to share."""
+    stages: list[Stage] = []
+    for shared, run in groupby(levels, lambda s: work[s].sum() - work[s].max() > LEAST_TASK / 2):
+        if shared:
+            stages += [(np.arange(len(level) + 1), level) for level in run]
+        else:
+            supernodes = np.concatenate(list(run))
+            stages.append((np.array([0, len(supernodes)]), supernodes))
+    return stages

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats
 from ..device import lanes
 from ..device.compiler import inline
 from ..device.kernel import kernel
@@ -26,29 +26,30 @@ from .tree import (
     OWN,
     PANEL_AT,
     RIGHT,
+    Stage,
     sizes,
 )
 
 
 def solve(factor: Factor, rotations: Floats, forces: Floats) -> Floats:
     """The (n, 3) displacements under `forces`. Pinned nodes neither feel theirs nor move."""
-    tree, panels, result = factor.tree, factor.panels, np.zeros_like(forces)
+    tree, panels, result = factor.tree, factor.panels, np.zeros(forces.shape)
     size = float(np.sqrt(np.vdot(forces, forces)))  # keeps single precision in range
     if size > 0.0:
         fronts = np.zeros(tree.front_size, panels.dtype)
         unknowns = np.zeros(tree.width * len(forces), panels.dtype)
         shared = (tree.arrays, panels, fronts, unknowns, rotations)
-        for tasks in tree.stages:
-            _forward(len(tasks), tasks, *shared, forces, 1.0 / size)
-        for tasks in reversed(tree.stages):
-            _backward(len(tasks), tasks, *shared, result, factor.gain * size)
+        for stage in tree.stages:
+            _forward(len(stage[0]) - 1, stage, *shared, forces, 1.0 / size)
+        for stage in reversed(tree.stages):
+            _backward(len(stage[0]) - 1, stage, *shared, result, factor.gain * size)
     return result
 
 
 @kernel(grain=1)
 def _forward(
     task: int,
-    tasks: Ints,
+    stage: Stage,
     tree: Any,
     panels: Floats,
     fronts: Floats,
@@ -58,7 +59,8 @@ def _forward(
     gain: float,
 ) -> None:
     width, table, _, lifts = tree
-    for s in range(tasks[task, 0], tasks[task, 1]):
+    starts, supernodes = stage
+    for s in supernodes[starts[task] : starts[task + 1]]:
         own, _, stride = sizes(table, s, width)
         front, first = fronts[table[s, FRONT_AT] :], table[s, FIRST]
         for place in range(table[s, OWN]):
@@ -80,7 +82,7 @@ def _forward(
 @kernel(grain=1)
 def _backward(
     task: int,
-    tasks: Ints,
+    stage: Stage,
     tree: Any,
     panels: Floats,
     fronts: Floats,
@@ -90,7 +92,9 @@ def _backward(
     gain: float,
 ) -> None:
     width, table, borders, _ = tree
-    for s in range(tasks[task, 1] - 1, tasks[task, 0] - 1, -1):
+    starts, supernodes = stage
+    for turn in range(starts[task + 1] - 1, starts[task] - 1, -1):
+        s = supernodes[turn]
         own, border, stride = sizes(table, s, width)
         front, first = fronts[table[s, FRONT_AT] :], table[s, FIRST]
         for k in range(own):

@@ -12,9 +12,6 @@ from .shape import Shaped
 from .shell import Shell
 from .solid import Skin
 
-# Spacings. With longer contact edges, a crushed cell can push the visible mesh out between their
-# ends, and into a collider.
-CONTACT_EDGE = 0.65
 INSET = 0.02  # spacings; from just inside, a vertex is nearer to its own side of a narrow gap
 FAR_OUT = 2.0  # the negative weight from which a loose vertex follows the body as a whole
 
@@ -43,7 +40,7 @@ class Skinner:
 
     def contact(self, points: Floats) -> Skin:
         frame, welded = self.shell.frame, points[self.shell.point_of_vertex]
-        edge = CONTACT_EDGE * self.spacing * frame.size
+        edge = self.spacing * frame.size
         vertices, triangles = contact_surface(welded, self.triangles, edge)
         local = frame.to_local(vertices)
         inside = local - INSET * self.spacing * vertex_normals(local, triangles)

@@ -94,7 +94,7 @@ class _Meshes:
     def room(self, positions: Floats, body: int, origins: Floats, ways: Floats) -> Floats:
         poses, roots = self._poses, self._layout.table[:, ROOT]
         poses.move_end(positions)
-        mesh = poses.end.boxes, poses.links, positions, self._layout.topology.triangles
+        mesh = poses.end, poses.links, self._layout.topology.triangles
         before, after = (
             cast_rays(*mesh, np.tile(nodes, (len(origins), 1)), origins, ways)[2]
             for nodes in (roots[[0, body]], roots[[body + 1, -1]])

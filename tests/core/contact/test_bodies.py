@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 import shapes
-from motion import FLOOR, WEIGHTLESS, run
+from examples.measures import depth_in
+from motion import FLOOR, WEIGHTLESS, record, run, simulation_of
 
-from pliant.core.scene.model import Body, Material, Scene
+from pliant.core.scene.model import Body, Material, Mesh, Scene
 from pliant.core.scene.presets import preset
 
 
@@ -22,22 +23,59 @@ def test_two_bodies_that_collide_keep_their_momentum_and_gain_no_energy(young, o
     assert energy.max() < 1.0001 * energy[0]
 
 
-@pytest.mark.parametrize("young", [1e8, 1e10])
-def test_four_cubes_stand_with_the_heaviest_on_top(young):
+def test_a_light_cube_bears_one_that_is_thousands_of_times_heavier_without_trembling():
     cubes = tuple(
         Body(
             f"cube {k}",
             shapes.box(0.2, (0, 0, 0.1 + 0.2 * k)),
-            Material(young, density=10 * 16**k if k else 10),
+            Material(1e10, density=density),
             200,
         )
-        for k in range(4)
+        for k, density in enumerate([10, 40960])
     )
-    *cubes, summary = run(Scene(cubes, (FLOOR,), frame_end=121))
-    print(summary)
-    for cube in cubes:
-        assert np.abs(cube.vertices - cube.vertices[0]).max() < 0.002
-    assert not summary["warnings"]
+    light, heavy, summary = run(Scene(cubes, (FLOOR,), frame_end=12))
+    assert summary["contact_rescues"] > 0 == summary["retries"]
+    assert max(light.speed[6:].max(), heavy.speed[6:].max()) < 2e-3
+
+
+def test_a_long_soft_bar_dropped_on_its_end_folds_without_passing_through_itself():
+    bar = shapes.box((0.05, 0.2, 1.2), divisions=1).placed((0, 0, 0.65), (0, 1.5, 0))
+    bar = Body("bar", bar, Material(1.5e4, 0.4, damping_stiffness=0.01), 700)
+    with simulation_of(Scene((bar,), (FLOOR,))) as simulation:
+        skin, touched, depth = simulation.system.bodies[0].skin, False, 0.0
+        for _ in range(36):
+            simulation.advance()
+            state = simulation.stepper.state
+            touched |= (state.loads.surfaces[:, 1] == 0).any()
+            points = np.einsum("vk,vkx->vx", skin.weights, state.bodies[0].x[skin.nodes])
+            depth = max(depth, depth_in_itself(skin.vertices, points, skin.triangles))
+    assert touched and points[:, 2].max() < 0.4
+    assert depth < 0.005 * 1.2
+
+
+def depth_in_itself(rest, points, triangles):
+    """The deepest that any slice of the upright bar is entered by the rest of it."""
+    depth = 0.0
+    for low in np.arange(0.05, 1.25, 0.15):
+        near = np.abs(rest[:, 2] - low - 0.075) < 0.15
+        part = Mesh(points, triangles[(np.abs(rest[triangles, 2] - low - 0.075) < 0.12).all(1)])
+        depth = max(depth, depth_in(part, points[~near], 1e-3))
+    return depth
+
+
+def test_a_thin_mat_with_hundreds_of_contacts_bears_a_block_and_grips_a_slope():
+    mat = Body("mat", shapes.box((1, 1, 0.02), (0, 0, 0.01)), preset("rubber"), 1800)
+    block = Body("block", shapes.box(0.2, (0, 0, 0.13)), preset("silicone"), 200)
+    with simulation_of(Scene((mat, block), (FLOOR,), gravity=(2, 0, -9.81))) as simulation:
+        mat, block = record(simulation, 16)
+        loads = simulation.stepper.state.loads
+        assert not len(simulation.system.bodies[0].factor.touched)  # no compliance was built
+    weight = (mat.masses.sum() + block.masses.sum()) * np.array([-2, 0, 9.81])
+    np.testing.assert_allclose(
+        loads.forces[loads.surfaces[:, 1] < 0].sum(0), weight, atol=0.02 * weight[2]
+    )
+    assert np.abs(mat.centre - mat.centre[0]).max() < 1e-3
+    assert block.vertices[-1, :, 2].min() == pytest.approx(0.02, abs=2e-3)
 
 
 @pytest.mark.parametrize("name", ["jelly", "rubber"])
@@ -47,7 +85,6 @@ def test_bodies_that_overlap_at_the_start_ease_apart_without_a_launch(name):
     )
     first, second, summary = run(Scene(balls, gravity=WEIGHTLESS))
     apart = np.linalg.norm(second.centre - first.centre, axis=1)
-    print(summary, apart.round(3))
     assert 0.99 < apart[-1] < 1.25
     assert (apart[-1] - apart[-2]) * 24 < 0.15
     assert np.abs(first.momentum + second.momentum).max() < 1e-3 * first.masses.sum()

@@ -99,7 +99,6 @@ def test_a_meshed_cantilever_sags_as_scikit_fem_says(poisson):
     )
     bar, _ = run(alone(surface, material, 12, nodes=3000, pins=(WALL,)))
     sag = (bar.vertices[-1] - bar.vertices[0])[bar.vertices[0, :, 0] > 0.999, 2].mean()
-    print("SAG", sag / converged_sag(poisson), len(bar.masses))
     assert sag == pytest.approx(converged_sag(poisson), rel=0.07)
 
 

@@ -3,6 +3,7 @@ from contextlib import nullcontext
 import numpy as np
 import pytest
 import shapes
+from motion import WEIGHTLESS
 from scipy import sparse
 from scipy.sparse.linalg import splu
 from scipy.spatial.transform import Rotation
@@ -22,7 +23,9 @@ MODELS = ["corotational", "neohookean"]
 def assembled(mesh, model="corotational", pins=(), young=1e6, turn=None):
     """A body with the matrix of a 10 ms step, and its nodes' rotations."""
     body = SoftBody(
-        Body("b", mesh, Material(young, 0.45, model=model), pins=pins), build_solid(mesh, 0)
+        Body("b", mesh, Material(young, 0.45, model=model), pins=pins),
+        build_solid(mesh, 0),
+        WEIGHTLESS,
     )
     x = body.rest + 0.02 * np.sin(5 * body.rest[:, ::-1])
     x = x if turn is None else x @ turn.T
@@ -124,7 +127,7 @@ def test_threads_do_not_change_a_bit_of_the_factor_or_its_solves():
 def test_the_ordering_fills_little_more_than_metis():
     pymetis = pytest.importorskip("pymetis")
     mesh = shapes.sphere(1.0)
-    body = SoftBody(Body("b", mesh, Material(1e6)), build_solid(mesh, 3000))
+    body = SoftBody(Body("b", mesh, Material(1e6)), build_solid(mesh, 3000), WEIGHTLESS)
     graph = body.elements.graph
     half = sparse.coo_matrix((np.ones(len(graph.low)), (graph.low, graph.high)), (graph.size,) * 2)
     links = (half + half.T).tocsr()
