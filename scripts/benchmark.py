@@ -1,0 +1,37 @@
+"""Measure speed and memory. Every figure is a ratio within this run, or a peak.
+
+    python scripts/benchmark.py steps FOLDER    each scene in FOLDER against its baseline.py
+    python scripts/benchmark.py start SCENE     compile time, start-up time and peak memory
+    python scripts/benchmark.py contact         the compliance, a step with contact, and piles
+
+Run it on a machine that is doing nothing else.
+"""
+
+import argparse
+from pathlib import Path
+
+from benchmarks import contact, start, steps
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    kinds = parser.add_subparsers(dest="kind", required=True)
+    against = kinds.add_parser("steps")
+    against.add_argument("folder", type=Path)
+    against.add_argument("names", nargs="*", help="only these scenes")
+    against.add_argument("--quick", action="store_true", help="12 baseline steps, not all")
+    kinds.add_parser("start").add_argument("scene", type=Path)
+    kinds.add_parser("contact")
+    arguments = parser.parse_args()
+    if arguments.kind == "steps":
+        steps.compare(arguments.folder, arguments.names, arguments.quick)
+    elif arguments.kind == "start":
+        start.measure(arguments.scene)
+    else:
+        contact.measure()
+
+
+if __name__ == "__main__":
+    main()
