@@ -73,7 +73,7 @@ def run(seed: int) -> str:
         depth, where = deepest(bake, hollow=["room"])
         assert depth < DEEPEST, f"{where}: {depth:.2%} of its size"
     report = bake.report
-    effort = f"{report['steps']} steps, {report['retries']} retries, {report['timings']['stepping']:.1f} s"
+    effort = "{steps} steps, {retries} retries, {timings[stepping]:.1f} s".format(**report)
     return " ".join([f"{effort}, deepest {depth:.2%}", *report["warnings"]])
 
 

@@ -5,10 +5,11 @@ then claim chunks with an atomic counter, so it never waits for a thread that ha
 copy of the machine code serves every thread count, which keeps results identical to the bit.
 """
 
-import platform
+import ctypes
+import sys
 from typing import Any
 
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, register_jitable
@@ -21,9 +22,14 @@ SLOTS = 32
 
 _WORD = ir.IntType(64)
 _ENTRY_TYPE = ir.FunctionType(ir.VoidType(), [_WORD, _WORD, _WORD])
-_HAS_PAUSE = platform.machine().lower() in ("x86_64", "amd64")
-# About a millisecond, which is longer than the Python between two launches.
-IDLE_SPINS = 30_000 if _HAS_PAUSE else 1_000_000
+IDLE_TURNS = 4000  # about a millisecond, which is longer than the Python between two launches
+BUSY_TURNS = 20_000  # that the launching thread waits for a last chunk before it gives way
+
+if sys.platform == "win32":
+    _yield = ctypes.windll.kernel32.SwitchToThread
+else:
+    _yield = ctypes.CDLL(None).sched_yield
+binding.add_symbol("pliant_yield", ctypes.cast(_yield, ctypes.c_void_p).value)
 
 
 def _slot(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -60,12 +66,12 @@ def _publish(_: Any, board: Any, slot: Any, value: Any) -> Any:
 
 
 @intrinsic
-def _pause(_: Any) -> Any:
+def _give_way(_: Any) -> Any:
+    """Let any other thread that wants this core have it. It may be the one being waited for."""
+
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        if _HAS_PAUSE:
-            kind = ir.FunctionType(ir.VoidType(), [])
-            pause = cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.sse2.pause")
-            builder.call(pause, [])
+        kind = ir.FunctionType(ir.IntType(32), [])
+        builder.call(cgutils.get_or_insert_function(builder.module, kind, "pliant_yield"), [])
 
     return types.void(), emit
 
@@ -134,17 +140,20 @@ def share(board: Ints, entry: int, arguments: int, count: int, chunk: int) -> No
     while _add(board, UNCLAIMED, -1) > 0:
         _run_chunk(board, mine)
         mine += 1
+    turns = 0
     while _read(board, FINISHED) < chunks:
-        _pause()
+        turns += 1
+        if turns > BUSY_TURNS:
+            _give_way()
 
 
 def serve(board: Ints) -> None:
     """Take chunks from the board until it has stayed empty for a while."""
     idle = 0
-    while idle < IDLE_SPINS:
+    while idle < IDLE_TURNS:
         if _read(board, UNCLAIMED) > 0 and _add(board, UNCLAIMED, -1) > 0:
             _run_chunk(board, _add(board, LAST, -1))
             idle = 0
         else:
-            _pause()
+            _give_way()
             idle += 1

@@ -43,7 +43,7 @@ class RigidFrame:
         return self._combine(velocity, spin, 1.0, 0.0)
 
     def bend(self, turn: Vec) -> Floats:
-        """What a rotation by the vector `turn` adds to each point, beyond turn × arm (Rodrigues)."""
+        """What a rotation by the vector `turn` adds to each point, beyond turn × arm."""
         angle = math.hypot(*turn) + 1e-30
         second = 2.0 * (math.sin(angle / 2) / angle) ** 2
         return self._combine(ZERO, turn, math.sin(angle) / angle - 1.0, second)
