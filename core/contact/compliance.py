@@ -152,7 +152,7 @@ def _build(i: int, sides: Ints, entries: Any, body: Any, compliance: Any, own: F
 
 
 @inline
-def _triple(array: Floats, at: int) -> Vec:
+def _triple(array: Floats, at: int) -> Any:
     return np.float64(array[at]), np.float64(array[at + 1]), np.float64(array[at + 2])
 
 

@@ -65,9 +65,9 @@ class ContactStep:
     ) -> None:
         """The bodies' nodes start at `positions`. Contacts of `yielding` bodies may give way."""
         self.world, self.loads, self._seconds = world, loads, interval.seconds
-        self.islands = np.arange(len(positions))  # of each body
+        self.islands: Ints = np.arange(len(positions))  # of each body
         self.overlaps: Overlaps | None = None
-        self.violated = np.empty((0, 2), np.int32)  # the surfaces of the contacts that do not hold
+        self.violated: Ints = np.empty((0, 2), np.int32)  # surfaces of contacts that do not hold
         self.counts: Counter[str] = Counter()
         self._yields = np.zeros(len(world.names), np.bool_)
         self._yields[list(yielding)] = True

@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Floats
 from ..fem.body import SoftBody
 from ..geometry.embedding import carry
-from ..scene.model import Collider, Mesh, Plane
+from ..scene.model import Body, Collider, Mesh, Plane
 from ..scene.motion import Keys, Motion
 from .detection.detector import Detector
 from .detection.model import Contacts, Surface
@@ -20,10 +20,11 @@ class World:
         self._meshes = [(c.shape, c.motion) for c in colliders if isinstance(c.shape, Mesh)]
         self._planes = [(c.shape, c.motion) for c in colliders if isinstance(c.shape, Plane)]
         # Contacts number the planes from -1 down.
-        parts = [body.spec for body in bodies], [c for c in colliders if isinstance(c.shape, Mesh)]
-        planes = [c for c in colliders if isinstance(c.shape, Plane)][::-1]
-        self.names = [thing.name for thing in (*parts[0], *parts[1], *planes)]
-        self._grips = np.sqrt([thing.friction for thing in (*parts[0], *parts[1], *planes)])
+        meshes = [c for c in colliders if isinstance(c.shape, Mesh)]
+        planes = [c for c in colliders if isinstance(c.shape, Plane)]
+        things: list[Body | Collider] = [*(body.spec for body in bodies), *meshes, *planes[::-1]]
+        self.names = [thing.name for thing in things]
+        self._grips = np.sqrt([thing.friction for thing in things])
 
         weights = [np.where(b.skin.nodes < b.free, b.skin.weights, 0.0) for b in bodies]
         self._skin_nodes = np.concatenate([body.skin.nodes for body in bodies]).astype(np.int64)

@@ -35,7 +35,7 @@ class BodyStep:
             spin = rigid.fit(body.masses * state.v)[1]
             self._coasting += rigid.bend(scale(state.h, spin))
             self._load += rolling_resistance(body, state, rigid, spin)
-        self.x = self._coasting + state.deviation
+        self.x: Floats = self._coasting + state.deviation
         if not body.floating:
             self.x[body.free :] = self._coasting[body.free :] = body.pins.node_targets(frame)
         self._anchor = self._coasting if formula.ahead else state.x  # where it was last linearised
@@ -60,7 +60,7 @@ class BodyStep:
         if body.free:
             forces, rotations = self._forces + self.contact, body.rotations(self._anchor)
             body.factor.solve(body.matrix, rotations, forces, move, self._scale)
-        self.x = self._anchor + move
+        self.x = np.add(self._anchor, move)
 
     def feel(self, contact: Floats) -> None:
         """The corrective motion: take on new contact forces."""

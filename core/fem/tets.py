@@ -122,7 +122,8 @@ class Tets:
         return float(volumes[ratios < ratio].sum() / volumes.sum())
 
     def _sum_at_nodes(self, values: Floats) -> Floats:
-        return np.bincount(self._cells[0].ravel(), np.repeat(values, 4), self.graph.size)
+        sums = np.bincount(self._cells[0].ravel(), np.repeat(values, 4), self.graph.size)
+        return sums.astype(np.float64)
 
 
 def _shape_gradients(rest: Floats, corners: Ints) -> Floats:

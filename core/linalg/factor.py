@@ -67,7 +67,8 @@ def factorise(tree: Tree, matrix: BlockMatrix, rotations: Floats) -> Factor | No
     delicate = floating and stiffness > SINGLE_PRECISION_RANGE * matrix.inertia.sum()
     values = (matrix.inertia, matrix.blocks, matrix.volume_gradients, matrix.bulk, rotations, gain)
     pattern = (*matrix.graph.rows, tree.edge_places, matrix.free)
-    for precision in (np.float64,) if delicate else (np.float32, np.float64):
+    precisions: list[Any] = [np.float64] if delicate else [np.float32, np.float64]
+    for precision in precisions:
         panels, updates = (
             np.zeros(tree.panel_size, precision),
             np.empty(tree.update_size, precision),

@@ -4,6 +4,7 @@ A supernode's front has its own nodes first and then its border: the later nodes
 touches. Each node has `width` unknowns: three displacements and, with bulk stiffness, a pressure.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby
 from typing import Any
@@ -190,7 +191,7 @@ def _schedule(
     return (subtrees, *_stages_of(levels, work)), places, int(used)
 
 
-def _stages_of(levels: list[Ints], work: Ints) -> list[Stage]:
+def _stages_of(levels: Sequence[Ints], work: Ints) -> list[Stage]:
     """A task for each supernode, or one for a whole run of levels that has little to share."""
     stages: list[Stage] = []
     for shared, run in groupby(levels, lambda s: work[s].sum() - work[s].max() > LEAST_TASK / 2):
