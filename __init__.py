@@ -7,7 +7,18 @@ from .core.bake.script import bake
 from .core.cache.folder import Bake, Frame, open_bake
 from .core.errors import BakeError, InputError
 from .core.scene.files import read_mesh
-from .core.scene.model import Body, Collider, Material, Mesh, Pin, Plane, Region, Scene, Solver
+from .core.scene.model import (
+    Blade,
+    Body,
+    Collider,
+    Material,
+    Mesh,
+    Pin,
+    Plane,
+    Region,
+    Scene,
+    Solver,
+)
 from .core.scene.motion import Key, Keys
 from .core.scene.presets import preset
 from .core.scene.reader import read_scene
@@ -16,6 +27,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Bake",
     "BakeError",
+    "Blade",
     "Body",
     "Collider",
     "Frame",

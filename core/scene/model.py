@@ -23,9 +23,9 @@ class Mesh:
     notes: tuple[str, ...] = ()  # what reading the file changed, for the report
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "points", _rows(self.points, 3, "points", np.float64))
-        object.__setattr__(self, "triangles", _rows(self.triangles, 3, "triangles"))
-        object.__setattr__(self, "tets", _rows(self.tets, 4, "tets"))
+        object.__setattr__(self, "points", _rows(self.points, 3, "mesh's points", np.float64))
+        object.__setattr__(self, "triangles", _rows(self.triangles, 3, "mesh's triangles"))
+        object.__setattr__(self, "tets", _rows(self.tets, 4, "mesh's tets"))
 
     def placed(
         self,
@@ -59,7 +59,7 @@ def _rows(values: Any, width: int, name: str, kind: type | None = None) -> Any:
         return np.empty((0, width), kind or np.int64)
     if rows.ndim != 2 or rows.shape[1] != width or not (kind or rows.dtype.kind in "iu"):
         items = "numbers" if kind else "whole numbers"
-        raise InputError(f"A mesh's {name} must be rows of {width} {items}.")
+        raise InputError(f"A {name} must be rows of {width} {items}.")
     return rows
 
 
@@ -73,6 +73,7 @@ class Material:
     model: str = "neohookean"
     damping_mass: float = 0.0  # 1/s
     damping_stiffness: float = 0.0  # s
+    tear_stress: float | None = None  # Pa of principal stress; None never tears
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,6 +123,24 @@ class Collider:
     motion: Motion | None = None
 
 
+@dataclass(frozen=True, eq=False)
+class Blade:
+    """Cuts what its edge sweeps. With the collider of the same name it is one knife."""
+
+    name: str
+    edge: Floats  # (k, 3) m
+    segments: Ints = field(default_factory=lambda: np.empty((0, 2), np.int64))  # none: a polyline
+    motion: Motion | None = None
+
+    def __post_init__(self) -> None:
+        edge = _rows(self.edge, 3, "blade's edge", np.float64)
+        segments = _rows(self.segments, 2, "blade's segments")
+        if not len(segments):
+            segments = np.stack([np.arange(len(edge) - 1), np.arange(1, len(edge))], axis=1)
+        object.__setattr__(self, "edge", edge)
+        object.__setattr__(self, "segments", segments)
+
+
 @dataclass(frozen=True)
 class Solver:
     integrator: str = "bdf2"  # or "euler"
@@ -139,3 +158,4 @@ class Scene:
     frame_end: int = 48
     gravity: Triple = (0.0, 0.0, -9.81)  # m/s²
     solver: Solver = Solver()
+    blades: tuple[Blade, ...] = ()

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from ..arrays import Floats
 from ..errors import InputError
 from . import values
 from .bounds import centre_inside
-from .model import Body, Collider, Material, Mesh, Pin, Plane, Region, Scene, Solver
+from .model import Blade, Body, Collider, Material, Mesh, Pin, Plane, Region, Scene, Solver
 from .motion import Key, Keys, Motion, Samples
 from .values import LARGEST, instance, integer, number, positive, refuse, triple
 
@@ -31,6 +32,7 @@ def checked_scene(scene: Scene) -> Scene:
     instance(scene, "The scene", Scene)
     bodies = values.items(scene.bodies, "scene.bodies")
     colliders = values.items(scene.colliders, "scene.colliders")
+    blades = values.items(scene.blades, "scene.blades")
     if not bodies:
         raise InputError("The scene has no body. Add at least one.")
     start = integer(scene.frame_start, "scene.frame_start", -LAST_FRAME, LAST_FRAME)
@@ -49,7 +51,22 @@ def checked_scene(scene: Scene) -> Scene:
         ),
     )
     check_names([item.name for item in bodies + colliders])
-    return checked
+    blades = [instance(blade, "Each of scene.blades", Blade) for blade in blades]
+    return _with_blades(checked, blades)
+
+
+def _with_blades(scene: Scene, blades: list[Blade]) -> Scene:
+    """A knife's blade and collider turn about one pivot, and keys on either move both."""
+    names = [values.text(blade.name, "A blade's name") for blade in blades]
+    check_names([body.name for body in scene.bodies] + names)
+    colliders = {collider.name: collider for collider in scene.colliders}
+    checked = []
+    for blade in blades:
+        flat = colliders.get(blade.name)
+        checked.append(_blade(blade, flat))
+        if flat and flat.motion is None and isinstance(checked[-1].motion, Keys):
+            colliders[flat.name] = replace(flat, motion=checked[-1].motion)
+    return replace(scene, colliders=tuple(colliders.values()), blades=tuple(checked))
 
 
 def check_names(names: list[str]) -> None:
@@ -65,6 +82,7 @@ def checked_material(material: Any, field: str) -> Material:
     if poisson >= 0.5:
         refuse(f"{field}.poisson", "below 0.5", poisson, "Use 0.49 to keep nearly all volume.")
     lacking = ("stvk", "mooney_rivlin", "linear")
+    tears = material.tear_stress
     return Material(
         young=positive(material.young, f"{field}.young", 1e-6, 1e15),
         poisson=poisson,
@@ -72,6 +90,7 @@ def checked_material(material: Any, field: str) -> Material:
         model=values.choice(material.model, f"{field}.model", MODELS, lacking),
         damping_mass=number(material.damping_mass, f"{field}.damping_mass", 0),
         damping_stiffness=number(material.damping_stiffness, f"{field}.damping_stiffness", 0),
+        tear_stress=None if tears is None else positive(tears, f"{field}.tear_stress", 1e-6, 1e15),
     )
 
 
@@ -167,6 +186,23 @@ def _collider(collider: Collider) -> Collider:
     mesh = checked_mesh(collider.shape, f"{name}.mesh")
     motion = _motion(collider.motion, name, len(mesh.points), lambda: _centre(mesh.used_points()))
     return Collider(name, mesh, friction, motion)
+
+
+def _blade(blade: Blade, flat: Collider | None) -> Blade:
+    name, edge = blade.name, blade.edge
+    _check_positions(edge, f"{name}.edge")
+    if blade.segments.size and not 0 <= blade.segments.min() <= blade.segments.max() < len(edge):
+        raise InputError(f"{name}.segments must number the edge's points, 0 to {len(edge) - 1}.")
+    if not np.any(edge[blade.segments[:, 0]] != edge[blade.segments[:, 1]]):
+        raise InputError(f"{name}.edge has no length. Give it at least two different points.")
+    shared = flat.motion if flat and isinstance(flat.motion, Keys) else None
+
+    def pivot() -> Floats:
+        if shared:
+            return np.array(shared.pivot)
+        return _centre(flat.shape.used_points() if flat and isinstance(flat.shape, Mesh) else edge)
+
+    return replace(blade, motion=_motion(blade.motion, name, len(edge), pivot) or shared)
 
 
 def _plane(plane: Plane, field: str) -> Plane:
