@@ -11,6 +11,7 @@ from ..arrays import Floats
 from ..contact.resolve import Loads
 from ..contact.visible import VisibleGuard
 from ..contact.world import World
+from ..cutting.topology import Topology
 from ..device.team import use_threads
 from ..errors import Cancelled
 from ..fem.body import SoftBody
@@ -36,6 +37,7 @@ class Snapshot:
     velocities: Floats  # (n, 3) m/s
     stress: Floats  # (m,) Pa
     vertices: Floats  # (v, 3) m
+    topology: Topology | None = None  # only in a frame in which a cut changed the body
 
 
 class Simulation:

@@ -1,0 +1,1 @@
+"""Cutting and tearing: what changes a body's cells and surfaces during a bake."""
