@@ -12,12 +12,12 @@ class Topology:
     The solid's nodes keep their numbers, though a node near a cut may get another rest position,
     and nodes that cuts add follow. Cells keep their number and order.
 
-    Vertices are only ever appended, and keep their rest position. A new one that is no copy lies
-    in the source of each outside triangle that uses it. Inside faces share no vertex with the
-    outside: their rim has vertices of its own at the same places, which move alike.
+    Vertices are only ever appended, and keep their rest position. A new one lies in the source of
+    each outside triangle that uses it. Inside faces share the vertices of their rim with the
+    outside, so that each piece is closed, and the two sides of a cut share only those of its front.
 
-    Triangles may be split and renumbered by any later cut, but no area is ever removed: the last
-    topology, less the inside faces that are not yet born, covers every earlier surface.
+    Any later cut may renumber the triangles, and divide a source or an inside face anew, but no
+    area is removed: the last topology, less the faces not yet born, covers every earlier surface.
     """
 
     rest_nodes: Floats  # (n, 3) m
