@@ -34,18 +34,19 @@ def structured(document: Table) -> Table:
             f"version {document['version']} is newer than this Pliant reads, which is "
             f"{schema.VERSION}. Update Pliant."
         )
-    if "blade" in document:
-        raise InputError("blade: this version cannot cut. Remove the [[blade]] tables.")
     document = values.table(document, "the file", schema.DOCUMENT)
     document["scene"] = values.table(document.get("scene", {}), "scene", schema.SCENE)
     document["solver"] = values.table(document.get("solver", {}), "solver", schema.SOLVER)
     document["body"] = _tables(document, "body", "body")
     document["collider"] = _tables(document, "collider", "collider")
+    document["blade"] = _tables(document, "blade", "blade")
     if not document["body"]:
         raise InputError('there is no body. Add a [[body]] table with mesh = "a file".')
     _name_objects(document)
     for collider in document["collider"]:
         values.table(collider, collider["name"], schema.COLLIDER)
+    for blade in document["blade"]:
+        values.table(blade, blade["name"], schema.BLADE)
     for body in document["body"]:
         _check_body(body)
     return document
@@ -78,10 +79,11 @@ def _tables(parent: Table, key: str, header: str) -> list[Table]:
 
 def _name_objects(document: Table) -> None:
     """An object with no name takes its mesh file's, with a number where that is in use."""
-    objects = [(kind, item) for kind in ("body", "collider") for item in document[kind]]
-    named = [values.text(item["name"], f"{kind}.name") for kind, item in objects if "name" in item]
-    check_names(named)
-    taken = set(named)
+    objects = [(kind, item) for kind in ("body", "collider", "blade") for item in document[kind]]
+    named = [(k, values.text(item["name"], f"{k}.name")) for k, item in objects if "name" in item]
+    for left_out in ("blade", "collider"):  # those two share a name to make a knife
+        check_names([name for kind, name in named if kind != left_out])
+    taken = {name for _, name in named}
     for kind, item in objects:
         if "name" not in item:
             mesh = item.get("mesh")

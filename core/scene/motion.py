@@ -1,4 +1,4 @@
-"""Prescribed motion of pins and colliders. Frames are scene frame numbers and may be fractions."""
+"""Prescribed motion of pins, colliders and blades. Frames are the scene's, and may be fractions."""
 
 from dataclasses import dataclass
 from typing import TypeAlias

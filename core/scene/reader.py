@@ -9,11 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import Floats
 from ..errors import InputError
 from . import schema, values
 from .document import Table, parse_document, structured
 from .files import MESH_SUFFIXES, read_mesh
-from .model import Body, Collider, Material, Mesh, Pin, Plane, Region, Scene, Solver
+from .leading import leading_blade
+from .model import Blade, Body, Collider, Material, Mesh, Pin, Plane, Region, Scene, Solver
 from .motion import Key, Keys
 from .overrides import apply_overrides
 from .presets import DEFAULT_PRESET, Preset, body_size, load_preset, preset_names
@@ -38,7 +40,10 @@ def read_scene(path: str | os.PathLike[str], overrides: Iterable[str] = ()) -> S
         document = structured(_drop_document(path) if bare else parse_document(data))
         _default_presets(document)
         apply_overrides(document, list(overrides), path.parent)
+        _default_presets(document)  # a whole material may have been set
         scene = checked_scene(reader.scene(document := structured(document)))
+        for table in document["blade"]:
+            scene = reader.with_blade(scene, table)
         return _lifted(scene, document) if bare else scene
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
@@ -149,6 +154,38 @@ class _Reader:
             shape = self.placed_mesh(table)
         return Collider(name, shape, motion=_keys(table, name), **_picked(table, ["friction"]))
 
+    def with_blade(self, scene: Scene, table: Table) -> Scene:
+        """The checked `scene` with one more blade, and with its flats if it brings a mesh."""
+        name = table["name"]
+        knife = self.with_flats(scene, table)
+        flats = next((each for each in knife.colliders if each.name == name), None)
+        if "edge" in table:
+            blade = Blade(name, _edge(table["edge"], f"{name}.edge"), motion=_keys(table, name))
+        elif flats and isinstance(flats.shape, Mesh) and len(flats.shape.triangles):
+            moved = replace(flats, motion=_keys(table, name)) if "keys" in table else flats
+            (moved,) = checked_scene(replace(scene, colliders=(moved,), blades=())).colliders
+            blade = leading_blade(name, flats.shape, moved.motion, scene)
+        else:
+            raise InputError(
+                f'{name} needs edge = [[x, y, z], [x, y, z]], or mesh = "a surface file".'
+            )
+        knife = checked_scene(replace(knife, blades=(*scene.blades, blade)))
+        if values.flag(table.get("collide", True), f"{name}.collide"):
+            return knife
+        return replace(knife, colliders=tuple(c for c in knife.colliders if c.name != name))
+
+    def with_flats(self, scene: Scene, table: Table) -> Scene:
+        name = table["name"]
+        if "mesh" not in table:
+            if unused := _picked(table, [*schema.PLACEMENT, "friction"]):
+                raise InputError(
+                    f"{name}.{min(unused)} is for a blade with a mesh. Remove it or add the mesh."
+                )
+            return scene
+        if any(collider.name == name for collider in scene.colliders):
+            raise InputError(f"{name} has a mesh as a blade and is a collider too. Keep one.")
+        return replace(scene, colliders=(*scene.colliders, self.collider(table)))
+
     def placed_mesh(self, table: Table) -> Mesh:
         name = table["name"]
         placement: dict[str, Any] = {
@@ -173,6 +210,14 @@ class _Reader:
 
 def _picked(table: Table, keys: Iterable[str]) -> Table:
     return {key: table[key] for key in keys if key in table}
+
+
+def _edge(value: Any, field: str) -> Floats:
+    wanted = "two or more points, [[x, y, z], [x, y, z]]"
+    points = values.items(value, field, wanted)
+    if len(points) < 2 or not all(isinstance(point, list) for point in points):
+        values.refuse(field, wanted, value)
+    return np.array([values.triple(point, field) for point in points])
 
 
 def _scale(value: Any, field: str) -> Any:

@@ -6,7 +6,7 @@ from .model import Material, Plane, Solver
 
 VERSION = 1
 
-DOCUMENT = ("version", "scene", "solver", "body", "collider")
+DOCUMENT = ("version", "scene", "solver", "body", "collider", "blade")
 SCENE = ("fps", "frame_start", "frame_end", "gravity", "scale_presets")
 SOLVER = tuple(field.name for field in fields(Solver))
 MATERIAL = ("preset", *(field.name for field in fields(Material)))
@@ -17,4 +17,5 @@ PIN = ("box", "keys", "pivot")
 REGION = ("box", "material")
 PLANE = tuple(field.name for field in fields(Plane))
 COLLIDER = ("name", "mesh", "plane", *PLACEMENT, "friction", "keys", "pivot")
+BLADE = ("name", "edge", "mesh", *PLACEMENT, "collide", "friction", "keys", "pivot")
 KEY = ("frame", "location", "rotation", "pivot")

@@ -122,7 +122,6 @@ def test_a_bare_mesh_starts_a_quarter_of_its_size_above_a_floor(folder, scale):
         (BODY + FLOOR + "keys = [{ frame = 1 }, { frame = 1 }]", ["floor.keys", "frame 1"]),
         (BODY + FLOOR + "mesh = 'cube.obj'", ["floor", "either"]),
         (BODY + FLOOR.replace("0, 2]", "0, 0]"), ["floor.plane.normal"]),
-        (BODY + "[[blade]]", ["blade", "cannot cut"]),
         (BODY + "[solver]\nintegrator = 'newmark'", ["solver.integrator", "this version has no"]),
         (BODY + "[solver]\nsubsteps = 0", ["solver.substeps", "at least 1"]),
         (BODY + "[scene]\nframe_end = 0", ["scene.frame_end", "scene.frame_start"]),
@@ -157,6 +156,7 @@ KEYS = [
     *(f"cube.pin[0].{key}" for key in schema.PIN),
     *(f"cube.region[0].{key}" for key in schema.REGION + schema.MATERIAL),
     *(f"floor.{key}" for key in schema.COLLIDER + schema.PLANE),
+    *(f"knife.{key}" for key in schema.BLADE),
 ]
 ATOMS = ["true", "0", "-1", "0.3", "7", "1e300", "9" * 400, "inf", "nan", "''", "'x'", "2020-01-01"]
 VALUES = st.recursive(
@@ -173,8 +173,9 @@ VALUES = st.recursive(
 @given(st.sampled_from(KEYS), VALUES)
 def test_any_value_in_any_field_gives_a_sound_scene_or_a_message(read, key, value):
     text = f"{BODY}[[body.pin]]\n{BOX}keys = [{{ frame = 1 }}]\n"
+    others = f"{FLOOR}[[blade]]\nname = 'knife'\nmesh = 'cube.obj'"
     with suppress(InputError):
-        scene = read(f"{text}[[body.region]]\n{BOX}material = {{}}\n{FLOOR}", f"{key}={value}")
+        scene = read(f"{text}[[body.region]]\n{BOX}material = {{}}\n{others}", f"{key}={value}")
         assert np.isfinite(scene.bodies[0].mesh.points).all()
         assert 0 < scene.bodies[0].material.young < np.inf
         assert scene.frame_start <= scene.frame_end
