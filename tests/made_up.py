@@ -39,4 +39,5 @@ def _state(shift, index):
         vertices=SOLID.visible.vertices + shift,
         velocities=np.full(SOLID.nodes.shape, 0.5),
         stress=np.full(len(SOLID.cells), 100.0 * index),
+        topology=None,
     )

@@ -1,16 +1,21 @@
-"""Exporting a bake for other programs: point caches of the surface, or VTU files of the cells."""
+"""Exporting a bake for other programs: its surface as point caches or USD, its cells as VTU."""
 
 import re
 from collections.abc import Sequence
 from pathlib import Path
 from xml.etree import ElementTree
 
-from ..arrays import Floats, Ints
-from .atomic import replacing, write_whole
-from .folder import Bake
-from .pointcache import write_mdd, write_pc2
+import numpy as np
 
-FORMATS = ("pc2", "mdd", "vtu")
+from ..arrays import Floats, Ints
+from ..errors import InputError
+from .atomic import replacing, write_whole
+from .folder import Bake, Frame
+from .history import History
+from .pointcache import write_mdd, write_pc2
+from .usd import write_usd
+
+FORMATS = ("pc2", "mdd", "vtu", "usd")
 _DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)", re.IGNORECASE)  # reserved on Windows
 
 
@@ -19,6 +24,8 @@ def export(bake: Bake, kind: str, out: Path, bodies: Sequence[str]) -> list[Path
 
     `out` is a folder if it is one or has no extension, and otherwise the pattern for the names.
     """
+    if kind == "usd":
+        return [_export_usd(bake, out, bodies)] * len(bodies)
     is_folder = out.is_dir() or (not out.suffix and (kind == "vtu" or len(bodies) > 1))
     folder = out if is_folder else out.parent
     suffix = ".pvd" if kind == "vtu" else f".{kind}" if is_folder else out.suffix
@@ -29,14 +36,46 @@ def export(bake: Bake, kind: str, out: Path, bodies: Sequence[str]) -> list[Path
     for name in bodies:
         stem = labels[name] if is_folder else out.stem + f"_{labels[name]}" * (len(bodies) > 1)
         written.append(folder / f"{stem}{suffix}")
-        frames = (bake.vertices(name, number) for number in bake.frames)
-        if kind == "pc2":
-            write_pc2(written[-1], frames, len(bake.frames), bake.frames.start)
-        elif kind == "mdd":
-            write_mdd(written[-1], frames, len(bake.frames), bake.fps)
-        else:
+        if kind == "vtu":
             _write_series(written[-1], bake, name)
+        else:
+            _write_points(written[-1], bake, name, kind)
     return written
+
+
+def mesh_beside(cache: Path) -> Path:
+    """Where the mesh of a cut body's point cache goes. Its stem alone may name the model."""
+    return cache.with_name(f"{cache.name}.obj")
+
+
+def _write_points(path: Path, bake: Bake, name: str, kind: str) -> None:
+    history = History(bake, name)
+    if kind == "pc2":
+        write_pc2(path, history.frames(), len(bake.frames), bake.frames.start)
+    else:
+        write_mdd(path, history.frames(), len(bake.frames), bake.fps)
+    if bake.cuts(name):
+        _write_obj(mesh_beside(path), history.last)
+
+
+def _write_obj(path: Path, frame: Frame) -> None:
+    """The surface at rest, with a material for the outside and one for the inside."""
+    inside = frame.triangle_sources < 0
+    with replacing(path) as aside, open(aside, "w", encoding="ascii") as file:
+        np.savetxt(file, frame.rest_vertices, "v %.9g %.9g %.9g")
+        for material, faces in (("outside", ~inside), ("inside", inside)):
+            file.write(f"usemtl {material}\n")
+            np.savetxt(file, frame.triangles[faces] + 1, "f %d %d %d")
+
+
+def _export_usd(bake: Bake, out: Path, bodies: Sequence[str]) -> Path:
+    path = out / "bake.usda" if out.is_dir() or not out.suffix else out
+    if path.suffix.lower() not in (".usd", ".usda"):
+        raise InputError(f"{out}: USD is written as text, so the name must end in .usd or .usda.")
+    bake.vertices(bodies[0], bake.frames.start)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    write_usd(path, bake, bodies)
+    return path
 
 
 def file_labels(names: Sequence[str]) -> list[str]:

@@ -1,7 +1,7 @@
 """Opening and deleting a bake folder."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
@@ -11,14 +11,13 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..errors import InputError
-from ..scene.model import Mesh, Plane
+from ..scene.model import Blade, Mesh, Plane
 from ..scene.wording import choose_from, shown
 from . import layout
 from .arrayfile import Arrays, Damaged, read_arrays
 from .atomic import PARTIAL
 
 _MOVING = ("nodes", "velocities", "stress", "vertices")
-_AT_REST = ("nodes", "masses", "cells", "vertices", "triangles")
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +33,7 @@ class Frame:
     vertices: Floats  # (v, 3) m, the visible surface
     rest_vertices: Floats  # (v, 3) m
     triangles: Ints  # (t, 3) into vertices
+    triangle_sources: Ints  # (t,) the first frame's triangle that each is a part of; -1 inside
 
 
 class Bake:
@@ -44,7 +44,7 @@ class Bake:
         self.fps: float = index["fps"]
         self.bodies: tuple[str, ...] = tuple(index["bodies"])
         self.report: dict[str, Any] = index["report"]
-        self._colliders: list[str] = index["colliders"]
+        self._names = {"collider": index["colliders"], "blade": index["blades"]}
         self._data = path / index["data"]
         start, count = index["frame_start"], index.get("frames")
         if count is None:  # the bake is running, or was killed
@@ -60,32 +60,48 @@ class Bake:
     def frame(self, name: str, number: int) -> Frame:
         """Everything about one body in one frame."""
         body = self._body(name)
-        rest_file, moving = self._read_frame(number, [f"{body}/{key}" for key in _MOVING])
-        rest = self._read(rest_file, [f"{body}/{key}" for key in _AT_REST])
+        changes, moving = self._read_frame(number, [f"{body}/{key}" for key in _MOVING])
+        keys = [f"{body}/{key}" for key in layout.AT_REST]
+        rest = self._read(layout.rest_name(changes[body]), keys)
         nodes, velocities, stress, vertices = map(_widened, moving.values())
-        rest_nodes, masses, cells, rest_vertices, triangles = map(_widened, rest.values())
-        return Frame(
-            nodes, rest_nodes, velocities, masses, cells, stress, vertices, rest_vertices, triangles
-        )
+        rest_nodes, masses, cells, *surface = map(_widened, rest.values())
+        return Frame(nodes, rest_nodes, velocities, masses, cells, stress, vertices, *surface)
 
     def vertices(self, name: str, number: int) -> Floats:
         """`frame(name, number).vertices`, without reading the rest."""
         key = f"{self._body(name)}/vertices"
         return np.array(self._read_frame(number, [key])[1][key])
 
+    def cuts(self, name: str) -> list[int]:
+        """The frames in which a cut or a tear changed a body."""
+        body, number, found = self._body(name), self.frames.stop, []
+        while number - 1 > self.frames.start:
+            number = min(self._read_frame(number - 1, [])[0][body], number - 1)
+            found.append(number)
+        return [number for number in reversed(found) if number > self.frames.start]
+
     def colliders(self, number: int) -> dict[str, Plane | Mesh]:
         """Each collider, where it is in a frame."""
-        labels = [f"collider {i}" for i in range(len(self._colliders))]
-        rest_file, moving = self._read_frame(number, [f"{label}/offsets" for label in labels])
-        keys = [f"{label}/{key}" for label in labels for key in ("points", "triangles")]
-        rest = self._read(rest_file, keys)
         shapes: dict[str, Plane | Mesh] = {}
-        for name, label in zip(self._colliders, labels, strict=True):
-            offsets, triangles = moving[f"{label}/offsets"], _widened(rest[f"{label}/triangles"])
-            points = _widened(rest[f"{label}/points"]) + (offsets if len(offsets) else 0)
+        for name, points, triangles in self._moved(number, "collider", "triangles"):
             plane = Plane(tuple(points[0].tolist()), tuple((points[-1] - points[0]).tolist()))
             shapes[name] = Mesh(points, triangles) if len(triangles) else plane
         return shapes
+
+    def blades(self, number: int) -> dict[str, Blade]:
+        """Each blade, where it is in a frame."""
+        return {found[0]: Blade(*found) for found in self._moved(number, "blade", "segments")}
+
+    def _moved(self, number: int, kind: str, parts: str) -> Iterator[tuple[str, Floats, Ints]]:
+        """The name, points and parts of each collider or blade."""
+        labels = [f"{kind} {i}" for i in range(len(self._names[kind]))]
+        _, moving = self._read_frame(number, [f"{label}/offsets" for label in labels])
+        keys = [f"{label}/{key}" for label in labels for key in ("points", parts)]
+        rest = self._read(layout.rest_name(self.frames.start), keys)
+        for name, label in zip(self._names[kind], labels, strict=True):
+            offsets = moving[f"{label}/offsets"]
+            points = _widened(rest[f"{label}/points"]) + (offsets if len(offsets) else 0)
+            yield name, points, _widened(rest[f"{label}/{parts}"])
 
     def _body(self, name: str) -> int:
         if name not in self.bodies:
@@ -93,8 +109,8 @@ class Bake:
             raise InputError(f"{self.path}: has no body {shown(name)}. {choices}")
         return self.bodies.index(name)
 
-    def _read_frame(self, number: int, keys: Sequence[str]) -> tuple[str, Arrays]:
-        """The name of the frame's file of meshes at rest, and its arrays."""
+    def _read_frame(self, number: int, keys: Sequence[str]) -> tuple[list[int], Arrays]:
+        """The frame in which each body last changed, and this frame's arrays."""
         if not isinstance(number, Real) or number not in self.frames:
             raise InputError(
                 f"{self.path}: has no frame {shown(number)}. Its frames are "
@@ -102,10 +118,10 @@ class Bake:
             )
         name = layout.frame_name(int(number))
         arrays = self._read(name, ["frame", *keys])
-        stored, rest = arrays.pop("frame")
+        stored, *changes = arrays.pop("frame").tolist()
         if stored != number:
             raise InputError(f"{self._data / name}: holds frame {stored} instead. Bake again.")
-        return layout.rest_name(int(rest)), arrays
+        return changes, arrays
 
     def _read(self, name: str, keys: Sequence[str]) -> Arrays:
         path = self._data / name

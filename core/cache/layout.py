@@ -18,6 +18,9 @@ FORMAT, VERSION = "pliant-bake", 1
 INDEX = "pliant-bake.json"
 DATA_FOLDER = re.compile(r"data-[0-9a-f]{16}")
 _DATA_FILE = re.compile(rf"(rest|frame)_-?\d+\.bin({re.escape(PARTIAL)})?")
+# A body's arrays in a file of meshes at rest, and their types.
+AT_REST = {"nodes": "<f8", "masses": "<f8", "cells": "<i4"}
+AT_REST |= {"vertices": "<f8", "triangles": "<i4", "sources": "<i4"}
 
 Index = dict[str, Any]
 
@@ -35,7 +38,7 @@ def frame_name(number: int) -> str:
 
 
 def rest_name(number: int) -> str:
-    """The file of the meshes at rest, as they are from frame `number` on."""
+    """The file of the meshes at rest that are new in frame `number`."""
     return f"rest_{number:06d}.bin"
 
 
@@ -72,12 +75,12 @@ def read_index(folder: Path) -> Index | None:
 
 def _is_whole(index: Index) -> bool:
     kinds = {"data": str, "frame_start": int, "fps": float, "report": dict}
-    kinds |= {"bodies": list, "colliders": list}
+    kinds |= {"bodies": list, "colliders": list, "blades": list}
     return (
         all(isinstance(index.get(key), kind) for key, kind in kinds.items())
         and isinstance(index.get("frames"), int | None)
         and DATA_FOLDER.fullmatch(index["data"]) is not None
-        and all(isinstance(name, str) for name in index["bodies"] + index["colliders"])
+        and all(isinstance(n, str) for n in index["bodies"] + index["colliders"] + index["blades"])
     )
 
 

@@ -1,16 +1,18 @@
 """A shaded picture of one frame, with shadow maps (Williams 1978) and a chequered floor."""
 
 from dataclasses import astuple, dataclass
+from itertools import cycle
 
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..scene.model import Mesh, Plane
+from ..scene.model import Blade, Mesh, Plane
 from .folder import Bake
 from .raster import rasterise, view_of
 
 BACKGROUND = (0.90, 0.92, 0.95)
 COLLIDER = (0.62, 0.66, 0.72)
+BLADE = (0.10, 0.11, 0.14)
 BODIES = np.array(
     [
         (0.93, 0.27, 0.30),
@@ -43,7 +45,6 @@ class Studio:
 
     def __init__(self, bake: Bake, frames: list[int], width: int, height: int) -> None:
         self._bake = bake
-        self._triangles = [bake.frame(name, frames[0]).triangles for name in bake.bodies]
         right, back, self._up = _compass(np.array(bake.report.get("gravity", (0, 0, -1)), float))
         self._light = _unit(-0.45 * right - 0.5 * back + self._up)
         outline = self._outline(frames)
@@ -57,14 +58,12 @@ class Studio:
 
     def picture(self, number: int) -> Floats:
         """(height, width, 3) colours from 0 to 1."""
-        bodies = self._corners(number)
-        tints = np.repeat(BODIES[np.arange(len(bodies)) % len(BODIES)], list(map(len, bodies)), 0)
-        corners = np.concatenate(bodies)
+        corners, tints = self._bodies(number)
         shadow_map, _ = rasterise(self._sun, corners)
         colours = np.full((len(self._rays), 3), BACKGROUND, np.float32)
         depth = np.full(len(colours), np.inf)
-        for name, shape in self._bake.colliders(number).items():
-            layer = self._collider(name, shape)
+        layers = [self._collider(*named) for named in self._bake.colliders(number).items()]
+        for layer in layers + [self._blade(blade) for blade in self._bake.blades(number).values()]:
             nearer = layer.depth < depth[layer.pixels]
             depth[layer.pixels[nearer]] = layer.depth[nearer]
             colours[layer.pixels[nearer]] = layer.colours(shadow_map)[nearer]
@@ -84,16 +83,32 @@ class Studio:
                 self._scenery[name] = pose, self._surface(shape.points[shape.triangles], tints)
         return self._scenery[name][1]
 
-    def _corners(self, number: int) -> list[Floats]:
-        named = zip(self._bake.bodies, self._triangles, strict=True)
-        return [self._bake.vertices(name, number)[triangles] for name, triangles in named]
+    def _blade(self, blade: Blade) -> _Layer:
+        """The edge, as a ribbon that faces the camera."""
+        ends = blade.edge[blade.segments]
+        across = _unit(np.cross(ends[:, 1] - ends[:, 0], self._view.axes[2]))[:, None]
+        across *= max(self._view.width / 320, 0.75) / self._view.scale
+        ribbon = np.concatenate([ends - across, ends + across], axis=1)
+        corners = ribbon[:, [[0, 1, 2], [2, 1, 3]]].reshape(-1, 3, 3)
+        return self._surface(corners, np.tile(BLADE, (len(corners), 1)))
+
+    def _bodies(self, number: int) -> tuple[Floats, Floats]:
+        """The corners and the colour of each triangle. Inside faces are paler."""
+        corners, tints = [], []
+        for name, tint in zip(self._bake.bodies, cycle(BODIES)):
+            frame = self._bake.frame(name, number)
+            corners.append(frame.vertices[frame.triangles])
+            tints.append(tint + np.outer(frame.triangle_sources < 0, 0.65 * (1 - tint)))
+        return np.concatenate(corners), np.concatenate(tints)
 
     def _outline(self, frames: list[int]) -> Floats:
         """The corners of boxes round the bodies, and round colliders that are not much larger."""
-        boxes = [_box(corners) for number in frames for corners in self._corners(number)]
+        bodies = (self._bake.frame(name, n) for n in frames for name in self._bake.bodies)
+        boxes = [_box(body.vertices[body.triangles]) for body in bodies]
         reach = 3 * np.ptp(np.concatenate(boxes), axis=0).max()
         shapes = self._bake.colliders(frames[0]).values()
         others = [_box(shape.points) for shape in shapes if isinstance(shape, Mesh)]
+        others += [_box(blade.edge) for blade in self._bake.blades(frames[0]).values()]
         near = [box for box in others if np.ptp([*box, *boxes[0]], axis=0).max() < reach]
         return np.concatenate(boxes + near)
 

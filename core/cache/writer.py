@@ -9,9 +9,11 @@ from typing import Any, Protocol
 import numpy as np
 
 from ..arrays import Floats
+from ..cutting.topology import Topology
 from ..errors import InputError
 from ..meshing.solid import Solid
 from ..scene.model import Collider, Plane, Scene
+from ..scene.motion import Motion
 from . import layout
 from .arrayfile import Arrays, write_arrays
 
@@ -27,6 +29,8 @@ class State(Protocol):
     def stress(self) -> Floats: ...
     @property
     def vertices(self) -> Floats: ...
+    @property
+    def topology(self) -> Topology | None: ...
 
 
 class BakeWriter:
@@ -37,6 +41,7 @@ class BakeWriter:
         self.data = folder / layout.new_data_name()
         self.frames = 0
         self.published = False
+        self._rests = [scene.frame_start] * len(scene.bodies)  # where each body last changed
         try:
             self.replaces = layout.owned_index(folder) is not None
             self._created = list(takewhile(lambda path: not path.exists(), self.data.parents))
@@ -52,31 +57,46 @@ class BakeWriter:
     def write_rest(self, solids: Sequence[Solid], masses: Sequence[Floats]) -> None:
         arrays: Arrays = {}
         for i, (solid, mass) in enumerate(zip(solids, masses, strict=True)):
-            arrays[f"{i}/nodes"] = np.asarray(solid.nodes, "<f8")
-            arrays[f"{i}/masses"] = np.asarray(mass, "<f8")
-            arrays[f"{i}/cells"] = np.asarray(solid.cells, "<i4")
-            arrays[f"{i}/vertices"] = np.asarray(solid.visible.vertices, "<f8")
-            arrays[f"{i}/triangles"] = np.asarray(solid.visible.triangles, "<i4")
+            skin = solid.visible
+            surface = skin.vertices, skin.triangles, np.arange(len(skin.triangles))
+            arrays |= _at_rest(i, solid.nodes, mass, solid.cells, *surface)
         for i, collider in enumerate(self.scene.colliders):
             shape = collider.shape
             triangles = np.empty((0, 3)) if isinstance(shape, Plane) else shape.triangles
             arrays[f"collider {i}/points"] = np.asarray(_points(collider), "<f8")
             arrays[f"collider {i}/triangles"] = np.asarray(triangles, "<i4")
+        for i, blade in enumerate(self.scene.blades):
+            arrays[f"blade {i}/points"] = np.asarray(blade.edge, "<f8")
+            arrays[f"blade {i}/segments"] = np.asarray(blade.segments, "<i4")
         write_arrays(self.data / layout.rest_name(self.scene.frame_start), arrays)
 
     def write_frame(self, states: Sequence[State]) -> None:
         """Positions stay exact; float32 has ample relative precision for the rest."""
         number = self.scene.frame_start + self.frames
-        arrays: Arrays = {"frame": np.array([number, self.scene.frame_start], "<i8")}
+        self._write_cuts(number, states)
+        arrays: Arrays = {"frame": np.array([number, *self._rests], "<i8")}
         for i, state in enumerate(states):
             arrays[f"{i}/nodes"] = np.asarray(state.nodes, "<f8")
             arrays[f"{i}/vertices"] = np.asarray(state.vertices, "<f8")
             arrays[f"{i}/velocities"] = np.asarray(state.velocities, "<f4")
             arrays[f"{i}/stress"] = np.asarray(state.stress, "<f4")
         for i, collider in enumerate(self.scene.colliders):
-            arrays[f"collider {i}/offsets"] = _offsets(collider, number)
+            arrays[f"collider {i}/offsets"] = _offsets(_points(collider), collider.motion, number)
+        for i, blade in enumerate(self.scene.blades):
+            arrays[f"blade {i}/offsets"] = _offsets(blade.edge, blade.motion, number)
         write_arrays(self.data / layout.frame_name(number), arrays)
         self.frames += 1
+
+    def _write_cuts(self, number: int, states: Sequence[State]) -> None:
+        """Before the frame's own file, so that no frame lacks its meshes."""
+        arrays: Arrays = {}
+        for i, state in enumerate(states):
+            if cut := state.topology:
+                surface = cut.rest_vertices, cut.triangles, cut.triangle_sources
+                arrays |= _at_rest(i, cut.rest_nodes, cut.masses, cut.cells, *surface)
+                self._rests[i] = number
+        if arrays:
+            write_arrays(self.data / layout.rest_name(number), arrays)
 
     def publish(self, report: dict[str, Any], final: bool) -> None:
         """Make this the folder's bake, or update its report."""
@@ -89,6 +109,7 @@ class BakeWriter:
             "fps": self.scene.fps,
             "bodies": [body.name for body in self.scene.bodies],
             "colliders": [collider.name for collider in self.scene.colliders],
+            "blades": [blade.name for blade in self.scene.blades],
             "report": report,
         }
         layout.write_index(self.folder, index)
@@ -108,6 +129,11 @@ class BakeWriter:
                 folder.rmdir()
 
 
+def _at_rest(body: int, *arrays: Any) -> Arrays:
+    named = zip(layout.AT_REST.items(), arrays, strict=True)
+    return {f"{body}/{name}": np.asarray(array, kind) for (name, kind), array in named}
+
+
 def _reason(error: Exception) -> str:
     return getattr(error, "strerror", None) or str(error)
 
@@ -120,8 +146,7 @@ def _points(collider: Collider) -> Floats:
     return shape.points
 
 
-def _offsets(collider: Collider, frame: int) -> Floats:
-    if collider.motion is None:
+def _offsets(points: Floats, motion: Motion | None, frame: int) -> Floats:
+    if motion is None:
         return np.empty((0, 3), "<f4")
-    points = _points(collider)
-    return np.asarray(collider.motion.move(points, frame) - points, "<f4")
+    return np.asarray(motion.move(points, frame) - points, "<f4")

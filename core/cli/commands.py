@@ -78,7 +78,8 @@ def export(options: Namespace) -> None:
     kind = (options.format or out.suffix[1:]).lower()
     if not kind:
         raise InputError(f"--format is missing. The choices are: {', '.join(exporters.FORMATS)}.")
-    values.choice(kind, "--format", exporters.FORMATS, lacking=("usd", "vdb"))
+    kind = "usd" if kind in ("usda", "usdc", "usdz") else kind
+    values.choice(kind, "--format", exporters.FORMATS, lacking=["vdb"])
     opened = open_bake(options.bake)
     bodies = [
         values.choice(name, "--body", opened.bodies) for name in options.body or opened.bodies
@@ -87,6 +88,8 @@ def export(options: Namespace) -> None:
         out.mkdir(parents=True, exist_ok=True)
     for name, path in zip(bodies, exporters.export(opened, kind, out, bodies), strict=True):
         print(f"{path}: {name}, {len(opened.frames)} frames")
+        if kind in ("pc2", "mdd") and opened.cuts(name):
+            print(f"{exporters.mesh_beside(path)}: the cut mesh that it plays on")
 
 
 def preview(options: Namespace) -> None:

@@ -1,0 +1,145 @@
+"""A cut body as one mesh for the whole bake, for players whose vertex count cannot change.
+
+Vertices are only ever added, so the last frame has them all. Before a cut makes it, a point of the
+outside rides on the triangle that it will split, and any other point in the cell that holds it.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from .folder import Bake, Frame
+
+NEVER = 2**24  # the death of what lasts; float32 holds it exactly
+_NEARBY_CELLS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Lives:
+    """Every triangle that any frame shows. The uncut ones come first, in order."""
+
+    triangles: Ints  # (t, 3)
+    sources: Ints  # (t,) the uncut triangle that it is a part of, or -1 for an inside face
+    births: Ints  # (t,) the first frame that shows it; -NEVER for the uncut
+    deaths: Ints  # (t,) the first later frame that does not
+
+
+class _Riders(NamedTuple):
+    """Points that one change adds to the outside, as sums of points that were there before."""
+
+    frame: int
+    points: Ints  # (p,)
+    corners: Ints  # (p, 3)
+    weights: Floats  # (p, 3)
+
+
+class History:
+    """It reads each frame in which the body was cut, and never holds more than three."""
+
+    def __init__(self, bake: Bake, name: str) -> None:
+        self._bake, self._name = bake, name
+        self.last = bake.frame(name, bake.frames.start)  # as the last cut left it
+        count = len(self.last.triangles)
+        self._riders: list[_Riders] = []
+        rows, births = [_rows(self.last)], [np.full(count, -NEVER)]
+        shown, deaths = np.arange(count), np.full(count, NEVER)
+        cells: list[Ints] = [np.zeros(len(self.last.vertices), np.int64)]
+        for number in bake.cuts(name):
+            before, self.last = self.last, bake.frame(name, number)
+            earlier = find_rows(_rows(self.last), _rows(before))
+            new = np.flatnonzero(earlier < 0)
+            deaths[np.delete(shown, earlier[earlier >= 0])] = number
+            shown = shown[earlier]
+            shown[new] = len(deaths) + np.arange(len(new))
+            rows.append(_rows(self.last)[new])
+            births.append(np.full(len(new), number))
+            deaths = np.concatenate([deaths, np.full(len(new), NEVER)])
+            self._riders.append(_riders(number, before, self.last))
+            cells.append(_holding_cells(self.last, len(before.vertices)))
+        table, self._cells = np.concatenate(rows), np.concatenate(cells)
+        self.lives = Lives(table[:, :3], table[:, 3], np.concatenate(births), deaths)
+
+    def frames(self) -> Iterator[Floats]:
+        """Where all the vertices are, in each frame of the bake."""
+        return map(self.vertices, self._bake.frames)
+
+    def vertices(self, number: int) -> Floats:
+        later = [riders for riders in self._riders if riders.frame > number]
+        if not later:
+            return self._bake.vertices(self._name, number)
+        frame = self._bake.frame(self._name, number)
+        unborn = slice(len(frame.vertices), None)
+        cells = frame.cells[self._cells[unborn]]
+        weights = _cell_weights(frame.rest_nodes[cells], self.last.rest_vertices[unborn])
+        points = np.concatenate([frame.vertices, mixed(frame.nodes, cells, weights)])
+        for riders in later:
+            points[riders.points] = mixed(points, riders.corners, riders.weights)
+        return points
+
+
+def mixed(values: Floats, rows: Ints, weights: Floats) -> Floats:
+    """For each of `rows`, the weighted sum of the values that it names."""
+    return np.einsum("pk,pkx->px", weights, values[rows])
+
+
+def triangle_weights(corners: Floats, points: Floats) -> Floats:
+    """The barycentric coordinates of points in (p, 3, 3) triangles, which may have no area."""
+    sides = (corners[:, 1:] - corners[:, :1]).transpose(0, 2, 1)
+    shares = np.einsum("pkx,px->pk", np.linalg.pinv(sides, 1e-10), points - corners[:, 0])
+    return np.column_stack([1 - shares.sum(axis=1), shares])
+
+
+def find_rows(rows: Ints, among: Ints) -> Ints:
+    """Where each row stands in `among`, or -1. Rows that repeat are paired in order."""
+    both = np.concatenate([among, rows])
+    order = np.lexsort(both.T)
+    starts = np.flatnonzero(np.append(True, np.diff(both[order], axis=0).any(axis=1)))
+    run = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(both)))
+    known = np.bincount(run, order < len(among)).astype(np.int64)[run]
+    twin = np.arange(len(both)) - known
+    found = np.empty(len(both), np.int64)
+    found[order] = np.where(twin < starts[run] + known, order[twin], -1)
+    return found[len(among) :]
+
+
+def _rows(frame: Frame) -> Ints:
+    return np.column_stack([frame.triangles, frame.triangle_sources])
+
+
+def _riders(number: int, before: Frame, after: Frame) -> _Riders:
+    """The lips of an earlier cut lie on each other at rest, so a point looks from its own side."""
+    outside = after.triangle_sources[:, None] >= 0
+    users, corners = np.nonzero(outside & (after.triangles >= len(before.vertices)))
+    points, first = np.unique(after.triangles[users, corners], return_index=True)
+    users, rest = users[first], after.rest_vertices
+    probes = 0.999 * rest[points] + 0.001 * rest[after.triangles[users]].mean(axis=1)
+    order = np.argsort(before.triangle_sources, kind="stable")
+    sources = before.triangle_sources[order]
+    low, high = (sources.searchsorted(after.triangle_sources[users], s) for s in ("left", "right"))
+    starts = np.cumsum(high - low) - (high - low)
+    point = np.repeat(np.arange(len(points)), high - low)
+    candidates = before.triangles[order[np.arange(len(point)) + (low - starts)[point]]]
+    depths = triangle_weights(rest[candidates], probes[point]).min(axis=1)
+    best = candidates[np.lexsort([-depths, point])[starts]]
+    return _Riders(number, points, best, triangle_weights(rest[best], rest[points]))
+
+
+def _holding_cells(frame: Frame, first: int) -> Ints:
+    """For the vertices from `first` on, a cell that is near both at rest and in the frame."""
+    from scipy.spatial import cKDTree
+
+    places = np.hstack([frame.rest_vertices, frame.vertices])[first:]
+    corners = np.hstack([frame.rest_nodes, frame.nodes])[frame.cells]
+    ranks = list(range(1, min(_NEARBY_CELLS, len(corners)) + 1))
+    near = cKDTree(corners.mean(axis=1)).query(places, ranks)[1]
+    weights = _cell_weights(corners[near][..., :3], places[:, None, :3])
+    return near[np.arange(len(near)), weights.min(axis=2).argmax(axis=1)]
+
+
+def _cell_weights(corners: Floats, points: Floats) -> Floats:
+    sides = (corners[..., 1:, :] - corners[..., :1, :]).swapaxes(-1, -2)
+    shares = np.linalg.solve(sides, (points - corners[..., 0, :])[..., None])[..., 0]
+    return np.concatenate([1 - shares.sum(axis=-1, keepdims=True), shares], axis=-1)
