@@ -58,7 +58,10 @@ def finish(context: bpy.types.Context, running: Session) -> tuple[str, str]:
 
     earlier = storage.folders_in_use()
     layer = context.view_layer if scene == context.scene else scene.view_layers[0]
-    with context.temp_override(scene=scene, view_layer=layer):
+    with context.temp_override(scene=scene, view_layer=layer), ExitStack() as undo:
+        if running.cuts:  # they are of the faces and normals of the first frame
+            undo.callback(scene.frame_set, scene.frame_current, subframe=scene.frame_subframe)
+            scene.frame_set(running.bake.frames[0])
         warnings = _attach_all(bpy.context, running)
     storage.release(earlier, scene, wait_for_save=True)
     if running.folder not in storage.folders_in_use():
@@ -120,27 +123,30 @@ def _attach_all(context: bpy.types.Context, running: Session) -> list[str]:
     warnings = [*running.capture.warnings, *running.bake.report["warnings"]]
     first = running.bake.frames[0]
     for target, obj in _survivors(running):
-        if _vertex_count(context, obj) != target.vertex_count:
+        cuts, (vertex_count, faces) = running.cuts.get(target.name), _fingerprint(context, obj)
+        if vertex_count != target.vertex_count or (cuts and faces != target.faces):
             warnings.append(f"The mesh of {obj.name!r} was changed during the bake. Bake again.")
             continue
         playback.detach(obj)
         if target.output == "CACHE":
             path = storage.playback_file(running.folder, running.capture.targets.index(target))
             stored = storage.blender_path(path, context.scene, bpy.data.filepath)
-            playback.attach_cache(obj, stored, first)
+            playback.attach_cache(context, obj, stored, first, cuts)
         else:
-            playback.attach_keys(context, obj, first, running.local_frames(target))
+            playback.attach_keys(context, obj, first, running.local_frames(target), cuts)
     return warnings
 
 
-def _vertex_count(context: bpy.types.Context, obj: bpy.types.Object) -> int:
+def _fingerprint(context: bpy.types.Context, obj: bpy.types.Object) -> tuple[int, int]:
+    """The number of vertices and the checksum of the faces of the surface that is simulated."""
     if not (obj.modifiers or record.read(obj)):
-        return len(obj.data.vertices)
+        return len(obj.data.vertices), evaluation.face_checksum(obj.data)
     with ExitStack() as undo:
         evaluation.reveal(undo, obj, context.scene)
         playback.suspend(obj, undo)
         stack.expose_surface(obj, undo)
-        return len(evaluation.local_points(obj, context.evaluated_depsgraph_get()))
+        with evaluation.evaluated_mesh(obj, context.evaluated_depsgraph_get()) as mesh:
+            return len(mesh.vertices), evaluation.face_checksum(mesh)
 
 
 def _explain(error: BaseException | None) -> str:

@@ -1,14 +1,16 @@
 """From a Blender scene to a `Scene` of plain arrays, on the main thread."""
 
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import bpy
 import numpy as np
 
 from ..core.arrays import Floats
 from ..core.errors import InputError
-from ..core.scene.model import Body, Collider, Material, Pin, Scene, Solver, Triple
+from ..core.scene.leading import leading_blade
+from ..core.scene.model import Blade, Body, Collider, Material, Pin, Scene, Solver, Triple
+from ..core.scene.motion import Samples
 from . import evaluation, fitting, playback, stack
 from .properties import SETTINGS_VERSION
 from .tracking import Track
@@ -25,6 +27,7 @@ class Target:
     uid: int  # the object's `session_uid`, which outlasts renaming and undo
     output: str
     vertex_count: int
+    faces: int  # a checksum
     matrices: Floats  # (frames or 1, 4, 4), from the object's space to the world in metres
 
 
@@ -46,28 +49,34 @@ def capture(context: bpy.types.Context) -> Capture:
     scene = context.scene
     context.view_layer.update()
     bodies, colliders = objects_in_role(context, "BODY"), objects_in_role(context, "COLLIDER")
-    _check(scene, bodies, colliders)
+    blades = objects_in_role(context, "BLADE")
+    _check(scene, bodies, colliders + blades)
     with ExitStack() as undo:
         undo.callback(scene.frame_set, scene.frame_current, subframe=scene.frame_subframe)
         # The result is looked up by remapped time, so it must be baked in plain time.
         evaluation.override(undo, scene.render, "frame_map_new", scene.render.frame_map_old)
-        for obj in bodies + colliders:
+        for obj in bodies + colliders + blades:
             evaluation.reveal(undo, obj, scene)
         for obj in bodies:
             playback.suspend(obj, undo)
             stack.expose_surface(obj, undo)
-        tracks = _follow(context, bodies + colliders)
-    soft, hard = tracks[: len(bodies)], tracks[len(bodies) :]
+        tracks = _follow(context, bodies + colliders + blades)
+    soft, hard, keen = (
+        [track for track in tracks if track.obj.pliant.role == role]
+        for role in ("BODY", "COLLIDER", "BLADE")
+    )
+    flats = [track for track in keen if track.obj.pliant.collide]
+    plain = Scene(
+        bodies=tuple(map(_body, soft)),
+        colliders=tuple(_collider(track) for track in hard + flats if len(track.mesh.triangles)),
+        fps=scene.render.fps / scene.render.fps_base,
+        frame_start=scene.frame_start,
+        frame_end=scene.frame_end,
+        gravity=_gravity(scene),
+        solver=_solver(scene),
+    )
     return Capture(
-        Scene(
-            bodies=tuple(map(_body, soft)),
-            colliders=tuple(_collider(track) for track in hard if len(track.mesh.triangles)),
-            fps=scene.render.fps / scene.render.fps_base,
-            frame_start=scene.frame_start,
-            frame_end=scene.frame_end,
-            gravity=_gravity(scene),
-            solver=_solver(scene),
-        ),
+        replace(plain, blades=tuple(_blade(track, plain) for track in keen)),
         tuple(map(_target, soft)),
         tuple(_warnings(scene, soft, hard)),
     )
@@ -92,7 +101,7 @@ def _check(
             )
     for obj in colliders:
         if obj.type not in COLLIDER_TYPES:
-            raise InputError(f"{obj.name!r} has no surface to collide with. Set its role to None.")
+            raise InputError(f"{obj.name!r} has no surface or edge. Set its role to None.")
 
 
 def _follow(context: bpy.types.Context, objects: list[bpy.types.Object]) -> list[Track]:
@@ -126,6 +135,7 @@ def _body(track: Track) -> Body:
             model=settings.model,
             damping_mass=settings.damping_mass,
             damping_stiffness=settings.damping_stiffness,
+            tear_stress=settings.tear_stress or None,
         ),
         nodes=settings.nodes,
         velocity=_triple(settings.velocity, track.unit),
@@ -140,10 +150,26 @@ def _collider(track: Track) -> Collider:
     return Collider(track.obj.name_full, track.mesh, track.obj.pliant.friction, track.motion())
 
 
+def _blade(track: Track, scene: Scene) -> Blade:
+    name, motion = track.obj.name_full, track.motion()
+    if len(track.loose_edges):
+        used, segments = np.unique(track.loose_edges, return_inverse=True)
+        motion = motion and Samples(motion.first_frame, motion.positions[:, used])
+        return Blade(name, track.mesh.points[used], segments.reshape(-1, 2), motion)
+    if not len(track.mesh.triangles):
+        raise InputError(f"{name!r} has no edge to cut with. Give it one or set its role to None.")
+    return leading_blade(name, track.mesh, motion, scene)
+
+
 def _target(track: Track) -> Target:
     obj, count = track.obj, len(track.mesh.points)
     return Target(
-        obj.name_full, obj.session_uid, obj.pliant.output, count, np.array(track.matrices)
+        obj.name_full,
+        obj.session_uid,
+        obj.pliant.output,
+        count,
+        track.faces,
+        np.array(track.matrices),
     )
 
 

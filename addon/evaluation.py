@@ -1,5 +1,6 @@
 """Reading objects as Blender has evaluated them, and changing settings for a while to do so."""
 
+import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
@@ -79,6 +80,20 @@ def _triangles(obj: bpy.types.Object, graph: bpy.types.Depsgraph) -> Ints:
             mesh.loop_triangles.foreach_get("vertices", corners.ravel())
     mirrored = np.linalg.det(world_matrix(obj, graph)) < 0
     return np.ascontiguousarray(corners[:, ::-1] if mirrored else corners, np.int64)
+
+
+def face_checksum(mesh: bpy.types.Mesh) -> int:
+    corners = np.empty(len(mesh.loops), np.int32)
+    mesh.loops.foreach_get("vertex_index", corners)
+    return zlib.crc32(corners.tobytes(), len(mesh.polygons))
+
+
+def loose_edges(mesh: bpy.types.Mesh) -> Ints:
+    """The (e, 2) ends of the edges that no face uses."""
+    ends, used = np.empty((len(mesh.edges), 2), np.int32), np.empty(len(mesh.loops), np.int32)
+    mesh.edges.foreach_get("vertices", ends.ravel())
+    mesh.loops.foreach_get("edge_index", used)
+    return np.delete(ends, used, axis=0)
 
 
 def full_weight_vertices(obj: bpy.types.Object, graph: bpy.types.Depsgraph, group: int) -> Ints:

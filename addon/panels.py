@@ -48,6 +48,9 @@ class PLIANT_PT_main(_Tab, bpy.types.Panel):
             column.prop_search(settings, "pin_group", obj, "vertex_groups")
         elif settings.role == "COLLIDER":
             self.fields(settings, "friction")
+        elif settings.role == "BLADE":
+            self.fields(settings, "collide")
+            self.fields(settings, "friction").active = settings.collide
 
     def _draw_progress(self, running: session.Session) -> None:
         share, text = baking.status(running)
@@ -115,6 +118,13 @@ class PLIANT_PT_contact(_OfBody, bpy.types.Panel):
         self.fields(context.object.pliant, "friction", "self_collision")
 
 
+class PLIANT_PT_cuts(_OfBody, bpy.types.Panel):
+    bl_label = "Cuts and Tears"
+
+    def draw(self, context: bpy.types.Context) -> None:
+        self.fields(context.object.pliant, "inside_material", "tear_stress")
+
+
 class PLIANT_PT_start(_OfBody, bpy.types.Panel):
     bl_label = "Initial Motion"
 
@@ -142,6 +152,7 @@ CLASSES = (
     PLIANT_PT_main,
     PLIANT_PT_material,
     PLIANT_PT_contact,
+    PLIANT_PT_cuts,
     PLIANT_PT_start,
     PLIANT_PT_output,
     PLIANT_PT_solver,

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterable
 from contextlib import ExitStack
+from dataclasses import dataclass
 
 import bpy
 
 from ..core.arrays import Floats
-from . import record, shape_keys, stack
+from ..core.cache.history import History
+from . import cut_mesh, cut_nodes, record, shape_keys, stack
 from .evaluation import override, reveal
 from .record import Record
 
@@ -18,40 +20,68 @@ _DEFORMING = {
 }
 
 
-def attach_cache(obj: bpy.types.Object, path: str, first_frame: int) -> None:
+# Modifiers that work out normals for themselves, which those of the uncut surface would upset.
+_SHADING = {"EDGE_SPLIT", "NODES", "NORMAL_EDIT", "SUBSURF", "WEIGHTED_NORMAL"}
+
+
+@dataclass(frozen=True, eq=False)
+class Cuts:
+    history: History
+    first_frame: int  # that shows one
+    rest: Floats  # (v, 3) every vertex, in the object's space at the start of the bake
+    mirrored: bool  # by the object's scale
+
+
+def attach_cache(
+    context: bpy.types.Context,
+    obj: bpy.types.Object,
+    path: str,
+    first_frame: int,
+    cuts: Cuts | None,
+) -> None:
     """Play a PC2 file of local positions. It overwrites the pose, which is thus applied once."""
-    plan, done = stack.plan(obj), Record()
-    for change in plan.changes:
-        done.change(*change)
+    plan, done = stack.plan(obj), _new_record(obj)
+    if cuts:
+        _swap_in_stand_in(context, obj, done, cuts)
+        _switch_off(done, plan.shaping)
+    else:
+        for change in plan.changes:
+            done.change(*change)
     cache = _insert(obj, done, "Pliant", "MESH_CACHE", len(plan.shaping))
     cache.cache_format, cache.filepath, cache.frame_start = "PC2", path, first_frame
-    _subdivide_for_render(obj, done, plan, len(plan.shaping) + 1)
-    done.store(obj)
+    _finish(obj, done, plan, cuts)
 
 
 def attach_keys(
-    context: bpy.types.Context, obj: bpy.types.Object, first_frame: int, frames: Iterable[Floats]
+    context: bpy.types.Context,
+    obj: bpy.types.Object,
+    first_frame: int,
+    frames: Iterable[Floats],
+    cuts: Cuts | None,
 ) -> None:
     """Play shape keys. They come before all modifiers, so those in the bake are switched off."""
-    plan = stack.plan(obj)
+    plan, done, mesh = stack.plan(obj), _new_record(obj), obj.data
     baked = [each for each in plan.shaping if each.show_viewport or each.show_render]
-    mesh = obj.data
-    done = Record(
-        keys_in_place=mesh.users - mesh.use_fake_user == 1
-        and not (mesh.shape_keys or mesh.library or mesh.override_library)
-        and all(modifier.type in _DEFORMING for modifier in baked),
-        active_key=(obj.active_shape_key_index, obj.show_only_shape_key),
+    done.keys_in_place = (
+        mesh.users - mesh.use_fake_user == 1
+        and not (cuts or mesh.shape_keys or mesh.library or mesh.override_library)
+        and all(modifier.type in _DEFORMING for modifier in baked)
     )
     if not done.keys_in_place:
-        _swap_in_stand_in(context, obj)
-        done.materials = _material_names(obj.data)
-    for modifier in baked:
-        for name in stack.SWITCHES:
-            done.change(modifier, name, False)
-    _subdivide_for_render(obj, done, plan, len(plan.shaping))
-    done.store(obj)
+        _swap_in_stand_in(context, obj, done, cuts)
+    _switch_off(done, baked)
+    _finish(obj, done, plan, cuts)
     obj.show_only_shape_key = False
     shape_keys.add(obj, first_frame, frames)
+
+
+def show_inside_material(obj: bpy.types.Object) -> None:
+    """Fill the slot of a cut body's inside faces: as it is set, or else as the first slot is."""
+    done, slots = record.read(obj), obj.material_slots
+    if done and done.inside_slot is not None and done.inside_slot < len(slots):
+        slots[done.inside_slot].material = obj.pliant.inside_material or slots[0].material
+        done.inside_material = _names(obj.data.materials)[done.inside_slot]
+        done.store(obj)
 
 
 def detach(obj: bpy.types.Object) -> None:
@@ -59,7 +89,10 @@ def detach(obj: bpy.types.Object) -> None:
     if (done := record.read(obj)) is None:
         return
     for modifier in done.added_modifiers(obj):
+        group = getattr(modifier, "node_group", None)
         obj.modifiers.remove(modifier)
+        if group and not group.users:
+            bpy.data.node_groups.remove(group)
     for modifier, name, value in done.settings_before(obj):
         setattr(modifier, name, value)
     if done.keys_in_place:
@@ -88,6 +121,29 @@ def suspend(obj: bpy.types.Object, undo: ExitStack) -> None:
         override(undo, obj, "show_only_shape_key", done.active_key[1])
 
 
+def _new_record(obj: bpy.types.Object) -> Record:
+    return Record(active_key=(obj.active_shape_key_index, obj.show_only_shape_key))
+
+
+def _switch_off(done: Record, modifiers: list[bpy.types.Modifier]) -> None:
+    for modifier in modifiers:
+        for name in stack.SWITCHES:
+            done.change(modifier, name, False)
+
+
+def _finish(obj: bpy.types.Object, done: Record, plan: stack.Plan, cuts: Cuts | None) -> None:
+    """Add what follows the moving vertices, and keep the record."""
+    if cuts:
+        shaded = any(each.type in _SHADING and each.show_render for each in plan.finishing)
+        keep_normals = not (shaded or plan.render_levels)
+        group = cut_nodes.new_group(f"{obj.name} Pliant Cuts", cuts.first_frame, keep_normals)
+        index = len(plan.shaping) + len(done.added)
+        _insert(obj, done, "Pliant Cuts", "NODES", index).node_group = group
+    _subdivide_for_render(obj, done, plan, len(plan.shaping) + len(done.added))
+    done.store(obj)
+    show_inside_material(obj)
+
+
 def _insert(
     obj: bpy.types.Object, done: Record, name: str, kind: str, index: int
 ) -> bpy.types.Modifier:
@@ -111,7 +167,9 @@ def _subdivide_for_render(
             setattr(extra, name, getattr(plan.shaping[-1], name))
 
 
-def _swap_in_stand_in(context: bpy.types.Context, obj: bpy.types.Object) -> None:
+def _swap_in_stand_in(
+    context: bpy.types.Context, obj: bpy.types.Object, done: Record, cuts: Cuts | None
+) -> None:
     """Give the object a copy of its simulated surface, and keep the artist's mesh aside."""
     with ExitStack() as undo:
         reveal(undo, obj, context.scene)
@@ -123,12 +181,24 @@ def _swap_in_stand_in(context: bpy.types.Context, obj: bpy.types.Object) -> None
     mesh.name = f"{obj.data.name} Pliant"
     obj.pliant.original_mesh, obj.data = obj.data, mesh
     obj.shape_key_clear()
+    if cuts and not mesh.materials:
+        mesh.materials.append(None)
+    done.materials = _names(mesh.materials)
+    if cuts:
+        done.inside_slot = len(mesh.materials)
+        mesh.materials.append(None)
+        cut_mesh.add_cuts(obj, cuts.history, cuts.rest, cuts.mirrored)
 
 
 def _swap_back(obj: bpy.types.Object, done: Record) -> None:
     stand_in, original = obj.data, obj.pliant.original_mesh
-    if _material_names(stand_in) != done.materials and not original.library:
-        _copy_materials(stand_in, original)  # the artist has shaded the object since
+    materials = list(stand_in.materials)
+    if done.inside_slot is not None and done.inside_slot < len(materials):
+        inside = materials.pop(done.inside_slot)
+        if _names([inside]) != [done.inside_material]:
+            obj.pliant.inside_material = inside  # the next bake brings it back
+    if _names(materials) != done.materials and not original.library:
+        _copy_materials(materials, original)  # the artist has shaded the object since
     if stand_in.users == 1:
         shape_keys.remove(obj)
     obj.data, obj.pliant.original_mesh = original, None
@@ -136,12 +206,12 @@ def _swap_back(obj: bpy.types.Object, done: Record) -> None:
         bpy.data.meshes.remove(stand_in)
 
 
-def _material_names(mesh: bpy.types.Mesh) -> list[str]:
-    return [material.name if material else "" for material in mesh.materials]
+def _names(materials: Iterable[bpy.types.Material | None]) -> list[str]:
+    return [material.name if material else "" for material in materials]
 
 
-def _copy_materials(source: bpy.types.Mesh, target: bpy.types.Mesh) -> None:
-    for slot, material in enumerate(source.materials):
+def _copy_materials(materials: list[bpy.types.Material | None], target: bpy.types.Mesh) -> None:
+    for slot, material in enumerate(materials):
         if slot < len(target.materials):
             target.materials[slot] = material
         else:

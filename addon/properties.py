@@ -21,7 +21,7 @@ from bpy.props import (
 
 from ..core.scene.model import Body
 from ..core.scene.presets import DEFAULT_PRESET, load_preset, preset_names
-from . import fitting
+from . import fitting, playback
 
 SETTINGS_VERSION = 1
 
@@ -65,6 +65,10 @@ def _fit_changed(settings: Any, context: bpy.types.Context) -> None:
     fitting.refit_now(settings, context)
 
 
+def _inside_changed(settings: Any, _: bpy.types.Context) -> None:
+    playback.show_inside_material(settings.id_data)
+
+
 class PliantObject(bpy.types.PropertyGroup):
     role: _setting(
         EnumProperty,
@@ -74,6 +78,7 @@ class PliantObject(bpy.types.PropertyGroup):
             ("NONE", "None", "Left out of the bake", 0),
             ("BODY", "Body", "A soft solid in the shape of this mesh", 1),
             ("COLLIDER", "Collider", "Stops bodies from both sides, and may be animated", 2),
+            ("BLADE", "Blade", "Cuts bodies with its loose edges, or else its leading edge", 3),
         ],
         update=_role_changed,
     )
@@ -172,6 +177,28 @@ class PliantObject(bpy.types.PropertyGroup):
             ("neohookean", "Neo-Hookean", "Keeps its volume under large squash and stretch", 0),
             ("corotational", "Corotational", "Linear elasticity that is free to rotate", 1),
         ],
+    )
+    tear_stress: _setting(
+        FloatProperty,
+        "Tear Stress",
+        "The body tears where it is pulled harder than this, in pascals. 0 never tears",
+        min=0,
+        soft_max=1e9,
+        step=100_000,
+        precision=0,
+    )
+    inside_material: _setting(
+        PointerProperty,
+        "Inside",
+        "The material of faces that cuts and tears open. Left empty, it is the object's first",
+        type=bpy.types.Material,
+        update=_inside_changed,
+    )
+    collide: _setting(
+        BoolProperty,
+        "Flats Collide",
+        "The blade's faces push the two sides of a cut apart, and stop other things",
+        default=True,
     )
     friction: _setting(
         FloatProperty,

@@ -20,6 +20,8 @@ class Record:
     keys_in_place: bool = False  # the shape keys are on the artist's own mesh
     materials: list[str] = field(default_factory=list)  # of a stand-in mesh, when it was made
     active_key: tuple[int, bool] = (0, False)  # its index, and whether it alone was shown
+    inside_slot: int | None = None  # the material slot that was added for the faces of cuts
+    inside_material: str = ""  # what Pliant put in that slot
     version: int = VERSION
 
     def added_modifiers(self, obj: bpy.types.Object) -> list[bpy.types.Modifier]:

@@ -9,9 +9,11 @@ import numpy as np
 from ..core.arrays import Floats
 from ..core.bake.job import Job
 from ..core.cache.folder import Bake
+from ..core.cache.history import History
 from ..core.cache.pointcache import write_pc2
 from . import storage
 from .capture import Capture, Target
+from .playback import Cuts
 
 
 class Session:
@@ -19,6 +21,7 @@ class Session:
         self.capture, self.folder, self.scene_uid = capture, folder, scene_uid
         self.bake: Bake | None = None  # set if there are frames worth playing
         self.error: Exception | None = None
+        self.cuts: dict[str, Cuts] = {}  # of each body that has any
         self.cancelled = False
         self._job = Job(capture.scene, folder)
         self._job.start()
@@ -68,11 +71,12 @@ class Session:
     def local_frames(self, target: Target) -> Iterator[Floats]:
         """Each finished frame of a body, in its object's own space at that frame."""
         assert self.bake is not None
+        cuts = self.cuts.get(target.name)
         for index, number in enumerate(self.bake.frames):
-            matrix = target.matrices[min(index, len(target.matrices) - 1)]
-            world = self.bake.vertices(target.name, number)[: target.vertex_count]
-            # An object may be keyed to a scale of zero, which has no true inverse.
-            yield (world - matrix[:3, 3]) @ np.linalg.pinv(matrix[:3, :3]).T
+            world = (
+                cuts.history.vertices(number) if cuts else self.bake.vertices(target.name, number)
+            )
+            yield _local(world, target.matrices[min(index, len(target.matrices) - 1)])
 
     def _prepare(self) -> None:
         """Wait for the frames, then write the files that Mesh Cache modifiers will read."""
@@ -83,11 +87,22 @@ class Session:
         self.bake = bake
         try:
             for index, target in enumerate(self.capture.targets):
+                if changes := bake.cuts(target.name):
+                    history, matrix = History(bake, target.name), target.matrices[0]
+                    rest = _local(history.last.rest_vertices, matrix)
+                    self.cuts[target.name] = Cuts(
+                        history, changes[0], rest, np.linalg.det(matrix) < 0
+                    )
                 if target.output == "CACHE":
                     path = storage.playback_file(self.folder, index)
                     write_pc2(path, self.local_frames(target), len(bake.frames))
         except Exception as error:  # the main thread reports it
             self.bake, self.error = None, error
+
+
+def _local(world: Floats, matrix: Floats) -> Floats:
+    # An object may be keyed to a scale of zero, which has no true inverse.
+    return np.asarray((world - matrix[:3, 3]) @ np.linalg.pinv(matrix[:3, :3]).T, np.float64)
 
 
 current: Session | None = None

@@ -19,6 +19,9 @@ class Track:
         self.unit = evaluation.metres_per_unit(scene)
         self.matrices = [evaluation.world_matrix(obj, graph, self.unit)]
         self.mesh = evaluation.world_mesh(obj, graph, self.unit)
+        with evaluation.evaluated_mesh(obj, graph) as mesh:
+            self.faces = evaluation.face_checksum(mesh) if mesh else 0
+            self.loose_edges = evaluation.loose_edges(mesh) if mesh else np.empty((0, 2), np.int64)
         self.followed = self._vertices_to_follow(graph)
         self._local = evaluation.local_points(obj, graph)[self.followed]
         self._deforms = evaluation.may_deform(obj)
@@ -48,9 +51,9 @@ class Track:
         return None if self._positions is None else Samples(self._frames[0], self._positions)
 
     def _vertices_to_follow(self, graph: bpy.types.Depsgraph) -> Ints:
-        """All of a collider's, and the pinned ones of a body."""
+        """All of a collider's or a blade's, and the pinned ones of a body."""
         settings = self.obj.pliant
-        if settings.role == "COLLIDER":
+        if settings.role != "BODY":
             return np.arange(len(self.mesh.points))
         if not settings.pin_group:
             return np.empty(0, np.int64)
