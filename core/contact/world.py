@@ -78,7 +78,9 @@ class World:
 def _body_surface(body: SoftBody, free_weights: Floats) -> Surface:
     held = np.abs(free_weights).sum(1) < 0.05
     skin, collides = body.skin, body.spec.self_collision
-    return Surface(skin.vertices, skin.triangles, "body", body.size, body.cell, collides, held)
+    return Surface(
+        skin.vertices, skin.triangles, "body", body.size, body.cell, collides, held, skin.parted
+    )
 
 
 def _frame_of(plane: Plane, motion: Motion | None, frame: float) -> Floats:

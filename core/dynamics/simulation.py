@@ -2,16 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from ..arrays import Floats
 from ..contact.resolve import Loads
 from ..contact.visible import VisibleGuard
 from ..contact.world import World
-from ..cutting.topology import Topology
 from ..device.team import use_threads
 from ..errors import Cancelled
 from ..fem.body import SoftBody
@@ -22,22 +19,14 @@ from ..scene.model import Scene
 from .integrators import INTEGRATORS
 from .ledger import Ledger
 from .pace import Pace
-from .state import BodyState
+from .state import BodyState, Snapshot
 from .step import State, System
 from .stepper import Stepper
 
+if TYPE_CHECKING:
+    from .cuts import Cuts
+
 NEWTON_PASSES = 8
-
-
-@dataclass(frozen=True, eq=False)
-class Snapshot:
-    """One body in one frame, numbered as its solid is."""
-
-    nodes: Floats  # (n, 3) m
-    velocities: Floats  # (n, 3) m/s
-    stress: Floats  # (m,) Pa
-    vertices: Floats  # (v, 3) m
-    topology: Topology | None = None  # only in a frame in which a cut changed the body
 
 
 class Simulation:
@@ -54,6 +43,8 @@ class Simulation:
         self.stepper = Stepper(self.system, start, pace, self._ledger)
         self._guard = self.system.world and VisibleGuard(self.system.world)
         self.masses = [body.in_solid_order(body.masses[:, 0], 0.0) for body in self.system.bodies]
+        self._pins = [body.pins for body in self.system.bodies]
+        self._cuts = _cuts(scene, self.stepper)
 
     def __enter__(self) -> Self:
         self._resources.enter_context(single_threaded())
@@ -66,10 +57,19 @@ class Simulation:
 
     def advance(self, cancelled: Callable[[], bool] = lambda: False) -> None:
         """Go on to the next frame."""
+        if self._cuts:
+            self._cuts.begin_frame()
         while self._scene.frame_start + self.stepper.pace.frames == self.frame:
             if cancelled():
                 raise Cancelled
-            self._ledger.counts["steps" if self.stepper.try_step() else "retries"] += 1
+            before, taken = self.stepper.state, self.stepper.try_step()
+            self._ledger.counts["steps" if taken else "retries"] += 1
+            if taken and self._cuts:
+                with self._ledger.timing("cutting"):
+                    self._cuts.after_step(before, self.frame + 1)
+        if self.system is not self.stepper.system:
+            self.system = self.stepper.system
+            self._guard = self.system.world and VisibleGuard(self.system.world)
         self.frame += 1
         self.stepper.look_for_crushes(self.frame)
 
@@ -77,23 +77,36 @@ class Simulation:
         with self._ledger.timing("output"):
             bodies, states = self.system.bodies, self.stepper.state.bodies
             shots = list(map(_snapshot, bodies, states))
+            visibles = [shot.vertices for shot in shots]
+            if self._cuts:
+                self._cuts.steady(visibles)
             if self._guard and self.frame > self._scene.frame_start:
-                visibles = [shot.vertices for shot in shots]
                 self._guard.press_in(visibles, [state.x for state in states], self.frame)
-            for body, shot in zip(bodies, shots, strict=True):
-                body.pins.place_vertices(shot.vertices, self.frame)
+            shots = self._cuts.joined(shots) if self._cuts else shots
+            for pins, shot in zip(self._pins, shots, strict=True):
+                pins.place_vertices(shot.vertices, self.frame)
             return shots
 
     def summary(self) -> dict[str, Any]:
-        bodies = self.system.bodies
-        return {
+        bodies = self.stepper.system.bodies
+        summary = {
             **self._ledger.counts,
             "pcg_iterations": sum(body.factor.iterations for body in bodies),
             "factorisations": sum(body.factor.factorisations for body in bodies),
-            "warnings": [warning for body in bodies for warning in body.pins.warnings]
+            "warnings": [warning for pins in self._pins for warning in pins.warnings]
             + self.stepper.incidents.warnings(),
             "timings": dict(self._ledger.seconds),
         }
+        return self._cuts.added_to(summary) if self._cuts else summary
+
+
+def _cuts(scene: Scene, stepper: Stepper) -> "Cuts | None":
+    parts = [part for body in scene.bodies for part in (body, *body.regions)]
+    if not (scene.blades or any(part.material.tear_stress for part in parts)):
+        return None
+    from .cuts import Cuts  # other scenes load none of its kernels
+
+    return Cuts(scene, stepper)
 
 
 def _system(scene: Scene, solids: Sequence[Solid]) -> System:

@@ -6,10 +6,22 @@ from typing import cast
 import numpy as np
 
 from ..arrays import Floats
+from ..cutting.topology import Topology
 from ..device.vectors import Vec
 from ..fem.body import SoftBody
 from ..fem.mending import Mending
 from ..fem.rigid import RigidFrame
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """One body in one frame, numbered as its solid is."""
+
+    nodes: Floats  # (n, 3) m
+    velocities: Floats  # (n, 3) m/s
+    stress: Floats  # (m,) Pa
+    vertices: Floats  # (v, 3) m
+    topology: Topology | None = None  # only in a frame in which a cut changed the body
 
 
 @dataclass(frozen=True, eq=False)

@@ -26,8 +26,16 @@ from .tets import Tets
 
 
 class SoftBody:
-    def __init__(self, body: Body, solid: Solid, gravity: Triple) -> None:
-        self.spec, self.solid, self.pins = body, solid, Pins(body, solid)
+    def __init__(
+        self,
+        body: Body,
+        solid: Solid,
+        gravity: Triple,
+        pins: Pins | None = None,
+        which: Ints | None = None,
+    ) -> None:
+        """A piece of a cut body is given its `pins`, and `which` material each cell has."""
+        self.spec, self.solid, self.pins = body, solid, pins or Pins(body, solid)
         movable = np.bincount(solid.cells.ravel(), minlength=len(solid.nodes)) > 0
         self._unused = np.flatnonzero(~movable)
         movable[self.pins.nodes] = False
@@ -41,7 +49,8 @@ class SoftBody:
         self.size = float(np.ptp(self.rest, axis=0).max())  # m
         self.visible, self.skin = self._renumbered(solid.visible), self._renumbered(solid.contact)
 
-        cells, which = self._numbers[solid.cells], _materials_of_cells(body, solid)
+        cells = self._numbers[solid.cells]
+        self.cell_materials = which = _materials_of_cells(body, solid) if which is None else which
         materials = [body.material, *(region.material for region in body.regions)]
         self.elements = Tets(self.rest, self.free, cells, solid.volumes, materials, which)
         constants = np.array([(m.density, m.damping_mass, m.young) for m in materials])[which]

@@ -7,6 +7,7 @@ vertices do not span.
 """
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -61,6 +62,14 @@ class Pins:
         for hold, rows in zip(self._holds, self._rows, strict=True):
             targets[rows] = hold.nodes_at(frame)
         return targets
+
+    def on_copies(self, origins: Ints) -> "Pins":
+        """These pins on other nodes, each of which is held as the node in `origins` is."""
+        pins, nodes = copy(self), np.flatnonzero(np.isin(origins, self.nodes))
+        rows, none = np.searchsorted(self.nodes, origins[nodes]), np.empty((0, 3))
+        hold = _Hold(nodes, nodes[:0], lambda frame: self.node_targets(frame)[rows], lambda _: none)
+        pins.nodes, pins._holds, pins._rows = nodes, [hold], [np.arange(len(nodes))]
+        return pins
 
     def place_vertices(self, vertices: Floats, frame: float) -> None:
         """Put the pinned ones among the visible `vertices` exactly on their targets."""

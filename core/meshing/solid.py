@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -13,6 +13,8 @@ class Skin:
     triangles: Ints  # (t, 3) int32
     nodes: Ints  # (v, k) int32, with k = 4 in tetrahedra
     weights: Floats  # (v, k); rows sum to 1 and reproduce `vertices`
+    on_cut: Bools | None = None  # (v,) the vertices on one side of a cut
+    parted: Bools | None = None  # (v,) those of them that can move away from its other side
 
 
 @dataclass(frozen=True, eq=False)

@@ -128,6 +128,6 @@ class _Meshes:
     def _movable(self, touches: Touches) -> Touches:
         layout, movable = self._layout, np.ones(len(touches.ids), bool)
         if len(movable):
-            rest = layout.rest, self._poses.rest_normals
+            rest = layout.rest, self._poses.rest_normals, layout.parted
             mark_movable(*touches, *rest, layout.free, layout.thickness, layout.cells, movable)
         return touches if movable.all() else touches.take(movable)

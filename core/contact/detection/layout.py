@@ -43,6 +43,7 @@ class Layout:
         self.rest = np.concatenate([s.vertices for s in surfaces], dtype=np.float64)
         self.owners = np.repeat(np.arange(len(surfaces)), vertices)
         self.free = self.is_body[self.owners]
+        self.parted = np.zeros(len(self.rest), bool)
         self._triangles = np.concatenate([s.triangles for s in surfaces], dtype=np.int64)
         self._triangles += np.repeat(self.offsets, triangles)[:, None]
         self._still = (kinds == "still")[self.owners]
@@ -53,6 +54,8 @@ class Layout:
                 self._welded[rows] = rows.start + weld(self.rest[rows])
             elif surface.held is not None:
                 self.free[rows] = ~surface.held
+            if surface.parted is not None:
+                self.parted[rows] = surface.parted
         of_bodies = np.repeat(self.is_body, triangles)
         self.corners = self.free & corners_of(self.rest, self._triangles[of_bodies])
         self._seams, self._seam_widths = np.empty(0, np.int64), np.empty(0)

@@ -19,6 +19,7 @@ class Surface:
     cell: float = 0.0  # m, the edge of a body's typical cell
     self_collision: bool = False
     held: Bools | None = None  # (v,) a body's vertices that pins hold entirely
+    parted: Bools | None = None  # (v,) those on a cut's faces, which collide however near at rest
 
 
 @dataclass(frozen=True, eq=False)

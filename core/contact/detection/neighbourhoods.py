@@ -21,6 +21,7 @@ from .touches import SIDE_A, SIDE_B, VERTICES, WEIGHTS
 _SQUARELY = 0.8  # the cosine within which two parts face each other across a gap
 _CREASED = 0.5  # the same for parts that are a cell or more apart
 _WIDEST = 5.0  # cells
+_ON_CUT = 1.8  # of a pair's weights, which add up to 2: both lie on the faces of cuts
 _LEAST_FREE = 0.05  # of a pair's weights, below which pins decide where it goes
 
 # Columns of a node, after the centre of a ball that holds the centres of its triangles.
@@ -112,6 +113,7 @@ def mark_movable(
     values: Floats,
     rest: Floats,
     rest_normals: Floats,
+    parted: Bools,
     free: Bools,
     thicknesses: Floats,
     cells: Floats,
@@ -119,13 +121,15 @@ def mark_movable(
 ) -> None:
     """Which touches a force could part: not those that pins hold, or the body's own shape."""
     for i in range(len(ids)):
-        apart, inward, freedom = ZERO, ZERO, 0.0
+        apart, inward, freedom, on_cut = ZERO, ZERO, 0.0, 0.0
         for k in range(4):
             v, weight = ids[i, VERTICES + k], values[i, WEIGHTS + k]
             apart = add_scaled(apart, weight, load(rest, v))
             inward = add_scaled(inward, -weight, load(rest_normals, v))
             freedom += abs(weight) * free[v]
+            on_cut += abs(weight) * parted[v]
         body, distance = ids[i, SIDE_A], norm(apart)
         squarely = dot(inward, apart) > 2.0 * _SQUARELY * distance
         least = max(REACH * thicknesses[body], 0.0 if squarely else cells[body])
+        least = 0.0 if on_cut > _ON_CUT and dot(inward, inward) > 1.0 else least
         movable[i] = freedom > _LEAST_FREE and (body != ids[i, SIDE_B] or distance > least)

@@ -1,0 +1,151 @@
+"""The cut surface that collides.
+
+Exact cutting leaves slivers, and more vertices than contact needs, so short edges by a cut are
+collapsed. Each inside face is then drawn back into its material by a little, so that two fresh
+faces start as far apart as surfaces rest, and neither push nor pass through each other.
+"""
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..contact.detection.layout import THICKNESS
+from ..device.compiler import inline, routine
+from ..device.vectors import cross, dot, load, norm, sub
+from ..geometry.normals import units
+from ..geometry.tets import FACES
+from ..meshing.solid import Skin
+from .carriers import weights_in
+from .cells import Cells
+from .surface import Surface
+
+KERF = 0.6 * THICKNESS  # of a piece's size, on each side of a cut
+SHORT = (0.1, 0.4, 0.75, 0.75)  # cells: the edges that each pass collapses
+LONGEST = 1.5  # cells
+FREE_TO_OPEN = 0.7  # the share of a vertex that split nodes must carry
+OUTSIDE, INSIDE, FRONT = range(3)  # a vertex collapses only into one that is as far down this list
+
+
+def set_back(surface: Surface, size: float) -> tuple[Floats, Ints]:
+    """The vertices, with those of inside faces drawn back, and the kind of each."""
+    (triangles, inward), places = surface.inside_faces(), surface.places
+    opened, kerf = surface.opened, KERF * size
+    kinds = np.full(len(places), OUTSIDE)
+    kinds[triangles] = INSIDE
+    above, below = opened.triangles[opened.sides > 0, ::-1], opened.triangles[opened.sides < 0]
+    kinds[above[above == below]] = FRONT
+    rows, normals = triangles.ravel(), np.repeat(units(inward), 3, axis=0)
+    shifts = np.zeros_like(places)
+    for _ in range(3):  # where cuts cross, a vertex has up to three faces to clear
+        lacking = kerf - np.einsum("kx,kx->k", shifts[rows], normals)
+        most = np.zeros(len(places))
+        np.maximum.at(most, rows, lacking)
+        worst = np.flatnonzero((lacking == most[rows]) & (lacking > 0.1 * kerf))
+        shifts[rows[worst]] += lacking[worst, None] * normals[worst]
+    return places + shifts * (kinds == INSIDE)[:, None], kinds
+
+
+def contact_skin(surface: Surface, cells: Cells, size: float, cell: float) -> Skin:
+    places, kinds = set_back(surface, size)
+    triangles = surface.opened.triangles[surface.faces]
+    if not len(triangles):
+        return _outline(cells)
+    chains = np.full(len(places), -1), np.empty(triangles.size, np.int64)
+    limits = np.array(SHORT) * cell, LONGEST * cell, 2 * KERF * size
+    _collapse(surface.places, kinds, triangles, *chains, np.full(len(places), -1), *limits)
+    used, triangles = np.unique(triangles[triangles[:, 0] >= 0].ravel(), return_inverse=True)
+    carriers, weights = surface.vertices.carriers[used], surface.vertices.weights[used]
+    inside = kinds[used] == INSIDE
+    weights[inside] = weights_in(cells.nodes[carriers[inside]], places[used[inside]])
+    shares = weights.clip(min=0)
+    free = (shares * cells.parted[carriers]).sum(axis=1) > FREE_TO_OPEN * shares.sum(axis=1)
+    triangles = triangles.reshape(-1, 3).astype(np.int32)
+    return Skin(places[used], triangles, carriers.astype(np.int32), weights, inside, inside & free)
+
+
+def _outline(cells: Cells) -> Skin:
+    """For a piece that none of the surface falls to."""
+    faces = cells.cells[:, FACES].reshape(-1, 3)[cells.twins < 0]
+    used, triangles = np.unique(faces.ravel(), return_inverse=True)
+    carriers = np.repeat(used[:, None], 4, axis=1).astype(np.int32)
+    weights = np.full((len(used), 4), 0.25)
+    return Skin(cells.nodes[used], triangles.reshape(-1, 3).astype(np.int32), carriers, weights)
+
+
+@inline
+def _may_collapse(
+    places: Floats,
+    triangles: Ints,
+    chains: tuple[Ints, Ints],
+    marks: Ints,
+    edge: tuple[int, int, int],
+    longest: float,
+    tolerance: float,
+) -> bool:
+    """Whether moving u to v keeps the shape, turns no triangle over and pinches nothing."""
+    (first, following), (u, v, stamp) = chains, edge
+    here, there = load(places, u), load(places, v)
+    tiny, corner = norm(sub(here, there)) < 2.0 * tolerance, first[v]
+    while corner >= 0:
+        if triangles[corner // 3, 0] >= 0:
+            marks[triangles[corner // 3, (corner + 1) % 3]] = stamp
+        corner = following[corner]
+    corner, shared, wings, unpaired, faces = first[u], 0, 0, 0, 0
+    while corner >= 0:
+        t, k, corner = corner // 3, corner % 3, following[corner]
+        a, b = triangles[t, (k + 1) % 3], triangles[t, (k + 2) % 3]
+        if triangles[t, 0] < 0:
+            continue
+        shared, unpaired, faces = shared + (marks[a] == stamp), unpaired + a - b, faces + 1
+        if a == v or b == v:
+            wings += 1
+        elif not tiny:
+            p, q = load(places, a), load(places, b)
+            before, after = cross(sub(p, here), sub(q, here)), cross(sub(p, there), sub(q, there))
+            span = max(norm(sub(p, there)), norm(sub(q, there)))
+            if (
+                span > max(longest, norm(sub(p, here)), norm(sub(q, here)))
+                or abs(dot(before, sub(there, here))) > tolerance * norm(before)
+                or dot(before, after) <= 0.8 * norm(before) * norm(after)
+                or norm(after) < min(0.15 * span * span, norm(before))
+            ):
+                return False
+    return shared <= wings and (tiny or unpaired == 0) and faces > wings
+
+
+@routine
+def _collapse(
+    places: Floats,
+    kinds: Ints,
+    triangles: Ints,
+    first: Ints,
+    following: Ints,
+    marks: Ints,
+    limits: Floats,
+    longest: float,
+    tolerance: float,
+) -> None:
+    """Collapse edges into one of their ends. A triangle that goes has -1 for its first corner."""
+    for corner in range(len(following)):
+        u = triangles[corner // 3, corner % 3]
+        following[corner], first[u] = first[u], corner
+    stamp = np.int64(0)
+    for limit in limits:
+        for side in range(len(following)):
+            t = side // 3
+            u, v = triangles[t, side % 3], triangles[t, (side + 1) % 3]
+            if triangles[t, 0] < 0 or kinds[v] == OUTSIDE or kinds[u] > kinds[v]:
+                continue
+            length, stamp = norm(sub(load(places, u), load(places, v))), stamp + 1
+            if length > (0.4 * limit if kinds[u] == OUTSIDE else limit) or not _may_collapse(
+                places, triangles, (first, following), marks, (u, v, stamp), longest, tolerance
+            ):
+                continue
+            corner = first[u]
+            while corner >= 0:
+                t, k, after = corner // 3, corner % 3, following[corner]
+                if triangles[t, (k + 1) % 3] == v or triangles[t, (k + 2) % 3] == v:
+                    triangles[t, 0] = -1
+                if triangles[t, 0] >= 0:
+                    triangles[t, k], following[corner], first[v] = v, first[v], corner
+                corner = after
+            first[u] = -1

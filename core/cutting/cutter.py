@@ -1,0 +1,133 @@
+"""Following the blades through the bodies, and deciding when to cut."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import Floats
+from ..fem.body import SoftBody
+from ..scene.model import Scene
+from ..scene.wording import shown
+from .blades import chains_of, edge_at
+from .sheet import Front, Sheet
+from .strokes import REACH, STRIDE, Stroke
+from .whole import Part, Whole
+
+FINEST = 1 / 30  # of a body's size: about how far a cut must advance to be applied
+TURN = 0.2  # the change of a blade's velocity, over its speed, that is a corner of its path
+MOST_ROWS = 2000  # in one step
+
+STILL = "The blade {} never moves, so it cuts nothing. Give it keys, or animate it."
+MISSED = (
+    "The blade {} cut nothing: its edge passed through no body, or only grazed one. "
+    "Check its path and the frame range, or give the body more nodes."
+)
+
+
+class Cutter:
+    """`parts` and their `owners` are in the order of the simulated bodies."""
+
+    def __init__(self, scene: Scene, bodies: Sequence[SoftBody]) -> None:
+        self._scene = scene
+        self.wholes = [Whole(body, scene.frame_start) for body in bodies]
+        self.parts, self.owners = list(map(self._first_part, self.wholes)), list(self.wholes)
+        self._moved: set[int] = set()
+        self._used: set[int] = set()
+        self._turned: set[int] = set()  # since the parts were last asked whether they are due
+
+    def follow(
+        self, start: float, end: float, before: Sequence[Floats], after: Sequence[Floats]
+    ) -> None:
+        """Trace the blades over a step. One that stands still cuts nothing."""
+        for number, blade in enumerate(self._scene.blades):
+            tail, head, beyond = (edge_at(blade, f) for f in (start, end, 2 * end - start))
+            speed = np.abs(head - tail).max()
+            if speed <= 1e-9 * np.ptp(blade.edge, axis=0).max():
+                continue
+            self._moved.add(number)
+            turns = bool(np.abs(beyond - 2 * head + tail).max() > TURN * speed)
+            if turns:
+                self._turned.add(number)
+            for part, x0, x1 in zip(self.parts, before, after, strict=True):
+                for stroke in part.piece.fronts:
+                    if isinstance(stroke, Stroke) and stroke.blade == number:
+                        _sweep(part, stroke, (tail, head), (x0, x1), turns)
+
+    def commit(self, index: int, frame: int, frame_ends: bool) -> bool:
+        """Add to a part's sheet what is due, and say whether it is to be cut."""
+        piece = self.parts[index].piece
+        sheet, last = piece.sheet, frame >= self._scene.frame_end
+        least = min(max(FINEST * sheet.size, sheet.cell / 4), 2 * sheet.cell)
+
+        def is_due(front: Front) -> bool:
+            if not isinstance(front, Stroke):
+                return frame_ends
+            stops = last or front.blade in self._turned or not front.present
+            return frame_ends and (stops or front.progress >= least)
+
+        if not any(is_due(front) and len(front.waiting) for front in piece.fronts):
+            return False
+        known = len(sheet.triangles)
+        for front in piece.fronts:
+            if len(front.waiting) and (front.engaged or piece.would_part(front)):
+                front.commit(sheet, frame)
+                if isinstance(front, Stroke):
+                    self._used.add(front.blade)
+        return len(sheet.triangles) > known
+
+    def settle(self) -> None:
+        """End a frame."""
+        self._turned.clear()
+        for part in self.parts:
+            for front in part.piece.fronts:
+                if isinstance(front, Stroke):
+                    front.settle()
+
+    def warnings(self, frame: float) -> list[str]:
+        """About idle blades, once they have had all the frames to cut in."""
+        return [
+            (MISSED if number in self._moved else STILL).format(shown(blade.name))
+            for number, blade in enumerate(self._scene.blades)
+            if number not in self._used and frame >= self._scene.frame_end
+        ]
+
+    def _first_part(self, whole: Whole) -> Part:
+        sheet = Sheet(whole.uncut.size, whole.uncut.cell)
+        fronts: list[Front] = [
+            Stroke(number, chain)
+            for number, blade in enumerate(self._scene.blades)
+            for chain in chains_of(blade, sheet.spacing)
+        ]
+        return whole.first_part(fronts, sheet)
+
+
+def _sweep(
+    part: Part,
+    stroke: Stroke,
+    edges: tuple[Floats, Floats],
+    nodes: tuple[Floats, Floats],
+    turns: bool,
+) -> None:
+    """Trace one stroke over a step, in rows that are no farther apart than the sheet's points."""
+    sheet, cells = part.piece.sheet, part.piece.cells
+    (tail, head), (x0, x1) = map(stroke.chain.at, edges), nodes
+    both, margin = np.hstack([x0.T, x1.T]), REACH * cells.reach.max()
+    low, high = both.min(axis=1) - margin, both.max(axis=1) + margin
+    near = ((np.maximum(tail, head) > low) & (np.minimum(tail, head) < high)).all(axis=1)
+    if not (near.any() or stroke.present):
+        stroke.travel = np.inf
+        return
+    drift = (x1 - x0).mean(axis=0)
+    travel = np.linalg.norm((head - tail)[near] - drift, axis=1).max(initial=0.0)
+    travel += np.abs(x1 - x0 - drift).max()
+    x0, x1 = x0[part.rows], x1[part.rows]
+    if np.isinf(stroke.travel):
+        stroke.trace(sheet, cells, x0, tail, finish=False)
+    rows = min(max(math.ceil(travel / sheet.spacing), 1), MOST_ROWS)
+    for row in range(1, rows + 1):
+        samples, finish = tail + row / rows * (head - tail), turns and row == rows
+        stroke.slide(samples - (head - tail) / rows, samples)
+        stroke.travel += travel / rows
+        if finish or stroke.travel >= STRIDE * sheet.spacing:
+            stroke.trace(sheet, cells, x0 + row / rows * (x1 - x0), samples, finish)

@@ -1,0 +1,70 @@
+"""All that has been cut in one piece, as triangles in its rest space."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..arrays import Bools, Floats, Ints
+from .crossings import Soup, tremor
+
+# Of the body's size. A blade that runs exactly through vertices, or along a face, passes to one
+# side of them all, and no two points of a sheet lie exactly in line with anything.
+ASIDE, SHAKE = 2e-5 * np.array([0.53, 0.37, 0.76]), 1e-6
+
+
+def no_triangles() -> Ints:
+    return np.empty((0, 3), np.int64)
+
+
+@dataclass(eq=False)
+class Sheet:
+    """Points and triangles are only appended, and arrays are replaced, never changed."""
+
+    size: float  # m, of the whole body
+    cell: float  # m
+    points: Floats = field(default_factory=lambda: np.empty((0, 3)))
+    headings: Floats = field(default_factory=lambda: np.empty((0, 3)))  # how the cut came to each
+    triangles: Ints = field(default_factory=no_triangles)
+    births: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # frames
+
+    @property
+    def spacing(self) -> float:
+        """m between the points."""
+        return min(self.cell / 2, self.size / 40)
+
+    def add_points(self, places: Floats, headings: Floats) -> Ints:
+        numbers = len(self.points) + np.arange(len(places))
+        shaken = places + self.size * (ASIDE + SHAKE * tremor(numbers, 1))
+        self.points = np.vstack([self.points, shaken])
+        self.headings = np.vstack([self.headings, headings])
+        return numbers
+
+    def add_triangles(self, triangles: Ints, frame: int) -> None:
+        self.triangles = np.vstack([self.triangles, triangles])
+        self.births = np.append(self.births, np.full(len(triangles), frame))
+
+    def soup(self, *more: Ints) -> Soup:
+        return Soup(self.points, np.vstack([self.triangles, *more]))
+
+
+@dataclass(eq=False)
+class Front:
+    """Something that adds to a sheet. Its triangles wait until they are known to part cells."""
+
+    waiting: Ints = field(default_factory=no_triangles)
+    engaged: bool = False  # it has parted cells, and is still in the piece
+
+    def commit(self, sheet: Sheet, frame: int) -> None:
+        sheet.add_triangles(self.waiting, frame)
+        self.waiting, self.engaged = no_triangles(), True
+
+    def press_on(self, sheet: Sheet, places: Floats) -> None:
+        """Go a little farther near these places, where the surface still hangs together."""
+        raise NotImplementedError
+
+
+def within(distance: float, points: Floats, places: Floats) -> Bools:
+    """Which points are near any of the places."""
+    from scipy.spatial import KDTree
+
+    return np.asarray(KDTree(places).query(points, distance_upper_bound=distance)[0] < distance)

@@ -1,0 +1,201 @@
+"""A surface of one piece, cut exactly by that piece's sheets and carried by its cells.
+
+It is cut afresh from the body's hull whenever the sheets grow, and its vertices are known again by
+their names. Pieces inherit the whole hull and all the sheets, and own only their part of the result.
+"""
+
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Bools, Floats, Ints
+from ..geometry.graphs import components
+from ..geometry.normals import area_vectors, units
+from ..meshing.solid import Skin
+from .carriers import cells_on_own_side, weights_in
+from .cells import Cells
+from .crossings import COLUMNS, Soup, meetings
+from .hull import Hull
+from .seams import Opened, open_seams
+
+LIFT = 1e-3  # of an inside face's width: how far into the material its anchor lies
+UNKNOWN = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Vertices:
+    """The hull's points, then the wedges."""
+
+    numbers: Ints  # in the whole body, or -1
+    parents: Ints  # the number of the vertex that it stands in for, or -1
+    owned: Ints  # 1 or 0; UNKNOWN while it is new
+    carriers: Ints  # (v, 4) nodes, or -1 where it has none yet
+    weights: Floats  # (v, 4)
+    seen: Bools  # its cell is on its own side of every sheet
+
+    def take(self, rows: Ints) -> "Vertices":
+        """A row of -1 gives a new vertex."""
+        values = [getattr(self, field.name)[rows] for field in fields(self)]
+        for array in values[:4]:
+            array[rows < 0] = -1
+        return Vertices(*values)
+
+
+@dataclass(frozen=True, eq=False)
+class Surface:
+    hull: Hull
+    opened: Opened
+    vertices: Vertices
+    meetings: Ints
+    met: int = 0  # how many triangles the sheets had when it was last cut
+    inherited: int = 0  # and when it became a piece of its own
+
+    @staticmethod
+    def of(skin: Skin, cells: Cells, messy: bool) -> "Surface":
+        hull, given = Hull.of(skin.vertices, skin.triangles, messy), len(skin.vertices)
+        each, none = np.arange(len(hull.drawn)), np.empty(0, np.int64)
+        opened = Opened(hull.drawn, each, np.zeros_like(each), np.empty((0, 3)), none, none)
+        carriers = np.searchsorted(cells.numbers, skin.nodes)
+        ones = np.ones(given, np.int64)
+        vertices = Vertices(np.arange(given), -ones, ones, carriers, skin.weights, ones > 0)
+        vertices = vertices.take(np.append(np.arange(given), np.full(len(hull.places) - given, -1)))
+        vertices.owned[:] = 1
+        return Surface(hull, opened, vertices, np.empty((0, COLUMNS), np.int64))
+
+    @cached_property
+    def places(self) -> Floats:
+        return np.vstack([self.hull.places, self.opened.places])
+
+    @cached_property
+    def faces(self) -> Ints:
+        """The triangles that are this piece's and are drawn, which the lids on holes are not."""
+        sources, sides = self.opened.sources, self.opened.sides
+        owned = self.vertices.owned[self.opened.triangles] @ np.ones(3, np.int64) >= 2
+        return np.flatnonzero(owned & ((sources < self.hull.given[1]) | (sides != 0)))
+
+    @cached_property
+    def shown(self) -> Bools:
+        """The vertices of those triangles, and any others that have a number."""
+        shown = self.vertices.numbers >= 0
+        shown[self.opened.triangles[self.faces]] = True
+        return shown
+
+    def cut(self, sheet: Soup) -> "Surface":
+        """Cut by `sheet`, which begins with the triangles that it was cut by before."""
+        hull, own = self.hull.soup, len(self.hull.drawn)
+        points = np.vstack([hull.points, sheet.points])
+        triangles = np.vstack([hull.triangles, sheet.triangles + len(hull.points)])
+        trees = (hull.tree, 0), (sheet.tree, own)
+        found = [meetings(points, triangles, own + self.met, *tree) for tree in trees]
+        met = np.vstack([self.meetings, *found])
+        opened = open_seams(self.hull, points, triangles, met)
+        rows = _former_rows(self.opened, opened)
+        first = len(hull.points)
+        vertices = self.vertices.take(
+            np.append(np.arange(first), np.where(rows < 0, -1, first + rows))
+        )
+        vertices.carriers[first:][~np.isin(opened.names, self.opened.names)] = -1
+        grown = Surface(self.hull, opened, vertices, met, len(sheet.triangles), self.inherited)
+        vertices.owned[:] = grown._ownership() if self.inherited else 1
+        return grown
+
+    def embedded(self, cells: Cells, sheet: Soup, changed: Bools) -> "Surface":
+        """With new cells for the vertices that have none, or that rest on `changed` nodes."""
+        vertices = self.vertices.take(np.arange(len(self.places)))
+        stale = (vertices.carriers[:, 0] < 0) | changed[vertices.carriers].any(axis=1)
+        rows = np.flatnonzero(stale & (self.shown | (vertices.owned > 0)))
+        if len(rows):
+            places, margin = self.places[rows], 3 * cells.reach.max()
+            low, high = places.min(0) - margin, places.max(0) + margin
+            near = cells.at(((cells.nodes > low) & (cells.nodes < high)).all(axis=1))
+            near = near if len(near) else np.arange(len(cells.cells))
+            found, vertices.seen[rows] = cells_on_own_side(
+                cells.nodes,
+                cells.cells[near],
+                cells.probes[near],
+                sheet,
+                places,
+                self._anchors()[rows],
+            )
+            vertices.carriers[rows] = corners = cells.cells[near[found]]
+            vertices.weights[rows] = weights_in(cells.nodes[corners], places)
+        return replace(self, vertices=vertices)
+
+    def owners(self, pieces: Ints) -> tuple[Ints, Floats]:
+        """The piece of each vertex, given that of each node; and where they still hang together.
+
+        A closed part goes as a whole to the piece that carries most of it, unless it is the
+        greater part of another piece's surface too.
+        """
+        vertices, triangles, count = self.vertices, self.opened.triangles, pieces.max() + 1
+        live = (vertices.carriers[:, 0] >= 0) & (self.shown | (vertices.owned > 0))
+        own = np.where(live, pieces[vertices.carriers[:, 0]], -1)
+        parts = self._parts(live)
+        votes = np.zeros((parts.max() + 1, count))
+        np.add.at(votes, (parts[live], own[live]), np.where(vertices.seen[live], 1.0, 1e-6))
+        claims = (votes > 0.5 * votes.sum(axis=0)) & (votes >= 1.0)
+        claims[np.arange(len(votes)), votes.argmax(axis=1)] = True
+        owners = np.where(claims[parts, own] | ~live, own, votes.argmax(axis=1)[parts])
+        corners = owners[triangles]
+        torn = (corners != np.roll(corners, 1, axis=1)).any(axis=1) & (corners >= 0).all(axis=1)
+        return owners, self.places[triangles[torn]].mean(axis=1)
+
+    def only(self, mine: Bools, kept: Bools) -> "Surface":
+        """The surface of a piece that has `mine` of the vertices and the `kept` nodes."""
+        old = self.vertices
+        carried = mine & (old.carriers[:, 0] >= 0) & kept[old.carriers].all(axis=1)
+        vertices = Vertices(
+            np.where(mine, old.numbers, -1),
+            np.where(mine | (old.numbers < 0), old.parents, old.numbers),
+            old.owned * mine,
+            np.where(carried[:, None], (np.cumsum(kept) - 1)[old.carriers], -1),
+            old.weights,
+            old.seen,
+        )
+        return replace(self, vertices=vertices, inherited=self.met)
+
+    def inside_faces(self) -> tuple[Ints, Floats]:
+        """This piece's inside faces, and their areas as vectors that point into the material."""
+        triangles = self.opened.triangles[self.faces[self.opened.sides[self.faces] != 0]]
+        return triangles, -area_vectors(self.places, triangles)
+
+    def _anchors(self) -> Floats:
+        """For each vertex, a point nearby that is plainly in the same wedge of material."""
+        anchors, (triangles, inward) = self.places.copy(), self.inside_faces()
+        areas = np.linalg.norm(inward, axis=1)
+        lifted = self.places[triangles].mean(1) + LIFT * np.sqrt(areas)[:, None] * units(inward)
+        order = np.argsort(-areas, kind="stable")
+        rows, first = np.unique(triangles[order].ravel(), return_index=True)
+        anchors[rows] = lifted[order[first // 3]]
+        return anchors
+
+    def _parts(self, among: Bools, *more: Ints) -> Ints:
+        """Label the vertices by what edges, welds and `more` pairs join, `among` some of them."""
+        triangles, leaders = self.opened.triangles, self.hull.leaders
+        edges = np.array([triangles.ravel(), np.roll(triangles, 1, axis=1).ravel()])
+        pairs = np.hstack([edges, [np.arange(len(leaders)), leaders], *more])
+        return components(len(among), *pairs[:, among[pairs[0]] & among[pairs[1]]])
+
+    def _ownership(self) -> Ints:
+        """A new vertex belongs with the old ones that it was joined to before this piece's cuts."""
+        opened, owned = self.opened, self.vertices.owned
+        recent = opened.sources >= len(self.hull.drawn) + self.inherited
+        backs = opened.triangles[recent & (opened.sides > 0), 2]
+        backs = np.array([backs, opened.triangles[recent & (opened.sides < 0), 0]])
+        verdicts = []
+        for status in (1, 0):
+            parts = self._parts((owned == status) | (owned == UNKNOWN), backs)
+            verdicts.append(np.bincount(parts, owned == status)[parts] > 0)
+        return np.where(owned == UNKNOWN, verdicts[0] | ~verdicts[1], owned)
+
+
+def _former_rows(old: Opened, new: Opened) -> Ints:
+    """Which old wedge each new one is, or -1. One that has split lives on in one of its parts."""
+    rows = np.full(len(new.names), -1)
+    _, was, now = np.intersect1d(old.names, new.names, return_indices=True)
+    rows[now] = was
+    gone, fresh = np.setdiff1d(np.arange(len(old.names)), was), np.flatnonzero(rows < 0)
+    _, was, now = np.intersect1d(old.point_names[gone], new.point_names[fresh], return_indices=True)
+    rows[fresh[now]] = gone[was]
+    return rows

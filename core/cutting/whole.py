@@ -1,0 +1,167 @@
+"""One named body as its pieces: the numbers that they share, and what is handed out of them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..fem.body import SoftBody
+from ..geometry.embedding import carry
+from ..meshing.solid import Skin, Solid
+from .cells import Cells
+from .contact_skin import contact_skin, set_back
+from .piece import Piece
+from .sheet import Front, Sheet
+from .surface import Surface
+from .topology import Topology
+
+FADE = 0.6  # what is left, a frame later, of the step that a vertex took when it changed its cell
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """A piece as it is simulated."""
+
+    piece: Piece
+    body: SoftBody
+    rows: Ints  # of the piece's nodes among the body's
+    vertices: Ints  # the numbers of the body's visible vertices
+
+
+class Whole:
+    def __init__(self, body: SoftBody, first_frame: int) -> None:
+        self.uncut, self._first_frame = body, first_frame
+        self.cuts = 0  # how often it has changed
+        self.node_count = len(body.solid.nodes)
+        self.rest_vertices = body.solid.visible.vertices
+        self._origins = np.full(len(self.rest_vertices), -1)
+        self._lags = np.zeros_like(self.rest_vertices)  # m
+        spec = body.spec
+        self.materials = [spec.material, *(region.material for region in spec.regions)]
+
+    def first_part(self, fronts: list[Front], sheet: Sheet) -> Part:
+        body = self.uncut
+        piece = Piece(Cells.of(body.solid, body.cell_materials), sheet, fronts)
+        return Part(piece, body, np.argsort(body.order), np.arange(len(self.rest_vertices)))
+
+    def cut(self, part: Part, fields: Floats, frame: int) -> list[tuple[Part, Floats]]:
+        """Cut a part along what its sheet has gained.
+
+        `fields` are values at its body's nodes, positions first. The new parts get theirs.
+        """
+        piece, solid = part.piece, self.uncut.solid
+        if not piece.surfaces:
+            visible = Surface.of(solid.visible, piece.cells, solid.visible is not solid.contact)
+            piece = replace(
+                piece, surfaces=(visible, Surface.of(solid.contact, piece.cells, False))
+            )
+        before = np.full_like(self.rest_vertices, np.nan)
+        before[part.vertices] = _visible(part.body, fields)
+        held = part.rows >= part.body.free
+        densities = np.array([material.density for material in self.materials])
+        piece, fields = piece.cut(fields[part.rows], held, densities, self.node_count)
+        self.node_count += len(fields) - len(part.rows)
+        self.cuts += 1
+        parts = []
+        for child, nodes in piece.separated(frame):
+            self._number(child.surfaces[0])
+            part = self._part(child)
+            parts.append((part, fields[nodes][part.body.order]))
+        self._hide_steps(before, parts)
+        return parts
+
+    def gather(self, parts: Sequence[Part], values: Sequence[Floats], unused: Floats) -> Floats:
+        """Values at the nodes of the parts' bodies, in the whole's numbering."""
+        result = np.empty((self.node_count, *unused.shape[1:]))
+        result[: len(unused)] = unused
+        for part, own in zip(parts, values, strict=True):
+            result[part.piece.cells.numbers] = own[part.rows]
+        return result
+
+    def lags(self, part: Part) -> Floats:
+        """What is added to a part's visible vertices, so that none of them jumps."""
+        return self._lags[part.vertices]
+
+    def fade(self) -> None:
+        self._lags *= FADE
+
+    def topology(self, parts: Sequence[Part]) -> Topology:
+        bodies, solid = [part.body for part in parts], self.uncut.solid
+        cells = np.empty_like(solid.cells)
+        triangles, sources, births = [], [], []
+        for part in parts:
+            piece, visible = part.piece, part.piece.surfaces[0]
+            cells[piece.cells.places] = piece.cells.numbers[piece.cells.cells]
+            triangles.append(visible.vertices.numbers[visible.opened.triangles[visible.faces]])
+            source, own = visible.opened.sources[visible.faces], len(visible.hull.drawn)
+            sources.append(np.where(source < own, source, -1))
+            born = piece.sheet.births[(source - own).clip(min=0)]
+            births.append(np.where(source < own, self._first_frame, born))
+        return Topology(
+            self.gather(parts, [body.rest for body in bodies], solid.nodes),
+            self.gather(parts, [body.masses[:, 0] for body in bodies], np.zeros(len(solid.nodes))),
+            cells,
+            self.rest_vertices,
+            self._origins,
+            np.concatenate(triangles).astype(np.int32),
+            np.concatenate(sources),
+            np.concatenate(births),
+        )
+
+    def _number(self, surface: Surface) -> None:
+        """Give numbers to the vertices that a surface shows for the first time."""
+        vertices, first = surface.vertices, len(surface.hull.places)
+        rows = np.flatnonzero(surface.shown & (vertices.numbers < 0))
+        vertices.numbers[rows] = numbers = len(self.rest_vertices) + np.arange(len(rows))
+        wedges = first + np.flatnonzero(vertices.numbers[first:] >= 0)
+        point = np.unique(surface.opened.point_names[wedges - first], return_inverse=True)[1]
+        eldest, origins = np.full(len(wedges), np.iinfo(np.int64).max), vertices.numbers.copy()
+        np.minimum.at(eldest, point, vertices.numbers[wedges])
+        origins[wedges] = eldest[point]
+        origins = np.where(origins[rows] < numbers, origins[rows], vertices.parents[rows])
+        self.rest_vertices = np.vstack([self.rest_vertices, surface.places[rows]])
+        self._origins = np.append(self._origins, origins)
+        self._lags = np.vstack([self._lags, self._lags_of(origins)])
+
+    def _lags_of(self, numbers: Ints) -> Floats:
+        known = (numbers >= 0) & (numbers < len(self._lags))
+        return np.asarray(self._lags[numbers * known] * known[:, None])
+
+    def _part(self, piece: Piece) -> Part:
+        cells, (visible, contact), uncut = piece.cells, piece.surfaces, self.uncut
+        size, shown, vertices = (
+            float(np.ptp(cells.nodes, axis=0).max()),
+            visible.shown,
+            visible.vertices,
+        )
+        # Set back, a vertex is nearest to the contact skin on its own side of a cut.
+        skin = Skin(
+            set_back(visible, size)[0][shown],
+            (np.cumsum(shown) - 1)[visible.opened.triangles[visible.faces]].astype(np.int32),
+            vertices.carriers[shown].astype(np.int32),
+            vertices.weights[shown],
+        )
+        solid = Solid(
+            cells.nodes,
+            cells.cells.astype(np.int32),
+            cells.volumes,
+            skin,
+            contact_skin(contact, cells, size, uncut.cell),
+        )
+        pins = uncut.pins.on_copies(cells.origins)
+        body = SoftBody(uncut.spec, solid, uncut.gravity, pins, cells.materials)
+        return Part(piece, body, np.argsort(body.order), vertices.numbers[shown])
+
+    def _hide_steps(self, before: Floats, parts: Sequence[tuple[Part, Floats]]) -> None:
+        for part, fields in parts:
+            known = np.where(
+                part.vertices < len(before), part.vertices, self._origins[part.vertices]
+            )
+            rows = np.flatnonzero((known >= 0) & (known < len(before)))
+            steps = before[known[rows]] - _visible(part.body, fields)[rows]
+            self._lags[part.vertices[rows]] += np.nan_to_num(steps)
+
+
+def _visible(body: SoftBody, fields: Floats) -> Floats:
+    return carry(body.visible.nodes, body.visible.weights, fields[:, :3])
