@@ -62,7 +62,8 @@ def new_group(name: str, first_cut: int, keep_normals: bool) -> bpy.types.NodeTr
     mesh = build.out("GeometryNodeSeparateGeometry", shown, domain="FACE")
     uncut = build.math("LESS_THAN", time, first_cut)
     choice = {"Switch": uncut, "True": mesh, "False": _shaded(build, mesh, keep_normals)}
-    build.node("NodeGroupOutput", {0: build.out("GeometryNodeSwitch", choice)})
+    mesh = build.out("GeometryNodeSwitch", choice, input_type="GEOMETRY")
+    build.node("NodeGroupOutput", {0: mesh})
     return tree
 
 

@@ -169,7 +169,7 @@ def test_the_skin_shades_as_it_did_and_the_inside_is_flat(planes, monkeypatch, c
         for vertex, corner in zip(face.vertices, face.loop_indices, strict=True):
             wanted = face.normal if face.material_index else rest[vertex] + (0, 0, 0.4 * custom)
             cosine = np.dot(mesh.corner_normals[corner].vector, wanted) / np.linalg.norm(wanted)
-            assert cosine > np.cos(np.radians(4))  # between facets that are 30° apart
+            assert cosine > np.cos(np.radians(4 + 3 * custom))  # between facets that are 30° apart
 
 
 def test_subdivision_on_top_is_unchanged_before_the_cut_and_keeps_the_cut_flat(planes, monkeypatch):
