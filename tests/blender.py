@@ -67,6 +67,23 @@ def seen(obj, frame):
     return points
 
 
+def shown(obj, frame, subframe=0.0):
+    bpy.context.scene.frame_set(frame, subframe=subframe)
+    return obj.evaluated_get(bpy.context.evaluated_depsgraph_get()).data
+
+
+def closed_pieces(mesh):
+    """How many there are, if each is a closed surface with no handles, and their volume."""
+    import bmesh  # it exists only once bpy has been imported
+
+    whole = bmesh.new()
+    whole.from_mesh(mesh)
+    assert all(edge.is_contiguous for edge in whole.edges)
+    return (len(whole.verts) - len(whole.edges) + len(whole.faces)) / 2, whole.calc_volume(
+        signed=True
+    )
+
+
 def drop(frame):
     """How far anything has fallen by `frame`, as a vector."""
     scene = bpy.context.scene

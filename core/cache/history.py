@@ -5,7 +5,6 @@ outside rides on the triangle that it will split, and any other point in the cel
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -17,8 +16,7 @@ NEVER = 2**24  # the death of what lasts; float32 holds it exactly
 _NEARBY_CELLS = 8
 
 
-@dataclass(frozen=True, eq=False)
-class Lives:
+class Lives(NamedTuple):
     """Every triangle that any frame shows. The uncut ones come first, in order."""
 
     triangles: Ints  # (t, 3)
@@ -42,25 +40,16 @@ class History:
     def __init__(self, bake: Bake, name: str) -> None:
         self._bake, self._name = bake, name
         self.last = bake.frame(name, bake.frames.start)  # as the last cut left it
-        count = len(self.last.triangles)
         self._riders: list[_Riders] = []
-        rows, births = [_rows(self.last)], [np.full(count, -NEVER)]
-        shown, deaths = np.arange(count), np.full(count, NEVER)
+        count = len(self.last.triangles)
+        self.lives = Lives(*_born(self.last, np.arange(count), -NEVER))
         cells: list[Ints] = [np.zeros(len(self.last.vertices), np.int64)]
         for number in bake.cuts(name):
             before, self.last = self.last, bake.frame(name, number)
-            earlier = find_rows(_rows(self.last), _rows(before))
-            new = np.flatnonzero(earlier < 0)
-            deaths[np.delete(shown, earlier[earlier >= 0])] = number
-            shown = shown[earlier]
-            shown[new] = len(deaths) + np.arange(len(new))
-            rows.append(_rows(self.last)[new])
-            births.append(np.full(len(new), number))
-            deaths = np.concatenate([deaths, np.full(len(new), NEVER)])
+            self.lives = _continued(self.lives, self.last, number)
             self._riders.append(_riders(number, before, self.last))
             cells.append(_holding_cells(self.last, len(before.vertices)))
-        table, self._cells = np.concatenate(rows), np.concatenate(cells)
-        self.lives = Lives(table[:, :3], table[:, 3], np.concatenate(births), deaths)
+        self._cells = np.concatenate(cells)
 
     def frames(self) -> Iterator[Floats]:
         """Where all the vertices are, in each frame of the bake."""
@@ -87,13 +76,21 @@ def mixed(values: Floats, rows: Ints, weights: Floats) -> Floats:
 
 def triangle_weights(corners: Floats, points: Floats) -> Floats:
     """The barycentric coordinates of points in (p, 3, 3) triangles, which may have no area."""
-    sides = (corners[:, 1:] - corners[:, :1]).transpose(0, 2, 1)
-    shares = np.einsum("pkx,px->pk", np.linalg.pinv(sides, 1e-10), points - corners[:, 0])
+    sides = corners[:, 1:] - corners[:, :1]
+    normals = np.cross(sides[:, 0], sides[:, 1])
+    squares = np.square(normals).sum(axis=1)
+    flat = squares <= 1e-20 * np.square(sides).sum(axis=(1, 2)) ** 2
+    duals = np.stack([np.cross(sides[:, 1], normals), np.cross(normals, sides[:, 0])], axis=1)
+    duals /= np.where(flat, 1.0, squares)[:, None, None]
+    duals[flat] = np.linalg.pinv(sides[flat].transpose(0, 2, 1), 1e-8)
+    shares = np.einsum("pkx,px->pk", duals, points - corners[:, 0])
     return np.column_stack([1 - shares.sum(axis=1), shares])
 
 
 def find_rows(rows: Ints, among: Ints) -> Ints:
     """Where each row stands in `among`, or -1. Rows that repeat are paired in order."""
+    if not len(rows):
+        return np.empty(0, np.int64)
     both = np.concatenate([among, rows])
     order = np.lexsort(both.T)
     starts = np.flatnonzero(np.append(True, np.diff(both[order], axis=0).any(axis=1)))
@@ -105,8 +102,27 @@ def find_rows(rows: Ints, among: Ints) -> Ints:
     return found[len(among) :]
 
 
-def _rows(frame: Frame) -> Ints:
-    return np.column_stack([frame.triangles, frame.triangle_sources])
+def _born(frame: Frame, which: Ints, number: int) -> tuple[Ints, Ints, Ints, Ints]:
+    births, deaths = np.full(len(which), number), np.full(len(which), NEVER)
+    return frame.triangles[which], frame.triangle_sources[which], births, deaths
+
+
+def _continued(lives: Lives, frame: Frame, number: int) -> Lives:
+    """The lives up to a frame in which the body changed."""
+    sources, alive = frame.triangle_sources, lives.deaths == NEVER
+    # Most triangles are still the uncut ones, and are known without sorting.
+    uncut = (sources >= 0) & alive[sources] & (lives.triangles[sources] == frame.triangles).all(1)
+    missing = alive.copy()
+    missing[sources[uncut]] = False
+    old, new = np.flatnonzero(missing), np.flatnonzero(~uncut)
+    found = find_rows(
+        np.column_stack([frame.triangles[new], sources[new]]),
+        np.column_stack([lives.triangles[old], lives.sources[old]]),
+    )
+    missing[old[found[found >= 0]]] = False
+    earlier = lives._replace(deaths=np.where(missing, number, lives.deaths))
+    added = _born(frame, new[found < 0], number)
+    return Lives._make(np.concatenate(pair) for pair in zip(earlier, added, strict=True))
 
 
 def _riders(number: int, before: Frame, after: Frame) -> _Riders:

@@ -65,10 +65,10 @@ def depth_in(shape: Mesh | Plane, points: Floats, least: float = 0.0) -> float:
 def deepest(bake: Bake, hollow: Collection[str] = ()) -> tuple[float, str]:
     """The deepest that a visible vertex sinks into anything else, in body sizes, and where."""
     sizes = {name: size_of(bake, name) for name in bake.bodies}
-    triangles = {name: bake.frame(name, bake.frames[0]).triangles for name in bake.bodies}
     worst = (0.0, "nothing sinks")
     for number in bake.frames:
-        bodies = {name: Mesh(bake.vertices(name, number), triangles[name]) for name in bake.bodies}
+        frames = {name: bake.frame(name, number) for name in bake.bodies}
+        bodies = {name: Mesh(frame.vertices, frame.triangles) for name, frame in frames.items()}
         shapes = {**bake.colliders(number), **bodies}
         for name, other in permutations(shapes, 2):
             if name in bodies and other not in hollow:

@@ -1,4 +1,4 @@
-"""Playing cuts. Most bakes here are sliced by planes in place of the solver, to be exact."""
+"""Playing cuts. The bodies are sliced by planes in place of the solver, to be exact."""
 
 import json
 import subprocess
@@ -8,7 +8,7 @@ import bpy
 import numpy as np
 import pytest
 import sliced
-from blender import cube, group, seen, state
+from blender import closed_pieces, cube, group, seen, shown, state
 
 from pliant import open_bake
 from pliant.addon import baking, storage
@@ -61,27 +61,10 @@ def planes(monkeypatch):
     return chosen
 
 
-def shown(obj, frame, subframe=0.0):
-    bpy.context.scene.frame_set(frame, subframe=subframe)
-    return obj.evaluated_get(bpy.context.evaluated_depsgraph_get()).data
-
-
 def values(mesh, name):
     field = {"FLOAT2": "vector", "FLOAT_VECTOR": "vector", "FLOAT_COLOR": "color"}
     layer = mesh.attributes[name]
     return np.array([getattr(item, field.get(layer.data_type, "value")) for item in layer.data])
-
-
-def closed_pieces(mesh):
-    """How many there are, if each is a closed surface with no handles, and their volume."""
-    import bmesh  # it exists only once bpy has been imported
-
-    whole = bmesh.new()
-    whole.from_mesh(mesh)
-    assert all(edge.is_contiguous for edge in whole.edges)
-    return (len(whole.verts) - len(whole.edges) + len(whole.faces)) / 2, whole.calc_volume(
-        signed=True
-    )
 
 
 def ball():
