@@ -63,7 +63,7 @@ def _triple_points(
 ) -> tuple[Ints, Floats, Ints]:
     """Where three triangles meet: those three, the place, and the meetings of each two, or -1."""
     order = np.lexsort((meetings[:, EARLIER], meetings[:, LATER]))
-    later, earlier = meetings[order, :START].T
+    later = meetings[order, LATER]
     one, step = expand(np.searchsorted(later, later, side="right") - np.arange(len(later)) - 1)
     one, other = order[one], order[one + step + 1]
     apart = (ends[one, :, None] != ends[other, None]).all(axis=(1, 2))

@@ -15,7 +15,7 @@ OVERSHOOT = 0.2  # of the spacing: chains that end at a junction cross there
 
 @dataclass(frozen=True, eq=False)
 class Chain:
-    """A part of an edge that has no branches. Each sample lies between two of the blade's points."""
+    """A part of an edge without branches. Each sample lies between two of the blade's points."""
 
     ends: Ints  # (k, 2)
     shares: Floats  # (k, 1)

@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..contact.detection.layout import THICKNESS
 from ..device.compiler import inline, routine
-from ..device.vectors import cross, dot, load, norm, sub
+from ..device.vectors import Vec, cross, dot, load, norm, sub
 from ..geometry.normals import units
 from ..geometry.tets import FACES
 from ..meshing.solid import Skin
@@ -18,8 +18,8 @@ from .carriers import weights_in
 from .cells import Cells
 from .surface import Surface
 
-KERF = 0.6 * THICKNESS  # of a piece's size, on each side of a cut
-SHORT = (0.1, 0.4, 0.75, 0.75)  # cells: the edges that each pass collapses
+KERF = 2 * THICKNESS  # of a piece's size, on each side of a cut
+SHORT = (0.1, 0.25, 0.5, 0.9, 0.9)  # cells: the edges that each pass collapses
 LONGEST = 1.5  # cells
 FREE_TO_OPEN = 0.7  # the share of a vertex that split nodes must carry
 OUTSIDE, INSIDE, FRONT = range(3)  # a vertex collapses only into one that is as far down this list
@@ -50,7 +50,7 @@ def contact_skin(surface: Surface, cells: Cells, size: float, cell: float) -> Sk
     if not len(triangles):
         return _outline(cells)
     chains = np.full(len(places), -1), np.empty(triangles.size, np.int64)
-    limits = np.array(SHORT) * cell, LONGEST * cell, 2 * KERF * size
+    limits = np.array(SHORT) * cell, LONGEST * cell, KERF * size
     _collapse(surface.places, kinds, triangles, *chains, np.full(len(places), -1), *limits)
     used, triangles = np.unique(triangles[triangles[:, 0] >= 0].ravel(), return_inverse=True)
     carriers, weights = surface.vertices.carriers[used], surface.vertices.weights[used]
@@ -74,42 +74,51 @@ def _outline(cells: Cells) -> Skin:
 @inline
 def _may_collapse(
     places: Floats,
+    kinds: Ints,
     triangles: Ints,
     chains: tuple[Ints, Ints],
     marks: Ints,
     edge: tuple[int, int, int],
     longest: float,
-    tolerance: float,
+    kerf: float,
 ) -> bool:
     """Whether moving u to v keeps the shape, turns no triangle over and pinches nothing."""
     (first, following), (u, v, stamp) = chains, edge
     here, there = load(places, u), load(places, v)
-    tiny, corner = norm(sub(here, there)) < 2.0 * tolerance, first[v]
+    corner = first[v]
     while corner >= 0:
         if triangles[corner // 3, 0] >= 0:
             marks[triangles[corner // 3, (corner + 1) % 3]] = stamp
         corner = following[corner]
     corner, shared, wings, unpaired, faces = first[u], 0, 0, 0, 0
+    keeps_shape, worst_before, worst_after = True, 1.0, 1.0
     while corner >= 0:
         t, k, corner = corner // 3, corner % 3, following[corner]
         a, b = triangles[t, (k + 1) % 3], triangles[t, (k + 2) % 3]
         if triangles[t, 0] < 0:
             continue
         shared, unpaired, faces = shared + (marks[a] == stamp), unpaired + a - b, faces + 1
+        p, q = load(places, a), load(places, b)
+        (before, was), (after, span) = _measure(here, p, q), _measure(there, p, q)
+        worst_before = min(worst_before, norm(before) / (was * was))
         if a == v or b == v:
             wings += 1
-        elif not tiny:
-            p, q = load(places, a), load(places, b)
-            before, after = cross(sub(p, here), sub(q, here)), cross(sub(p, there), sub(q, there))
-            span = max(norm(sub(p, there)), norm(sub(q, there)))
-            if (
-                span > max(longest, norm(sub(p, here)), norm(sub(q, here)))
-                or abs(dot(before, sub(there, here))) > tolerance * norm(before)
-                or dot(before, after) <= 0.8 * norm(before) * norm(after)
-                or norm(after) < min(0.15 * span * span, norm(before))
-            ):
-                return False
-    return shared <= wings and (tiny or unpaired == 0) and faces > wings
+            continue
+        worst_after = min(worst_after, norm(after) / (span * span))
+        # A cut's face must not use up the kerf, and a sliver's normal counts for little.
+        leeway = (0.5 if min(kinds[u], kinds[a], kinds[b]) > OUTSIDE else 1.0) * kerf
+        keeps_shape &= span <= max(longest, was) and dot(before, after) > 0.0
+        if norm(before) > kerf * was:
+            keeps_shape &= abs(dot(before, sub(there, here))) < leeway * norm(before)
+            keeps_shape &= dot(before, after) > 0.8 * norm(before) * norm(after)
+    keeps_shape &= unpaired == 0 and worst_after > min(0.2, 0.7 * worst_before)
+    return shared <= wings < faces and (keeps_shape or norm(sub(here, there)) < kerf)
+
+
+@inline
+def _measure(a: Vec, b: Vec, c: Vec) -> tuple[Vec, float]:
+    """A triangle's normal, as long as twice its area, and its longest side."""
+    return cross(sub(b, a), sub(c, a)), max(norm(sub(b, a)), norm(sub(c, b)), norm(sub(a, c)))
 
 
 @routine
@@ -122,7 +131,7 @@ def _collapse(
     marks: Ints,
     limits: Floats,
     longest: float,
-    tolerance: float,
+    kerf: float,
 ) -> None:
     """Collapse edges into one of their ends. A triangle that goes has -1 for its first corner."""
     for corner in range(len(following)):
@@ -136,8 +145,8 @@ def _collapse(
             if triangles[t, 0] < 0 or kinds[v] == OUTSIDE or kinds[u] > kinds[v]:
                 continue
             length, stamp = norm(sub(load(places, u), load(places, v))), stamp + 1
-            if length > (0.4 * limit if kinds[u] == OUTSIDE else limit) or not _may_collapse(
-                places, triangles, (first, following), marks, (u, v, stamp), longest, tolerance
+            if length > (0.5 * limit if kinds[u] == OUTSIDE else limit) or not _may_collapse(
+                places, kinds, triangles, (first, following), marks, (u, v, stamp), longest, kerf
             ):
                 continue
             corner = first[u]

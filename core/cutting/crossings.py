@@ -42,7 +42,7 @@ class Soup:
 
 
 def meetings(points: Floats, triangles: Ints, first: int, tree: Tree, offset: int) -> Ints:
-    """Where the triangles from `first` on meet earlier ones, which `tree` holds from `offset` on."""
+    """Where triangles from `first` on meet earlier ones, those in `tree` from `offset` on."""
     found = np.empty((8 * (len(triangles) - first), COLUMNS), np.int64)
     boxes = element_boxes(points, triangles[first:])
     while (count := _meet(points, triangles, first, boxes, *tree, offset, found)) > len(found):

@@ -70,7 +70,7 @@ def open_seams(hull: Hull, points: Floats, triangles: Ints, meetings: Ints) -> O
 
 
 def _wedges(parts: Ints, sources: Ints, sides: Ints, links: Ints, pairs: Ints, own: int) -> Ints:
-    """Label the corners. Faces join along an edge where they are on one side of each sheet there."""
+    """Label the corners. Faces join at an edge if they are on one side of each sheet there."""
     tails, heads = parts.ravel(), np.roll(parts, -1, axis=1).ravel()
     keys, edge = np.unique(
         np.append(pair_keys(tails, heads), pair_keys(*links.T)), return_inverse=True

@@ -33,9 +33,10 @@ class Stroke(Front):
         self.travel = np.inf  # m, at most, since it was last traced
         self.present = False  # some sample is within reach of the piece
         self._tips = np.full(count, -1)  # the last point of each sample's line
-        self._deepest = np.full(count, -1)  # the last one that was committed in the material
+        self._deepest = np.full(count, -1)  # the same, when the edge last cut material
+        self._committed = self._deepest
         self._last = np.full((count, 3), np.nan)  # where each sample was
-        self._inside, self._in_cut = np.zeros(count, bool), np.zeros(count, bool)
+        self._in_cut = np.zeros(count, bool)
         self._slid = 0.0  # samples
 
     def slide(self, start: Floats, end: Floats) -> None:
@@ -50,10 +51,11 @@ class Stroke(Front):
             self._tips = np.where(lost, -1, self._tips[rows])
             self._deepest = np.where(lost, -1, self._deepest[rows])
             self._last = np.where(lost[:, None], np.nan, self._last[rows])
-            self._inside, self._in_cut = self._inside[rows], self._in_cut[rows]
+            self._committed = np.where(lost, -1, self._committed[rows])
+            self._in_cut = self._in_cut[rows]
 
     def trace(self, sheet: Sheet, cells: Cells, x: Floats, samples: Floats, finish: bool) -> None:
-        """Follow the edge to `samples`, with the nodes at `x`. To `finish`, however near that is."""
+        """Follow the edge to `samples`, with the nodes at `x`. To `finish`, however near."""
         places, inside, in_gap = _at_rest(cells, x, samples)
         known = np.isfinite(places[:, 0])
         self.travel, self.present = 0.0, bool(known.any())
@@ -66,18 +68,19 @@ class Stroke(Front):
         self._tips, self._last, self._in_cut = tips, places, in_cut
         if finish or steps.max() >= STRIDE:
             self._draw(sheet, places, steps > CREEP)
-            self._inside = np.where(free, inside, self._inside)
+            if (inside & (steps > CREEP)).any():
+                self._deepest = np.where(steps > CREEP, self._tips, self._deepest)
             self.progress += steps.max() * sheet.spacing
 
     def commit(self, sheet: Sheet, frame: int) -> None:
         super().commit(sheet, frame)
-        self._deepest = np.where(self._inside & (self._tips >= 0), self._tips, self._deepest)
+        self._committed = self._deepest
 
     def settle(self) -> None:
         """What has parted no cells by the time that the blade leaves is forgotten."""
         self.progress = 0.0
         if not self.present:
-            self.waiting, self.engaged = no_triangles(), False
+            self.waiting, self.engaged, self._deepest = no_triangles(), False, self._committed
 
     def press_on(self, sheet: Sheet, places: Floats) -> None:
         rows = np.flatnonzero(self._tips >= 0)

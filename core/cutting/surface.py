@@ -1,7 +1,7 @@
 """A surface of one piece, cut exactly by that piece's sheets and carried by its cells.
 
 It is cut afresh from the body's hull whenever the sheets grow, and its vertices are known again by
-their names. Pieces inherit the whole hull and all the sheets, and own only their part of the result.
+their names. A piece inherits the whole hull and all the sheets, and owns a part of the result.
 """
 
 from dataclasses import dataclass, fields, replace

@@ -116,7 +116,9 @@ class Stepper:
             self._note_pairs(CRUSH, self._frame, b, pairs)
         if outcome.overlaps:
             for pair, depth in zip(outcome.overlaps.surfaces, outcome.overlaps.depths, strict=True):
-                if depth > NOTICEABLE * bodies[pair[0]].size:
+                # A fresh piece may begin a little inside what it touches, through no one's fault.
+                is_cut = any(bodies[b].skin.on_cut is not None for b in self._bodies_in(pair))
+                if depth > NOTICEABLE * bodies[pair[0]].size and not is_cut:
                     self._note_pairs(OVERLAP, int(self.state.frame // 1), pair[0], pair[None])
 
     def _note_pairs(self, kind: str, frame: int, body: int, pairs: Ints) -> None:
