@@ -1,6 +1,6 @@
 """Everything that can touch, as one array of vertices: the bodies' skins, then the colliders."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from ..scene.model import Body, Collider, Mesh, Plane
 from ..scene.motion import Keys, Motion
 from .detection.detector import Detector
 from .detection.model import Contacts, Surface
+from .detection.touches import Touches
 from .jacobian import Jacobian
 
 
@@ -38,6 +39,8 @@ class World:
         self._starts = np.cumsum([0, *(len(surface.vertices) for surface in surfaces)])
         self._placed = np.concatenate([surface.vertices for surface in surfaces], dtype=np.float64)
         self.detector = Detector(surfaces)
+        # Given what a step's sweep found, its start, its end and its interval: what is to hold.
+        self.amend: Callable[..., Touches] | None = None
 
     def vertices(self, positions: Sequence[Floats], frame: float) -> Floats:
         """All vertices, with the bodies' nodes at `positions` and the colliders at `frame`."""

@@ -12,7 +12,8 @@ from ..geometry.graphs import Groups
 from ..geometry.locate import REMOTENESS
 from .crossings import Soup, count_crossings
 
-CANDIDATES = (24, 400)  # cells that are tried for a vertex, at first and if none of them will do
+FARTHEST = 3.5  # the worst fit that is preferred to a cell on the wrong side of a sheet
+CANDIDATES = (20, 160)  # cells that are tried for a vertex, at first and if none of them will do
 
 
 def weights_in(corners: Floats, points: Floats) -> Floats:
@@ -101,9 +102,11 @@ def _choose(
     for k in range(near.shape[1]):
         cell = near[i, k]
         cost = _fit(nodes, cells, cell, point)[0]
-        if cost < least_seen:
+        if cost < min(least_seen, FARTHEST) or (cost < least and not seen[row]):
             probe = load(probes, cell)
-            if not count_crossings(boxes, links, corners, triangles, weights, anchor, probe):
+            if cost < FARTHEST and not count_crossings(
+                boxes, links, corners, triangles, weights, anchor, probe
+            ):
                 found[row], seen[row], least_seen = cell, True, cost
             elif cost < least and not seen[row]:
                 found[row], least = cell, cost

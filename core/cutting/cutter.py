@@ -10,8 +10,10 @@ from ..fem.body import SoftBody
 from ..scene.model import Scene
 from ..scene.wording import shown
 from .blades import chains_of, edge_at
+from .knives import knives_of
 from .sheet import Front, Sheet
 from .strokes import REACH, STRIDE, Stroke
+from .tears import tear
 from .whole import Part, Whole
 
 FINEST = 1 / 30  # of a body's size: about how far a cut must advance to be applied
@@ -32,6 +34,7 @@ class Cutter:
         self._scene = scene
         self.wholes = [Whole(body, scene.frame_start) for body in bodies]
         self.parts, self.owners = list(map(self._first_part, self.wholes)), list(self.wholes)
+        self.knives = knives_of(scene)
         self._moved: set[int] = set()
         self._used: set[int] = set()
         self._turned: set[int] = set()  # since the parts were last asked whether they are due
@@ -54,6 +57,12 @@ class Cutter:
                     if isinstance(stroke, Stroke) and stroke.blade == number:
                         _sweep(part, stroke, (tail, head), (x0, x1), turns)
 
+    def strain(self, positions: Sequence[Floats]) -> None:
+        """Tear the parts wherever they cannot bear having their nodes at `positions`."""
+        for part, whole, x in zip(self.parts, self.owners, positions, strict=True):
+            if any(material.tear_stress for material in whole.materials):
+                tear(part.piece, whole.materials, x[part.rows])
+
     def commit(self, index: int, frame: int, frame_ends: bool) -> bool:
         """Add to a part's sheet what is due, and say whether it is to be cut."""
         piece = self.parts[index].piece
@@ -62,14 +71,19 @@ class Cutter:
 
         def is_due(front: Front) -> bool:
             if not isinstance(front, Stroke):
-                return frame_ends
+                return front.progress > 0
             stops = last or front.blade in self._turned or not front.present
-            return frame_ends and (stops or front.progress >= least)
+            if frame_ends:
+                return stops or front.progress >= least
+            # A knife's flats need faces to push on, so its cut keeps up within the frame.
+            is_knife = any(knife.number == front.blade for knife in self.knives)
+            return is_knife and front.engaged and front.progress >= max(least, 1.5 * sheet.cell)
 
         if not any(is_due(front) and len(front.waiting) for front in piece.fronts):
             return False
         known = len(sheet.triangles)
         for front in piece.fronts:
+            front.progress = 0.0
             if len(front.waiting) and (front.engaged or piece.would_part(front)):
                 front.commit(sheet, frame)
                 if isinstance(front, Stroke):

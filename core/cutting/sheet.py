@@ -26,11 +26,12 @@ class Sheet:
     headings: Floats = field(default_factory=lambda: np.empty((0, 3)))  # how the cut came to each
     triangles: Ints = field(default_factory=no_triangles)
     births: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # frames
+    _soup: Soup | None = None
 
     @property
     def spacing(self) -> float:
         """m between the points."""
-        return min(self.cell / 2, self.size / 40)
+        return min(self.cell / 2, self.size / 25)
 
     def add_points(self, places: Floats, headings: Floats) -> Ints:
         numbers = len(self.points) + np.arange(len(places))
@@ -44,7 +45,12 @@ class Sheet:
         self.births = np.append(self.births, np.full(len(triangles), frame))
 
     def soup(self, *more: Ints) -> Soup:
-        return Soup(self.points, np.vstack([self.triangles, *more]))
+        """Its triangles, and `more`."""
+        if more:
+            return Soup(self.points, np.vstack([self.triangles, *more]))
+        if self._soup is None or self._soup.triangles is not self.triangles:
+            self._soup = Soup(self.points, self.triangles)
+        return self._soup
 
 
 @dataclass(eq=False)
@@ -53,6 +59,7 @@ class Front:
 
     waiting: Ints = field(default_factory=no_triangles)
     engaged: bool = False  # it has parted cells, and is still in the piece
+    progress: float = 0.0  # m that it has gone since it was last considered
 
     def commit(self, sheet: Sheet, frame: int) -> None:
         sheet.add_triangles(self.waiting, frame)

@@ -12,7 +12,6 @@ from ..geometry.normals import area_vectors, units
 from .blades import Chain
 from .carriers import cells_around
 from .cells import Cells
-from .crossings import Soup
 from .sheet import Front, Sheet, no_triangles, within
 
 REACH = 1.5  # edges: how far out from a piece's nodes its deformation is extrapolated
@@ -29,9 +28,10 @@ class Stroke(Front):
         super().__init__()
         count = len(chain.ends)
         self.blade, self.chain = blade, chain
-        self.progress = 0.0  # m since it was last committed
         self.travel = np.inf  # m, at most, since it was last traced
         self.present = False  # some sample is within reach of the piece
+        self.entered = False  # some sample has been in its material since then
+        self._turned = False  # since it was last committed
         self._tips = np.full(count, -1)  # the last point of each sample's line
         self._deepest = np.full(count, -1)  # the same, when the edge last cut material
         self._committed = self._deepest
@@ -59,6 +59,7 @@ class Stroke(Front):
         places, inside, in_gap = _at_rest(cells, x, samples)
         known = np.isfinite(places[:, 0])
         self.travel, self.present = 0.0, bool(known.any())
+        self.entered |= bool(inside.any())
         in_cut = in_gap | self._runs_in_cut(sheet, places, known)
         free = known & ~in_cut
         tips = np.where(known, self._tips, -1)
@@ -74,12 +75,12 @@ class Stroke(Front):
 
     def commit(self, sheet: Sheet, frame: int) -> None:
         super().commit(sheet, frame)
-        self._committed = self._deepest
+        self._committed, self._turned = self._deepest, False
 
     def settle(self) -> None:
         """What has parted no cells by the time that the blade leaves is forgotten."""
-        self.progress = 0.0
         if not self.present:
+            self.entered = self._turned = False
             self.waiting, self.engaged, self._deepest = no_triangles(), False, self._committed
 
     def press_on(self, sheet: Sheet, places: Floats) -> None:
@@ -96,12 +97,13 @@ class Stroke(Front):
 
     def _runs_in_cut(self, sheet: Sheet, places: Floats, known: Bools) -> Bools:
         found, rows = np.zeros(len(places), bool), np.flatnonzero(known)
-        if not (len(rows) and len(sheet.triangles) + len(self.waiting)):
+        if not (len(rows) and len(sheet.points)):
             return found
-        near, margin = np.vstack([sheet.triangles, self.waiting]), SAME_CUT * sheet.cell
-        low, high = places[rows].min(0) - 6 * margin, places[rows].max(0) + 6 * margin
-        close = ((sheet.points > low) & (sheet.points < high)).all(axis=1)
-        cut = Soup(sheet.points, near[close[near[:, 0]]])
+        # A blade can come back into what is waiting only after it has turned.
+        ways = units(np.nan_to_num(places - self._last))
+        turned = np.einsum("kx,kx->k", ways, sheet.headings[self._tips]) < -0.01
+        self._turned |= bool((turned & (self._tips >= 0)).any())
+        cut, margin = sheet.soup(*[self.waiting] * self._turned), SAME_CUT * sheet.cell
         if not len(cut.triangles):
             return found
         nearest = nearest_points(cut.points, cut.triangles, places[rows], cut.tree)
@@ -110,7 +112,7 @@ class Stroke(Front):
         heights = np.abs(np.einsum("kx,kx->k", places[rows] - cut.points[corners[:, 0]], normals))
         over = nearest.distances < np.minimum(1.05 * heights + CREEP * sheet.spacing, margin)
         tangents = units(np.nan_to_num(self._tangents(places)[rows]))
-        ways = np.nan_to_num(places - self._last)[rows]
+        ways = ways[rows]
         ways = units(ways - np.einsum("kx,kx->k", ways, tangents)[:, None] * tangents)
         across = np.abs(np.einsum("dkx,kx->dk", [tangents, ways], normals)).max(axis=0)
         found[rows] = over & (self._in_cut[rows] | (across < ALONG))

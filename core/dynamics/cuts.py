@@ -11,6 +11,7 @@ from ..arrays import Floats
 from ..contact.resolve import Loads
 from ..contact.world import World
 from ..cutting.cutter import Cutter
+from ..cutting.knives import KnifeContact
 from ..cutting.whole import Part, Whole
 from ..fem.body import SoftBody
 from ..fem.rigid import RigidFrame
@@ -26,6 +27,7 @@ class Cuts:
         self._cutter = Cutter(scene, stepper.system.bodies)
         self._changed: set[Whole] = set()  # in this frame
         self._retired: Counter[str] = Counter()  # the solver's counts for bodies that are no more
+        self._sharpen()
 
     def begin_frame(self) -> None:
         self._changed.clear()
@@ -37,6 +39,7 @@ class Cuts:
         cutter, state = self._cutter, self._stepper.state
         positions = ([body.x for body in s.bodies] for s in (before, state))
         cutter.follow(before.frame, state.frame, *positions)
+        cutter.strain([body.x for body in state.bodies])
         ends = state.frame >= frame
         due = [cutter.commit(index, frame, ends) for index in range(len(cutter.parts))]
         if any(due):
@@ -109,6 +112,12 @@ class Cuts:
         world = World(bodies, self._scene.colliders) if touches else None
         stepper.system = replace(stepper.system, bodies=bodies, world=world)
         stepper.state = State(stepper.state.frame, states, Loads())
+        self._sharpen()
+
+    def _sharpen(self) -> None:
+        world, cutter = self._stepper.system.world, self._cutter
+        if world and cutter.knives:
+            world.amend = KnifeContact(cutter.knives, world, cutter.parts)
 
 
 def _state_of(fields: Floats, h: float) -> BodyState:

@@ -4,7 +4,7 @@ The step calls `find`, solves, and calls it again with the corrected end until n
 or violated. Unless surfaces overlap, what a step finds depends on its arguments alone.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -38,7 +38,14 @@ class Detector:
         if self._meshes:
             self._meshes.suspicious = True
 
-    def find(self, start: Floats, end: Floats, planes: Floats, keep: Ints) -> Contacts:
+    def find(
+        self,
+        start: Floats,
+        end: Floats,
+        planes: Floats,
+        keep: Ints,
+        amend: Callable[[Touches, Floats, Floats], Touches] | None = None,
+    ) -> Contacts:
         """The contacts of a step from `start` to `end`, each (v, 3).
 
         `planes` is (p, 2, 2, 3): at the start and at the end, a point and a unit normal. `keep`
@@ -50,12 +57,18 @@ class Detector:
         touches = self._planes.sweep(start, end, planes, keep)
         if meshes:
             touches = Touches.join([touches, meshes.sweep(start, end, keep)])
+        touches = amend(touches, start, end) if amend else touches
         chosen, contacts = self._thinner.choose(touches, among(touches.keys, keep), start, end)
         if meshes:
             meshes.last_pass = chosen
             if not meshes.pairs.complete:
                 contacts.crossed[:] = True
         return contacts
+
+    def cast(self, surface: int, origins: Floats, ways: Floats) -> tuple[Ints, Floats, Floats]:
+        """Where rays meet a surface at the end of the last sweep: corners, weights and distance."""
+        assert self._meshes is not None
+        return self._meshes.cast(surface, origins, ways)
 
     def room(self, positions: Floats, body: int, origins: Floats, ways: Floats) -> Floats:
         """How far rays from a body go before they meet any other surface, all at `positions`."""
@@ -100,6 +113,14 @@ class _Meshes:
             for nodes in (roots[[0, body]], roots[[body + 1, -1]])
         )
         return np.minimum(before, after)
+
+    def cast(self, surface: int, origins: Floats, ways: Floats) -> tuple[Ints, Floats, Floats]:
+        poses, triangles = self._poses, self._layout.topology.triangles
+        nodes = np.tile(self._layout.table[surface : surface + 2, ROOT], (len(origins), 1))
+        hits, weights, distances = cast_rays(
+            poses.end, poses.links, triangles, nodes, origins, ways
+        )
+        return triangles[hits], weights, distances
 
     def _begin_step(self, start: Floats) -> None:
         poses = self._poses
