@@ -9,6 +9,7 @@ from . import baking, session, storage
 from .capture import COLLIDER_TYPES
 
 MOST_WARNINGS = 6
+FEW_VERTICES = 100
 
 
 class _Tab:
@@ -46,6 +47,8 @@ class PLIANT_PT_main(_Tab, bpy.types.Panel):
         if settings.role == "BODY":
             column = self.fields(settings, "preset", "nodes")
             column.prop_search(settings, "pin_group", obj, "vertex_groups")
+            if _is_coarse(obj):
+                self._note(bpy.context, "Few vertices: subdivide it to see it wobble.", "INFO")
         elif settings.role == "COLLIDER":
             self.fields(settings, "friction")
 
@@ -86,6 +89,11 @@ class PLIANT_PT_main(_Tab, bpy.types.Panel):
         column.alert, column.scale_y = alert, 0.8
         for index, line in enumerate(textwrap.wrap(text, max(int((pixels - 80) / 6), 12))):
             column.label(text=line, icon="BLANK1" if index else icon, translate=False)
+
+
+def _is_coarse(obj: bpy.types.Object) -> bool:
+    """The artist's own vertices are all that can show the motion."""
+    return obj.type == "MESH" and not obj.modifiers and len(obj.data.vertices) < FEW_VERTICES
 
 
 class _Folded(_Tab):

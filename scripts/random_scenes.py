@@ -19,11 +19,11 @@ from pliant.core.scene.presets import preset_names
 ROOM = 2.2  # body sizes from the middle to each wall
 FRAMES = 16
 SHAPES = (
-    sphere(0.5, level=2),
-    box(0.6),
-    box((0.95, 0.2, 0.2)),
-    box((0.7, 0.7, 0.1)),
-    torus(0.35, 0.15, segments=(24, 12)),
+    sphere(0.5, level=3),
+    box(0.6, divisions=10),
+    box((0.95, 0.2, 0.2), divisions=16),
+    box((0.7, 0.7, 0.1), divisions=14),
+    torus(0.35, 0.15, segments=(36, 14)),
 )
 
 

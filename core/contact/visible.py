@@ -1,21 +1,74 @@
-"""Keeping the artist's surface out of things.
+"""Keeping the artist's surfaces out of things.
 
-What collides is a coarser skin. The two agree at rest, but detail can bulge through the skin where
-a body is pressed hard. In the frames that are handed out, such a vertex is drawn back along the
-line to its place on the skin, which is on the right side of everything.
+What collides is a skin with edges of about a cell. It agrees with the visible surface at rest, but
+under pressure fine detail bulges through it, and large faces bridge its dents. The frames that are
+handed out are corrected for both. The simulation does not feel this.
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..fem.body import SoftBody
 from ..geometry.bvh import nearest_points
 from ..geometry.embedding import carry
+from ..geometry.normals import face_normals
+from ..meshing.solid import Skin
 from .world import World
 
 SLACK = 0.0025  # of a body's size: how far a visible vertex may lie beyond what it touches
+SQUARELY = 0.2  # the least cosine at which a point counts as beneath a face
+
+
+@dataclass(frozen=True, eq=False)
+class _Places:
+    """The nearest points on a surface at rest, which then move with it."""
+
+    triangles: Ints  # (p,)
+    corners: Ints  # (p, 3)
+    weights: Floats  # (p, 3)
+
+    @staticmethod
+    def of(points: Floats, surface: Skin) -> "_Places":
+        found = nearest_points(surface.vertices, surface.triangles, points)
+        corners = surface.triangles[found.triangles].astype(np.int32)
+        return _Places(found.triangles, corners, found.weights)
+
+    def on(self, vertices: Floats) -> Floats:
+        return carry(self.corners, self.weights, vertices)
+
+
+class _Surfaces:
+    """A body's skin and visible surface, where they differ."""
+
+    def __init__(self, body: SoftBody) -> None:
+        self.skin, self.visible = body.skin, body.visible
+        self.on_skin = _Places.of(body.visible.vertices, body.skin)
+
+    @cached_property
+    def on_visible(self) -> _Places:
+        return _Places.of(self.skin.vertices, self.visible)
+
+    @cached_property
+    def outward(self) -> Ints:
+        """The visible triangles, each wound to face as the skin beside it does."""
+        triangles, skin = self.visible.triangles, self.skin
+        beside = _Places.of(self.visible.vertices[triangles].mean(1), skin).corners
+        agreement = face_normals(self.visible.vertices, triangles) * face_normals(
+            skin.vertices, beside
+        )
+        return np.where(agreement.sum(1, keepdims=True) < 0, triangles[:, ::-1], triangles)
+
+    def strays(self, visible: Floats, skin: Floats) -> Floats:
+        """About how far each visible triangle is from the skin."""
+        at_corners = np.linalg.norm(visible - self.on_skin.on(skin), axis=1)
+        result = at_corners[self.visible.triangles.T].max(0)
+        within = np.linalg.norm(skin - self.on_visible.on(visible), axis=1)
+        np.maximum.at(result, self.on_visible.triangles, within)
+        return result
 
 
 class VisibleGuard:
@@ -23,36 +76,65 @@ class VisibleGuard:
         self._world = world
 
     @cached_property
-    def _anchors(self) -> dict[int, tuple[Ints, Floats]]:
-        """Where the two surfaces differ: each visible vertex's place on the skin."""
-        anchors = {}
-        for number, body in enumerate(self._world.bodies):
-            skin, visible = body.skin, body.visible
-            if not np.array_equal(skin.vertices[: len(visible.vertices)], visible.vertices):
-                nearest = nearest_points(skin.vertices, skin.triangles, visible.vertices)
-                first = self._world.detector.offsets[number]
-                corners = (first + skin.triangles[nearest.triangles]).astype(np.int32)
-                anchors[number] = corners, nearest.weights
-        return anchors
+    def _surfaces(self) -> dict[int, _Surfaces]:
+        return {
+            number: _Surfaces(body)
+            for number, body in enumerate(self._world.bodies)
+            if not np.array_equal(body.skin.vertices, body.visible.vertices)
+        }
 
-    def press_in(self, visibles: Sequence[Floats], nodes: Sequence[Floats], frame: float) -> None:
-        """Correct each body's visible vertices in place."""
-        if not self._anchors:
+    def correct(self, visibles: Sequence[Floats], nodes: Sequence[Floats], frame: float) -> None:
+        """Move each body's visible vertices in place."""
+        if not self._surfaces:
             return
         world = self._world
         skins, planes = world.vertices(nodes, frame), world.plane_poses(world.plane_frames(frame))
-        for number, (corners, weights) in self._anchors.items():
-            slack, anchors = SLACK * world.sizes[number], carry(corners, weights, skins)
-            ways = visibles[number] - anchors
-            rows = np.flatnonzero(np.einsum("vx,vx->v", ways, ways) > slack**2)
-            if not len(rows):
-                continue
+        for number in self._surfaces:
+            self._draw_in_bulges(number, visibles[number], skins, planes)
+        if len(visibles) > 1:
+            lows, highs = (np.array([end(v, axis=0) for v in visibles]) for end in (np.min, np.max))
+            for number in self._surfaces:
+                near = ((lows < highs[number]) & (highs > lows[number])).all(1)
+                near[number] = False
+                if near.any():
+                    self._lift_others(number, np.flatnonzero(near), visibles, skins)
+
+    def _draw_in_bulges(self, number: int, visible: Floats, skins: Floats, planes: Floats) -> None:
+        """A vertex goes back towards its place on the skin, which is clear of everything."""
+        world, slack = self._world, SLACK * self._world.sizes[number]
+        anchors = self._surfaces[number].on_skin.on(skins[world.span(number)])
+        ways = visible - anchors
+        rows = np.flatnonzero(np.einsum("vx,vx->v", ways, ways) > slack**2)
+        if len(rows):
             lengths = np.linalg.norm(ways[rows], axis=1)
             origins, ways = anchors[rows], ways[rows] / lengths[:, None]
             room = world.detector.room(skins, number, origins, ways)
             room = np.minimum(room, _room_before_planes(planes, origins, ways))
-            excess = np.maximum(lengths - room - slack, 0.0)
-            visibles[number][rows] -= excess[:, None] * ways
+            visible[rows] -= np.maximum(lengths - room - slack, 0.0)[:, None] * ways
+
+    def _lift_others(
+        self, number: int, others: Ints, visibles: Sequence[Floats], skins: Floats
+    ) -> None:
+        """Where a body's visible faces stand off its skin, others' vertices stay above them."""
+        surfaces, visible = self._surfaces[number], visibles[number]
+        strays = surfaces.strays(visible, skins[self._world.span(number)])
+        for other in others.tolist():
+            slack, points = SLACK * self._world.sizes[other], visibles[other]
+            loose = np.flatnonzero(strays > slack / 2)
+            if not len(loose):
+                continue
+            triangles = surfaces.outward[loose]
+            corners, reach = visible[triangles].reshape(-1, 3), 2.0 * strays.max()
+            inside = (points > corners.min(0) - reach) & (points < corners.max(0) + reach)
+            rows = np.flatnonzero(inside.all(1))
+            if not len(rows):
+                continue
+            found = nearest_points(visible, triangles, points[rows])
+            faces, depths = triangles[found.triangles], found.distances
+            ways = carry(faces, found.weights, visible) - points[rows]
+            beneath = (ways * face_normals(visible, faces)).sum(1) > SQUARELY * depths
+            beneath &= (depths > slack) & (depths < reach + slack)
+            points[rows[beneath]] += (1.0 - slack / depths[beneath, None]) * ways[beneath]
 
 
 def _room_before_planes(planes: Floats, origins: Floats, ways: Floats) -> Floats:

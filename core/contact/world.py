@@ -44,7 +44,7 @@ class World:
         result = self._placed.copy()
         for number, (mesh, motion) in enumerate(self._meshes, start=len(self.bodies)):
             if motion is not None:
-                result[self._span(number)] = motion.move(mesh.points, frame)
+                result[self.span(number)] = motion.move(mesh.points, frame)
         for number, x in enumerate(positions):
             self.follow(result, number, x)
         return result
@@ -52,7 +52,7 @@ class World:
     def follow(self, vertices: Floats, number: int, x: Floats) -> None:
         """Move one body's part of `vertices` with its nodes."""
         skin = self.bodies[number].skin
-        vertices[self._span(number)] = carry(skin.nodes, skin.weights, x)
+        vertices[self.span(number)] = carry(skin.nodes, skin.weights, x)
 
     def plane_frames(self, frame: float) -> Floats:
         """(p, 4, 3): each plane's point, and what has become of the three axes."""
@@ -71,7 +71,8 @@ class World:
         """The geometric mean of each pair's coefficients."""
         return self._grips[contacts.surfaces[:, 0]] * self._grips[contacts.surfaces[:, 1]]
 
-    def _span(self, surface: int) -> slice:
+    def span(self, surface: int) -> slice:
+        """A surface's part of all the vertices."""
         return slice(self._starts[surface], self._starts[surface + 1])
 
 

@@ -77,7 +77,7 @@ class Simulation:
             shots = list(map(_snapshot, bodies, states))
             if self._guard and self.frame > self._scene.frame_start:
                 visibles = [shot.vertices for shot in shots]
-                self._guard.press_in(visibles, [state.x for state in states], self.frame)
+                self._guard.correct(visibles, [state.x for state in states], self.frame)
             for body, shot in zip(bodies, shots, strict=True):
                 body.pins.place_vertices(shot.vertices, self.frame)
             return shots

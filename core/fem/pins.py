@@ -17,6 +17,7 @@ from ..errors import InputError
 from ..meshing.solid import Skin, Solid
 from ..scene.model import Body, Box, Pin
 from ..scene.motion import Keys, Motion, Samples
+from .rigid import nearest_rotations
 
 LEAST_WEIGHT = 0.05  # a node that carries less of a pinned vertex than this stays free
 NEIGHBOURS = 12  # pinned vertices in each node's fit
@@ -217,7 +218,7 @@ class _Follower:
         centres = np.einsum("nk,nki->ni", self._weights, near)
         moments = (near - centres[:, None]).transpose(0, 2, 1) @ self._weighted_arms
         # Vertices in a line leave the twist about it open, and the whole pin's turn settles that.
-        turns = _nearest_rotation(moments + 1e-3 * self._prior * self._turns[sample])
+        turns = nearest_rotations(moments + 1e-3 * self._prior * self._turns[sample])
         return centres + ((moments + self._prior * turns) @ self._levers)[:, :, 0]
 
 
@@ -235,11 +236,5 @@ def _overall_rotations(rest: Floats, frames: Floats, edge: float) -> list[Floats
     turns: list[Floats] = [np.eye(3)]
     for points in frames:
         centred = points - points.mean(0, dtype=np.float64)
-        turns.append(_nearest_rotation(centred.T @ arms + inertia * turns[-1]))
+        turns.append(nearest_rotations(centred.T @ arms + inertia * turns[-1]))
     return turns[1:]
-
-
-def _nearest_rotation(matrices: Floats) -> Floats:
-    left, _, right = np.linalg.svd(matrices)
-    left[..., 2] *= np.sign(np.linalg.det(left @ right))[..., None]
-    return left @ right

@@ -11,12 +11,18 @@ def area_vectors(vertices: Floats, triangles: Ints) -> Floats:
     return 0.5 * np.cross(b - a, c - a)
 
 
+def face_normals(vertices: Floats, triangles: Ints) -> Floats:
+    return units(area_vectors(vertices, triangles))
+
+
 def vertex_normals(vertices: Floats, triangles: Ints) -> Floats:
     """The direction of the sum of unit normals around each vertex; zero at an unused one."""
-    normals = np.repeat(units(area_vectors(vertices, triangles)), 3, axis=0)
+    normals = np.repeat(face_normals(vertices, triangles), 3, axis=0)
     sums = [np.bincount(triangles.ravel(), axis, len(vertices)) for axis in normals.T]
     return units(np.column_stack(sums))
 
 
 def units(vectors: Floats) -> Floats:
-    return vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-300)
+    """The directions along the last axis, or zero where there is none."""
+    lengths = np.sqrt(np.einsum("...x,...x->...", vectors, vectors))[..., None]
+    return vectors / np.maximum(lengths, 1e-300)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..geometry.bvh import nearest_points
+from ..geometry.normals import area_vectors
 from .decimate import Decimator, Limits
 
 LONGEST = 1.5  # times the edge that was asked for
@@ -57,15 +58,11 @@ def _sides(vertices: Floats, triangles: Ints) -> Floats:
     return np.asarray(np.sqrt(np.einsum("tkx,tkx->tk", sides, sides)))
 
 
-def _normals(vertices: Floats, triangles: Ints) -> Floats:
-    """Each as long as twice its triangle's area."""
-    a, b, c = vertices[triangles.T]
-    return np.cross(b - a, c - a)
-
-
 def _even_count(vertices: Floats, triangles: Ints, edge: float) -> float:
     """The vertices of an equilateral mesh of the same area."""
-    return float(np.linalg.norm(_normals(vertices, triangles), axis=1).sum() / 3**0.5 / edge**2)
+    return float(
+        2 * np.linalg.norm(area_vectors(vertices, triangles), axis=1).sum() / 3**0.5 / edge**2
+    )
 
 
 def _decimate(decimator: Decimator, edge: float, tolerance: float, shortest: Floats) -> None:
@@ -97,7 +94,10 @@ def _meet_budget(decimator: Decimator, edge: float, tolerance: float) -> float:
 
 def _cover(vertices: Floats, triangles: Ints, points: Floats, tolerance: float) -> Floats:
     """Move vertices outward until no point stands more than `tolerance` above their triangles."""
-    nearest, normals = nearest_points(vertices, triangles, points), _normals(vertices, triangles)
+    nearest, normals = (
+        nearest_points(vertices, triangles, points),
+        area_vectors(vertices, triangles),
+    )
     corners = triangles[nearest.triangles]
     offsets = points - np.einsum("pk,pkx->px", nearest.weights, vertices[corners])
     outside = np.einsum("px,px->p", offsets, normals[nearest.triangles]) > 0

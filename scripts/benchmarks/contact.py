@@ -22,7 +22,7 @@ from .start import run
 
 
 def measure() -> None:
-    slab = box((1, 1, 1), (0, 0, 0.5))
+    slab = box((1, 1, 0.8), (0, 0, 0.4))
     body = pliant.Body("block", slab, pliant.preset("jelly", slab), 6000, velocity=(1.0, 0.3, 0.0))
     scene = pliant.Scene((body,), (pliant.Collider("floor", pliant.Plane()),), frame_end=25)
     _compare_compliance(scene)
@@ -53,11 +53,17 @@ def _compare_compliance(scene: pliant.Scene) -> None:
         party = Party.of(body, jacobian, sides, np.zeros_like(body.rest))
         by_rows = _best(lambda: _solve_each_row(body, jacobian))
         isolated = _best(lambda: PartialInverse(body.factor.inverse.factor).include(party.touching))
-        reused = _best(lambda: Compliance.of(jacobian, [party]))
+        rows = _best(lambda: Compliance.of(jacobian, [party]))
+        known = [PartialInverse(body.factor.inverse.factor) for _ in range(3)]
+        for inverse in known:
+            inverse.include(np.delete(party.touching, np.s_[::10]))
+        reused = _best(lambda: known.pop().include(party.touching))
     print(f"{len(body.rest):,} nodes, {len(sides)} contacts on {len(party.touching)} nodes")
     print(f"compliance by one solve a row: {1e3 * by_rows:.0f} ms")
-    print(f"  by isolated nodes: {by_rows / (isolated + reused):.0f} times faster")
-    print(f"  with reuse: {by_rows / reused:.0f} times faster", flush=True)
+    print(f"  by isolated nodes: {by_rows / (isolated + rows):.0f} times faster")
+    print(
+        f"  with nine in ten nodes reused: {by_rows / (reused + rows):.0f} times faster", flush=True
+    )
 
 
 def _solve_each_row(body: SoftBody, jacobian: Jacobian) -> None:

@@ -15,7 +15,7 @@ PITCH = 0.23  # m between bodies as they start
 def scene(count: int = 10, nodes: int = 300, frames: int = 120) -> Scene:
     """The bin is as wide as it takes to stack the bodies three deep."""
     random, side = np.random.default_rng(0), math.ceil((count / 3) ** 0.5)
-    shapes = (sphere(0.09, level=2), box(0.125), torus(0.07, 0.035, segments=(24, 12)))
+    shapes = (sphere(0.09, level=2), box(0.125, divisions=6), torus(0.07, 0.035, segments=(24, 12)))
     bodies = []
     for k in range(count):
         place = PITCH * (np.array([k % side, k // side % side, k // side**2]) + 0.5)

@@ -14,8 +14,8 @@ from ...device.compiler import inline, routine
 from ...device.kernel import kernel
 from ...device.vectors import ZERO, Vec, add, add_scaled, dot, load, norm, sub
 from ...geometry.bvh import ITEM, SKIP, overlaps
+from ...geometry.normals import face_normals
 from .layout import REACH, ROOT, TOUCHES_ITSELF, Layout
-from .topology import unit_rows
 from .touches import SIDE_A, SIDE_B, VERTICES, WEIGHTS
 
 _SQUARELY = 0.8  # the cosine within which two parts face each other across a gap
@@ -35,9 +35,11 @@ def neighbourhoods_of(layout: Layout, boxes: Floats, links: Ints, owners: Ints) 
     if not len(leaves):
         return nodes
     triangles = layout.topology.triangles[links[leaves, ITEM]]
-    a, b, c = layout.rest[triangles.T]
     centres, normals = np.zeros((2, count, 3))
-    centres[leaves], normals[leaves] = (a + b + c) / 3, unit_rows(np.cross(b - a, c - a))
+    centres[leaves], normals[leaves] = (
+        layout.rest[triangles].mean(1),
+        face_normals(layout.rest, triangles),
+    )
     extents, owners = np.empty(len(leaves)), owners[leaves]
     roots, cells = layout.table[owners, ROOT], layout.cells[owners]
     _nearest_facing(len(leaves), leaves, roots, cells, boxes, links, centres, normals, extents)

@@ -22,8 +22,8 @@ from ...device.compiler import inline
 from ...device.kernel import kernel
 from ...device.vectors import ZERO, Vec, add, add_scaled, cross, dot, load, save, sub, unit
 from ...geometry.bvh import ITEM, SKIP, build_tree, element_boxes, join_children
+from ...geometry.normals import area_vectors, units
 from .layout import FIRST_TRIANGLE, FIRST_VERTEX, IS_BODY, ROOT, TOUCHES_ITSELF, Layout
-from .topology import unit_rows
 
 _DIRECTIONS = 62
 UNBENT = 1 << _DIRECTIONS
@@ -51,7 +51,7 @@ class Poses:
         self.depth = int(np.cumsum(inner - closing).max(initial=0))
         self._vertex_facing = np.zeros(len(layout.rest), np.int64)
         normals = _area_normals(layout)
-        self.rest_normals, self._shape = unit_rows(normals), _affine_basis(layout, normals)
+        self.rest_normals, self._shape = units(normals), _affine_basis(layout, normals)
         unknown = np.full_like(layout.rest, np.nan)
         self.end = Pose(
             unknown, layout.rest.copy(), np.empty((nodes, 6)), np.zeros(nodes, np.int64)
@@ -86,9 +86,8 @@ class Poses:
 def _area_normals(layout: Layout) -> Floats:
     triangles = layout.topology.triangles
     triangles = triangles[layout.table[layout.owners[triangles[:, 0]], TOUCHES_ITSELF] > 0]
-    a, b, c = layout.rest[triangles.T]
     normals = np.zeros_like(layout.rest)
-    np.add.at(normals, triangles, np.cross(b - a, c - a)[:, None])
+    np.add.at(normals, triangles, 2.0 * area_vectors(layout.rest, triangles)[:, None])
     return normals
 
 
@@ -109,7 +108,7 @@ def _facing_table() -> Ints:
     directions = np.array([np.sqrt(1 - z * z) * np.cos(turn), np.sqrt(1 - z * z) * np.sin(turn), z])
     steps = np.linspace(-1, 1, _GRID + 1)
     sign, x, y = np.meshgrid([-1.0, 1.0], steps, steps, indexing="ij")
-    normals = unit_rows(np.stack([x, y, sign * np.maximum(1 - abs(x) - abs(y), 0)], axis=-1))
+    normals = units(np.stack([x, y, sign * np.maximum(1 - abs(x) - abs(y), 0)], axis=-1))
     return np.asarray((normals @ directions > _LEEWAY) @ (1 << k.astype(np.int64)) | UNBENT)
 
 

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Bools, Floats, Ints
+from ...geometry.normals import face_normals, units
 from ...geometry.sweep import NEVER
 from .layout import FIRST_VERTEX, ROOT, Layout
 from .poses import Poses
 from .rays import cast_rays, cut_triangles
-from .topology import unit_rows
 from .touches import (
     CLEARANCE,
     FIRST_SHIFT,
@@ -102,11 +102,6 @@ def _sums(groups: Ints, values: Floats, count: int) -> Floats:
     return sums
 
 
-def _normals(x: Floats, triangles: Ints) -> Floats:
-    a, b, c = x[triangles.T]
-    return unit_rows(np.cross(b - a, c - a))
-
-
 def _nested_boxes(layout: Layout, poses: Poses, cut_codes: Ints) -> Ints:
     """Codes of the pairs of bodies of which the first may be wholly inside the second."""
     bodies = np.flatnonzero(layout.is_body & (np.diff(layout.table[:, ROOT]) > 0))
@@ -134,10 +129,10 @@ def _ways_out(
     spread = _sums(groups, np.einsum("s,sei,sej->sij", shares[:, 0], arms, arms), count)
     directions = np.linalg.eigh(spread)[1][:, :, 0]
 
-    own, other = (_normals(x, layout.topology.triangles[side]) for side in pairs.T)
+    own, other = (face_normals(x, layout.topology.triangles[side]) for side in pairs.T)
     # Between two solids, the area that the contour bounds is the gradient of their shared volume.
-    area = np.cross(arms.mean(axis=1), unit_rows(np.cross(other, own)))
-    area = unit_rows(_sums(groups, shares * area, count))
+    area = np.cross(arms.mean(axis=1), units(np.cross(other, own)))
+    area = units(_sums(groups, shares * area, count))
     # A collider has no inside: the body backs out the way it came, or goes to where its bulk is.
     bulk = np.sign(_dots(directions, centres[a] - middle))
     retreat = 0.5 * bulk - _dots(directions, _sums(groups, shares * own, count))
@@ -146,7 +141,7 @@ def _ways_out(
 
     apart = centres[a] - centres[b]
     apart[:, 2] += layout.thickness[a]
-    return np.where(total > 0, directions, unit_rows(apart))
+    return np.where(total > 0, directions, units(apart))
 
 
 def _go_against(layout: Layout, codes: Ints, directions: Floats, last: Touches) -> Bools:
@@ -165,7 +160,7 @@ def _buried_vertices(
     counts = np.diff(layout.table[:, FIRST_VERTEX])[a]
     groups = np.repeat(np.arange(len(codes)), counts)
     vertices = np.arange(len(groups)) + (layout.offsets[a] - counts.cumsum() + counts)[groups]
-    outward = unit_rows(pose.positions[vertices] - pose.inset[vertices])
+    outward = units(pose.positions[vertices] - pose.inset[vertices])
     trailing = _dots(outward, directions[groups]) < -0.1
     groups, vertices = groups[trailing], vertices[trailing]
 
@@ -175,7 +170,7 @@ def _buried_vertices(
         return cast_rays(pose, poses.links, triangles, nodes, origins, ways)
 
     hit, weights, depths = cast(b, np.arange(len(groups)))
-    leaves = _dots(_normals(pose.positions, triangles[hit]), directions[groups]) > 0
+    leaves = _dots(face_normals(pose.positions, triangles[hit]), directions[groups]) > 0
     buried = (hit >= 0) & leaves
     # A vertex is behind a collider if that comes before the far side of its own body.
     rows = np.flatnonzero((hit >= 0) & ~layout.is_body[b[groups]])

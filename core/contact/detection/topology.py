@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Bools, Floats, Ints
+from ...geometry.normals import units
 
 # Bits of `Topology.features`. Edge k of a triangle runs from its corner k to the next.
 VERTEX, EDGE, FACE = 1, 8, 64
@@ -71,18 +72,12 @@ def connect(vertices: Floats, triangles: Ints, still: Bools) -> Topology:
 
 def corners_of(vertices: Floats, triangles: Ints) -> Bools:
     """Which vertices are pointed, as the corners of a box are."""
-    sides = unit_rows(vertices[np.roll(triangles, -1, axis=1)] - vertices[triangles])
+    sides = units(vertices[np.roll(triangles, -1, axis=1)] - vertices[triangles])
     cosines = -np.einsum("tkx,tkx->tk", sides, np.roll(sides, 1, axis=1))
     turns = np.bincount(triangles.ravel(), np.arccos(cosines.clip(-1, 1)).ravel(), len(vertices))
     return np.asarray(turns < 2 * np.pi - _CORNER)
 
 
-def unit_rows(vectors: Floats) -> Floats:
-    """The directions of some vectors, or zero where they have none."""
-    lengths = np.sqrt(np.einsum("...x,...x->...", vectors, vectors))[..., None]
-    return np.asarray(vectors / np.where(lengths > 0, lengths, 1.0))
-
-
 def _are_flat(a: Floats, b: Floats, left: Floats, right: Floats) -> Bools:
-    one, other = unit_rows(np.cross(b - a, left - a)), unit_rows(np.cross(b - a, right - a))
+    one, other = units(np.cross(b - a, left - a)), units(np.cross(b - a, right - a))
     return np.asarray((np.abs(one + other).max(axis=1) < _FLAT) & one.any(axis=1))

@@ -90,3 +90,12 @@ def test_bodies_that_overlap_at_the_start_ease_apart_without_a_launch(name):
     assert np.abs(first.momentum + second.momentum).max() < 1e-3 * first.masses.sum()
     (warning,) = summary["warnings"]
     assert "ball 0" in warning and "ball 0.6" in warning
+
+
+def test_a_ball_does_not_show_inside_a_cube_whose_eight_vertices_cannot_show_the_dent():
+    cube = Body("cube", shapes.box(0.4, (0, 0, 0.2)), preset("jelly", 0.4), 300)
+    ball = Body("ball", shapes.sphere(0.08, (0, 0, 0.49)), preset("rubber", density=8000), 200)
+    cube, ball, _ = run(Scene((cube, ball), (FLOOR,), frame_end=10))
+    faces = Mesh(cube.vertices[-1], cube.triangles)
+    assert depth_in(faces, ball.nodes[-1]) > 0.03 * ball.size
+    assert depth_in(faces, ball.vertices[-1]) < 0.005 * ball.size
