@@ -13,7 +13,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..fem.body import SoftBody
-from ..geometry.bvh import nearest_points
+from ..geometry.bvh import Nearest, Tree, build_tree, element_boxes, nearest_points, refit
 from ..geometry.embedding import carry
 from ..geometry.normals import face_normals
 from ..meshing.solid import Skin
@@ -62,13 +62,18 @@ class _Surfaces:
         )
         return np.where(agreement.sum(1, keepdims=True) < 0, triangles[:, ::-1], triangles)
 
-    def strays(self, visible: Floats, skin: Floats) -> Floats:
-        """About how far each visible triangle is from the skin."""
-        at_corners = np.linalg.norm(visible - self.on_skin.on(skin), axis=1)
-        result = at_corners[self.visible.triangles.T].max(0)
-        within = np.linalg.norm(skin - self.on_visible.on(visible), axis=1)
-        np.maximum.at(result, self.on_visible.triangles, within)
-        return result
+    @cached_property
+    def _tree(self) -> Tree:
+        return build_tree(element_boxes(self.visible.vertices, self.visible.triangles))
+
+    def nearest(self, visible: Floats, points: Floats) -> Nearest:
+        refit(*self._tree, element_boxes(visible, self.outward))
+        return nearest_points(visible, self.outward, points, self._tree)
+
+    def parting(self, visible: Floats, skin: Floats) -> float:
+        """About the farthest that the two surfaces have come apart."""
+        gaps = np.vstack([visible - self.on_skin.on(skin), skin - self.on_visible.on(visible)])
+        return float(np.sqrt(np.einsum("vx,vx->v", gaps, gaps).max()))
 
 
 class VisibleGuard:
@@ -117,24 +122,22 @@ class VisibleGuard:
     ) -> None:
         """Where a body's visible faces stand off its skin, others' vertices stay above them."""
         surfaces, visible = self._surfaces[number], visibles[number]
-        strays = surfaces.strays(visible, skins[self._world.span(number)])
-        for other in others.tolist():
-            slack, points = SLACK * self._world.sizes[other], visibles[other]
-            loose = np.flatnonzero(strays > slack / 2)
-            if not len(loose):
-                continue
-            triangles = surfaces.outward[loose]
-            corners, reach = visible[triangles].reshape(-1, 3), 2.0 * strays.max()
-            inside = (points > corners.min(0) - reach) & (points < corners.max(0) + reach)
-            rows = np.flatnonzero(inside.all(1))
-            if not len(rows):
-                continue
-            found = nearest_points(visible, triangles, points[rows])
-            faces, depths = triangles[found.triangles], found.distances
-            ways = carry(faces, found.weights, visible) - points[rows]
-            beneath = (ways * face_normals(visible, faces)).sum(1) > SQUARELY * depths
-            beneath &= (depths > slack) & (depths < reach + slack)
-            points[rows[beneath]] += (1.0 - slack / depths[beneath, None]) * ways[beneath]
+        reach = 2.0 * surfaces.parting(visible, skins[self._world.span(number)])
+        low, high = visible.min(0), visible.max(0)
+        rows = [np.flatnonzero(((visibles[b] > low) & (visibles[b] < high)).all(1)) for b in others]
+        points = np.vstack([visibles[b][some] for b, some in zip(others, rows, strict=True)])
+        counts = [len(some) for some in rows]
+        slacks = np.repeat(SLACK * self._world.sizes[others], counts)
+        if not (slacks < reach).any():
+            return
+        found = surfaces.nearest(visible, points)
+        faces, depths = surfaces.outward[found.triangles], found.distances
+        ways = carry(faces, found.weights, visible) - points
+        beneath = (ways * face_normals(visible, faces)).sum(1) > SQUARELY * depths
+        lifted = beneath & (depths > slacks) & (depths < reach + slacks)
+        points[lifted] += (1.0 - slacks[lifted] / depths[lifted])[:, None] * ways[lifted]
+        for b, some, moved in zip(others, rows, np.split(points, np.cumsum(counts)), strict=False):
+            visibles[b][some] = moved
 
 
 def _room_before_planes(planes: Floats, origins: Floats, ways: Floats) -> Floats:
