@@ -1,21 +1,79 @@
-"""Keeping the artist's surface out of things.
+"""Keeping the artist's surfaces out of things.
 
-What collides is a coarser skin. The two agree at rest, but detail can bulge through the skin where
-a body is pressed hard. In the frames that are handed out, such a vertex is drawn back along the
-line to its place on the skin, which is on the right side of everything.
+What collides is a skin with edges of about a cell. It agrees with the visible surface at rest, but
+under pressure fine detail bulges through it, and large faces bridge its dents. The frames that are
+handed out are corrected for both. The simulation does not feel this.
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..geometry.bvh import nearest_points
+from ..fem.body import SoftBody
+from ..geometry.bvh import Nearest, Tree, build_tree, element_boxes, nearest_points, refit
 from ..geometry.embedding import carry
+from ..geometry.normals import face_normals
+from ..meshing.solid import Skin
 from .world import World
 
 SLACK = 0.0025  # of a body's size: how far a visible vertex may lie beyond what it touches
+SQUARELY = 0.2  # the least cosine at which a point counts as beneath a face
+
+
+@dataclass(frozen=True, eq=False)
+class _Places:
+    """The nearest points on a surface at rest, which then move with it."""
+
+    triangles: Ints  # (p,)
+    corners: Ints  # (p, 3)
+    weights: Floats  # (p, 3)
+
+    @staticmethod
+    def of(points: Floats, surface: Skin) -> "_Places":
+        found = nearest_points(surface.vertices, surface.triangles, points)
+        corners = surface.triangles[found.triangles].astype(np.int32)
+        return _Places(found.triangles, corners, found.weights)
+
+    def on(self, vertices: Floats) -> Floats:
+        return carry(self.corners, self.weights, vertices)
+
+
+class _Surfaces:
+    """A body's skin and visible surface, where they differ."""
+
+    def __init__(self, body: SoftBody) -> None:
+        self.skin, self.visible = body.skin, body.visible
+        self.on_skin = _Places.of(body.visible.vertices, body.skin)
+
+    @cached_property
+    def on_visible(self) -> _Places:
+        return _Places.of(self.skin.vertices, self.visible)
+
+    @cached_property
+    def outward(self) -> Ints:
+        """The visible triangles, each wound to face as the skin beside it does."""
+        triangles, skin = self.visible.triangles, self.skin
+        beside = _Places.of(self.visible.vertices[triangles].mean(1), skin).corners
+        agreement = face_normals(self.visible.vertices, triangles) * face_normals(
+            skin.vertices, beside
+        )
+        return np.where(agreement.sum(1, keepdims=True) < 0, triangles[:, ::-1], triangles)
+
+    @cached_property
+    def _tree(self) -> Tree:
+        return build_tree(element_boxes(self.visible.vertices, self.visible.triangles))
+
+    def nearest(self, visible: Floats, points: Floats) -> Nearest:
+        refit(*self._tree, element_boxes(visible, self.outward))
+        return nearest_points(visible, self.outward, points, self._tree)
+
+    def parting(self, visible: Floats, skin: Floats) -> float:
+        """About the farthest that the two surfaces have come apart."""
+        gaps = np.vstack([visible - self.on_skin.on(skin), skin - self.on_visible.on(visible)])
+        return float(np.sqrt(np.einsum("vx,vx->v", gaps, gaps).max()))
 
 
 class VisibleGuard:
@@ -23,36 +81,63 @@ class VisibleGuard:
         self._world = world
 
     @cached_property
-    def _anchors(self) -> dict[int, tuple[Ints, Floats]]:
-        """Where the two surfaces differ: each visible vertex's place on the skin."""
-        anchors = {}
-        for number, body in enumerate(self._world.bodies):
-            skin, visible = body.skin, body.visible
-            if not np.array_equal(skin.vertices[: len(visible.vertices)], visible.vertices):
-                nearest = nearest_points(skin.vertices, skin.triangles, visible.vertices)
-                first = self._world.detector.offsets[number]
-                corners = (first + skin.triangles[nearest.triangles]).astype(np.int32)
-                anchors[number] = corners, nearest.weights
-        return anchors
+    def _surfaces(self) -> dict[int, _Surfaces]:
+        return {
+            number: _Surfaces(body)
+            for number, body in enumerate(self._world.bodies)
+            if not np.array_equal(body.skin.vertices, body.visible.vertices)
+        }
 
-    def press_in(self, visibles: Sequence[Floats], nodes: Sequence[Floats], frame: float) -> None:
-        """Correct each body's visible vertices in place."""
-        if not self._anchors:
+    def correct(self, visibles: Sequence[Floats], nodes: Sequence[Floats], frame: float) -> None:
+        """Move each body's visible vertices in place."""
+        if not self._surfaces:
             return
         world = self._world
         skins, planes = world.vertices(nodes, frame), world.plane_poses(world.plane_frames(frame))
-        for number, (corners, weights) in self._anchors.items():
-            slack, anchors = SLACK * world.sizes[number], carry(corners, weights, skins)
-            ways = visibles[number] - anchors
-            rows = np.flatnonzero(np.einsum("vx,vx->v", ways, ways) > slack**2)
-            if not len(rows):
-                continue
+        for number in self._surfaces:
+            self._draw_in_bulges(number, visibles[number], skins, planes)
+        if len(visibles) > 1:
+            lows, highs = (np.array([end(v, axis=0) for v in visibles]) for end in (np.min, np.max))
+            for number in self._surfaces:
+                near = ((lows < highs[number]) & (highs > lows[number])).all(1)
+                near[number] = False
+                if near.any():
+                    self._lift_others(number, np.flatnonzero(near), visibles, skins)
+
+    def _draw_in_bulges(self, number: int, visible: Floats, skins: Floats, planes: Floats) -> None:
+        """A vertex goes back towards its place on the skin, which is clear of everything."""
+        world, slack = self._world, SLACK * self._world.sizes[number]
+        anchors = self._surfaces[number].on_skin.on(skins[world.span(number)])
+        ways = visible - anchors
+        rows = np.flatnonzero(np.einsum("vx,vx->v", ways, ways) > slack**2)
+        if len(rows):
             lengths = np.linalg.norm(ways[rows], axis=1)
             origins, ways = anchors[rows], ways[rows] / lengths[:, None]
             room = world.detector.room(skins, number, origins, ways)
             room = np.minimum(room, _room_before_planes(planes, origins, ways))
-            excess = np.maximum(lengths - room - slack, 0.0)
-            visibles[number][rows] -= excess[:, None] * ways
+            visible[rows] -= np.maximum(lengths - room - slack, 0.0)[:, None] * ways
+
+    def _lift_others(
+        self, number: int, others: Ints, visibles: Sequence[Floats], skins: Floats
+    ) -> None:
+        """Where a body's visible faces stand off its skin, others' vertices stay above them."""
+        surfaces, visible = self._surfaces[number], visibles[number]
+        reach = 2.0 * surfaces.parting(visible, skins[self._world.span(number)])
+        low, high = visible.min(0), visible.max(0)
+        rows = [np.flatnonzero(((visibles[b] > low) & (visibles[b] < high)).all(1)) for b in others]
+        points = np.vstack([visibles[b][some] for b, some in zip(others, rows, strict=True)])
+        counts = [len(some) for some in rows]
+        slacks = np.repeat(SLACK * self._world.sizes[others], counts)
+        if not (slacks < reach).any():
+            return
+        found = surfaces.nearest(visible, points)
+        faces, depths = surfaces.outward[found.triangles], found.distances
+        ways = carry(faces, found.weights, visible) - points
+        beneath = (ways * face_normals(visible, faces)).sum(1) > SQUARELY * depths
+        lifted = beneath & (depths > slacks) & (depths < reach + slacks)
+        points[lifted] += (1.0 - slacks[lifted] / depths[lifted])[:, None] * ways[lifted]
+        for b, some, moved in zip(others, rows, np.split(points, np.cumsum(counts)), strict=False):
+            visibles[b][some] = moved
 
 
 def _room_before_planes(planes: Floats, origins: Floats, ways: Floats) -> Floats:

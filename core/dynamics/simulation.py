@@ -81,7 +81,7 @@ class Simulation:
             if self._cuts:
                 self._cuts.steady(visibles)
             if self._guard and self.frame > self._scene.frame_start:
-                self._guard.press_in(visibles, [state.x for state in states], self.frame)
+                self._guard.correct(visibles, [state.x for state in states], self.frame)
             shots = self._cuts.joined(shots) if self._cuts else shots
             for pins, shot in zip(self._pins, shots, strict=True):
                 pins.place_vertices(shot.vertices, self.frame)
