@@ -9,7 +9,7 @@ import numpy as np
 from ..core.arrays import Floats
 from ..core.errors import InputError
 from ..core.scene.leading import leading_blade
-from ..core.scene.model import Blade, Body, Collider, Material, Pin, Scene, Solver, Triple
+from ..core.scene.model import Blade, Body, Collider, Material, Needle, Pin, Scene, Solver, Triple
 from ..core.scene.motion import Samples
 from . import evaluation, fitting, playback, stack
 from .properties import SETTINGS_VERSION
@@ -49,21 +49,21 @@ def capture(context: bpy.types.Context) -> Capture:
     scene = context.scene
     context.view_layer.update()
     bodies, colliders = objects_in_role(context, "BODY"), objects_in_role(context, "COLLIDER")
-    blades = objects_in_role(context, "BLADE")
-    _check(scene, bodies, colliders + blades)
+    tools = objects_in_role(context, "BLADE") + objects_in_role(context, "NEEDLE")
+    _check(scene, bodies, colliders + tools)
     with ExitStack() as undo:
         undo.callback(scene.frame_set, scene.frame_current, subframe=scene.frame_subframe)
         # The result is looked up by remapped time, so it must be baked in plain time.
         evaluation.override(undo, scene.render, "frame_map_new", scene.render.frame_map_old)
-        for obj in bodies + colliders + blades:
+        for obj in bodies + colliders + tools:
             evaluation.reveal(undo, obj, scene)
         for obj in bodies:
             playback.suspend(obj, undo)
             stack.expose_surface(obj, undo)
-        tracks = _follow(context, bodies + colliders + blades)
-    soft, hard, keen = (
+        tracks = _follow(context, bodies + colliders + tools)
+    soft, hard, keen, pointed = (
         [track for track in tracks if track.obj.pliant.role == role]
-        for role in ("BODY", "COLLIDER", "BLADE")
+        for role in ("BODY", "COLLIDER", "BLADE", "NEEDLE")
     )
     flats = [track for track in keen if track.obj.pliant.collide]
     plain = Scene(
@@ -74,6 +74,7 @@ def capture(context: bpy.types.Context) -> Capture:
         frame_end=scene.frame_end,
         gravity=_gravity(scene),
         solver=_solver(scene),
+        needles=tuple(map(_needle, pointed)),
     )
     return Capture(
         replace(plain, blades=tuple(_blade(track, plain) for track in keen)),
@@ -159,6 +160,24 @@ def _blade(track: Track, scene: Scene) -> Blade:
     if not len(track.mesh.triangles):
         raise InputError(f"{name!r} has no edge to cut with. Give it one or set its role to None.")
     return leading_blade(name, track.mesh, motion, scene)
+
+
+def _needle(track: Track) -> Needle:
+    """The object's long axis. Its tip is the end that leads when it first moves lengthways."""
+    name, points, motion = track.obj.name_full, track.mesh.points, track.motion()
+    if not len(points) or not np.ptp(points, axis=0).any():
+        raise InputError(f"{name!r} has no length to be a needle. Set its role to None.")
+    centred = points - points.mean(0)
+    along = centred @ np.linalg.eigh(centred.T @ centred)[1][:, -1]
+    margin = 1e-3 * np.ptp(along)
+    ends = np.array([along < along.min() + margin, along > along.max() - margin], np.float64)
+    path = ends / ends.sum(1, keepdims=True) @ (motion.positions if motion else points[None])
+    advance = (path[:, 1] - path[0, 1]) @ (path[0, 1] - path[0, 0]) / np.ptp(along)
+    if advance[np.argmax(np.abs(advance) > 10 * margin)] < 0:
+        path = path[:, ::-1]
+    settings, motion = track.obj.pliant, motion and Samples(motion.first_frame, path)
+    base, tip = (_triple(end, 1.0) for end in path[0])
+    return Needle(name, base, tip, settings.puncture_force or None, settings.grip or None, motion)
 
 
 def _target(track: Track) -> Target:

@@ -43,7 +43,9 @@ class PLIANT_PT_main(_Tab, bpy.types.Panel):
 
     def _draw_object(self, obj: bpy.types.Object) -> None:
         settings = obj.pliant
-        self.layout.row().prop(settings, "role", expand=True)
+        self.layout.grid_flow(row_major=True, columns=3, align=True).prop(
+            settings, "role", expand=True
+        )
         if settings.role == "BODY":
             column = self.fields(settings, "preset", "nodes")
             column.prop_search(settings, "pin_group", obj, "vertex_groups")
@@ -54,6 +56,8 @@ class PLIANT_PT_main(_Tab, bpy.types.Panel):
         elif settings.role == "BLADE":
             self.fields(settings, "collide")
             self.fields(settings, "friction").active = settings.collide
+        elif settings.role == "NEEDLE":
+            self.fields(settings, "puncture_force", "grip")
 
     def _draw_progress(self, running: session.Session) -> None:
         share, text = baking.status(running)

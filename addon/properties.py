@@ -79,6 +79,7 @@ class PliantObject(bpy.types.PropertyGroup):
             ("BODY", "Body", "A soft solid in the shape of this mesh", 1),
             ("COLLIDER", "Collider", "Stops bodies from both sides, and may be animated", 2),
             ("BLADE", "Blade", "Cuts bodies with its loose edges, or else its leading edge", 3),
+            ("NEEDLE", "Needle", "Pierces bodies along its length, and carries them", 4),
         ],
         update=_role_changed,
     )
@@ -193,6 +194,18 @@ class PliantObject(bpy.types.PropertyGroup):
         "The material of faces that cuts and tears open. Left empty, it is the object's first",
         type=bpy.types.Material,
         update=_inside_changed,
+    )
+    puncture_force: _setting(
+        FloatProperty,
+        "Puncture Force",
+        "The push at which the tip goes through a surface, in newtons. 0 has it chosen",
+        min=0,
+    )
+    grip: _setting(
+        FloatProperty,
+        "Grip",
+        "Friction inside a body, in newtons for each metre. 0 chooses enough to lift it",
+        min=0,
     )
     collide: _setting(
         BoolProperty,

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
@@ -31,8 +31,12 @@ class Demands:
 
     motion: Floats  # (c, 3) m: the gap, then the slip over the step
     friction: Floats  # (c,)
+    limits: Floats  # (c, 2) N, as in a `Problem`
     tolerance: Floats  # (c,) m
     yielding: Bools  # (c,) it may give way
+
+    def joined(self, others: "Demands") -> "Demands":
+        return Demands(*map(np.concatenate, zip(astuple(self), astuple(others), strict=True)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +81,14 @@ def solve_forces(
     names, runs, members = _island_runs(islands, jacobian, list(built), compliance.spans)
     large = np.isin(names, islands[list(unbuilt)]) if unbuilt else np.zeros(len(names), np.bool_)
     problem = Problem(
-        compliance, free, demands.friction, demands.tolerance, softness, runs[~large], members
+        compliance,
+        free,
+        demands.friction,
+        demands.limits,
+        demands.tolerance,
+        softness,
+        runs[~large],
+        members,
     )
     counts = _solve_built(problem, jacobian, local, may_rescue)
     if unbuilt:
@@ -96,7 +107,7 @@ def _solve_built(
     stalled = [
         island
         for island in np.flatnonzero(may_rescue & (errors > STALLED))
-        if not problem.softness[problem.contacts_of(island)].any()
+        if problem.is_plain(island)
     ]
     for island in stalled:
         _rescue(problem, island, jacobian, forces)

@@ -36,6 +36,7 @@ class Problem:
     compliance: Compliance
     free: Floats  # (c, 3) m: the gap, then the slip over the step
     friction: Floats  # (c,)
+    limits: Floats  # (c, 2) N: a needle's least and most force along its axis; 0 for a contact
     tolerance: Floats  # (c,) m
     softness: Floats  # (c,) m/N, 0 for a hard contact
     islands: Ints  # (i, 4): a run of `members`, then the run of the compliance's motion
@@ -43,6 +44,11 @@ class Problem:
 
     def contacts_of(self, island: int) -> Ints:
         return self.members[self.islands[island, 0] : self.islands[island, 1]]
+
+    def is_plain(self, island: int) -> bool:
+        """It has only hard contacts."""
+        contacts = self.contacts_of(island)
+        return not (self.softness[contacts].any() or self.limits[contacts].any())
 
 
 def relax(problem: Problem, forces: Floats, sweeps: int) -> tuple[Floats, int]:
@@ -55,6 +61,7 @@ def relax(problem: Problem, forces: Floats, sweeps: int) -> tuple[Floats, int]:
         compliance.diagonal,
         problem.free,
         problem.friction,
+        problem.limits,
         problem.tolerance,
         problem.softness,
     )
@@ -103,14 +110,18 @@ def _sweep(
     members: Ints, compliance: Any, contacts: Any, forces: Floats, motion: Floats
 ) -> tuple[float, float]:
     """Returns the largest move in tolerances, and the sum of the moves' squared W-norms."""
-    diagonal, free, friction, tolerance, softness = contacts
+    diagonal, free, friction, limits, tolerance, softness = contacts
     worst, progress = 0.0, 0.0
     for c in members:
         w, old = load_matrix(diagonal, c), load(forces, c)
         u = add(load(free, c), contact_motion(compliance, motion, c))
         if softness[c] > 0.0:
             u, w = add_scaled(u, softness[c], old), plus_identity(w, softness[c])
-        change = sub(_settle(w, u, old, friction[c]), old)
+        unloaded = sub(u, apply(w, old))
+        if limits[c, 1] > 0.0:
+            change = sub(_slide(w, unloaded, limits[c, 0], limits[c, 1]), old)
+        else:
+            change = sub(_settle(w, unloaded, old, friction[c]), old)
         move = apply(w, change)
         if norm(move) > 1e-12 * tolerance[c] or old[0] + change[0] == 0.0 != old[0]:
             save(forces, c, add(old, change))
@@ -120,12 +131,11 @@ def _sweep(
 
 
 @inline
-def _settle(w: Mat, u: Vec, force: Vec, friction: float) -> Vec:
-    """The force of one contact, which has moved by `u` under `force`, while the others stand."""
-    unloaded = sub(u, apply(w, force))
+def _settle(w: Mat, unloaded: Vec, force: Vec, friction: float) -> Vec:
+    """The force of one contact, from its last `force` on, while the others stand."""
     if unloaded[0] >= 0.0 or not w[0][0] > 0.0:
         return ZERO
-    stuck = scale(-1.0 / determinant(w), apply_transposed(cofactor(w), unloaded))
+    stuck = _holding(w, unloaded)
     if stuck[0] > 0.0 and stuck[1] ** 2 + stuck[2] ** 2 <= (friction * stuck[0]) ** 2:
         return stuck
     # One step length for both tangents keeps the force exactly opposite to the slip.
@@ -139,6 +149,26 @@ def _settle(w: Mat, u: Vec, force: Vec, friction: float) -> Vec:
         if size > limit:
             first, second = first * limit / size, second * limit / size
     return normal, first, second
+
+
+@inline
+def _slide(w: Mat, unloaded: Vec, least: float, most: float) -> Vec:
+    """The force that keeps a point on a needle's line, and still along it as far as it may."""
+    if least == 0.0 and unloaded[0] >= 0.0:  # a tip that has not arrived
+        return ZERO
+    along = min(max(_holding(w, unloaded)[0], least), most)
+    _, first, second = add_scaled(unloaded, along, w[0])
+    inverse = -1.0 / (w[1][1] * w[2][2] - w[1][2] * w[2][1])
+    return (
+        along,
+        inverse * (w[2][2] * first - w[2][1] * second),
+        inverse * (w[1][1] * second - w[1][2] * first),
+    )
+
+
+@inline
+def _holding(w: Mat, unloaded: Vec) -> Vec:
+    return scale(-1.0 / determinant(w), apply_transposed(cofactor(w), unloaded))
 
 
 @subroutine

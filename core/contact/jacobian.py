@@ -1,15 +1,15 @@
 """Contacts in terms of nodes: J, which turns node motion into the motion of each contact."""
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..device.compiler import routine
+from ..device.compiler import inline, routine
 from ..device.kernel import kernel
-from ..device.matrices import save_matrix
-from ..device.vectors import cross, load, perpendicular
+from ..device.matrices import Mat, save_matrix
+from ..device.vectors import Vec, cross, load, perpendicular
 from .detection.model import Contacts
 
 LEAST_WEIGHT = 1e-9
@@ -37,6 +37,26 @@ class Jacobian:
         _spread(count, found, skins, bodies, counts, nodes, weights, frames)
         return Jacobian(bodies, counts, nodes, weights, frames)
 
+    def with_points(
+        self, bodies: Ints, nodes: Ints, weights: Floats, normals: Floats
+    ) -> "Jacobian":
+        """With more contacts, each between a point of a body and something that is not one."""
+        count, width = len(bodies), self.nodes.shape[1]
+        more = Jacobian(
+            np.full(2 * count, -1),
+            np.zeros(2 * count, np.int64),
+            np.zeros((2 * count, width), np.int64),
+            np.zeros((2 * count, width)),
+            np.array([_frame(normal) for normal in normals]).reshape(-1, 9),
+        )
+        # Nodes that carry nothing, such as pinned ones, repeat the one that carries most.
+        main = np.take_along_axis(nodes, np.abs(weights).argmax(1)[:, None], 1)
+        used = slice(None, None, 2), slice(nodes.shape[1])
+        more.bodies[::2], more.counts[::2], more.nodes[::2] = bodies, nodes.shape[1], main
+        more.nodes[used], more.weights[used] = np.where(weights != 0.0, nodes, main), weights
+        parts = zip(astuple(self), astuple(more), strict=True)
+        return Jacobian(*(np.concatenate(pair) for pair in parts))
+
     def to_local(self, vectors: Floats) -> Floats:
         return np.einsum("cij,cj->ci", self.frames.reshape(-1, 3, 3), vectors)
 
@@ -56,6 +76,12 @@ class Jacobian:
         return self.to_local(result)
 
 
+@inline
+def _frame(normal: Vec) -> Mat:
+    tangent = perpendicular(normal)
+    return normal, tangent, cross(normal, tangent)
+
+
 @kernel(grain=512)
 def _spread(
     c: int,
@@ -69,9 +95,7 @@ def _spread(
 ) -> None:
     surfaces, vertices, shares, normals = found
     skin_nodes, skin_weights, owners = skins
-    normal = load(normals, c)
-    tangent = perpendicular(normal)
-    save_matrix(frames, c, (normal, tangent, cross(normal, tangent)))
+    save_matrix(frames, c, _frame(load(normals, c)))
     for corner in range(4):
         vertex = vertices[c, corner]
         if not 0 <= vertex < len(owners):

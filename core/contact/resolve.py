@@ -7,15 +7,19 @@ old factor only carries their change, and its error vanishes as a body comes to 
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Protocol
 
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..scene.model import Needle
+from .detection.layout import THICKNESS
 from .detection.model import Contacts
 from .forces import Demands, solve_forces
+from .jacobian import Jacobian
+from .needles import Holds, NeedleStep
 from .overlaps import Overlaps, ease
 from .world import World
 
@@ -40,6 +44,7 @@ class Loads:
     keys: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # sorted
     forces: Floats = field(default_factory=lambda: np.empty((0, 3)))  # N, on side A
     surfaces: Ints = field(default_factory=lambda: np.empty((0, 2), np.int32))
+    holds: Holds | None = None  # of needles; None before they have taken any
 
     def on(self, keys: Ints) -> Floats:
         if not len(self.keys):
@@ -63,9 +68,10 @@ class ContactStep:
         loads: Loads,
         interval: Interval,
         yielding: frozenset[int],
+        needles: Sequence[Needle],
     ) -> None:
         """The bodies' nodes start at `positions`. Contacts of `yielding` bodies may give way."""
-        self.world, self.loads, self._seconds = world, loads, interval.seconds
+        self.world, self._seconds = world, interval.seconds
         self._amend = world.amend and partial(world.amend, interval=interval)
         self.islands: Ints = np.arange(len(positions))  # of each body
         self.overlaps: Overlaps | None = None
@@ -77,6 +83,11 @@ class ContactStep:
         self._end = world.vertices((), interval.end)
         self._frames = world.plane_frames(interval.start), world.plane_frames(interval.end)
         self._planes = np.stack([world.plane_poses(frames) for frames in self._frames], axis=1)
+        frames = interval.start, interval.end
+        self._needles = (
+            NeedleStep(needles, world.bodies, positions, loads.holds, frames) if needles else None
+        )
+        self.loads = replace(loads, holds=self._needles.holds if self._needles else None)
 
     def resolve(self, movers: Sequence[Mover]) -> None:
         """Correct the bodies until no contact is violated, or the passes are used up."""
@@ -87,7 +98,7 @@ class ContactStep:
             gaps = contacts.gaps(self._end)
             self.violated = contacts.surfaces[contacts.crossed | (gaps < -contacts.tolerance)]
             if done == 0:
-                needed = len(self.violated) or len(self.loads.keys) or (gaps < 0.0).any()
+                needed = len(self.violated) or self._loaded(movers) or (gaps < 0.0).any()
             else:
                 needed = len(self.violated) and done < (PASSES if self.blocked else YIELDING_PASSES)
             if not needed:
@@ -98,6 +109,9 @@ class ContactStep:
     def blocked(self) -> bool:
         """Some contact that was meant to hold does not."""
         return not self._yields[self.violated].any(1).all()
+
+    def _loaded(self, movers: Sequence[Mover]) -> bool:
+        return bool(self.loads.holds) or any(mover.contact.any() for mover in movers)
 
     def _detect(self) -> Contacts:
         motion = self._start, self._end, self._planes
@@ -114,22 +128,41 @@ class ContactStep:
         motion = jacobian.to_local(self._slips(contacts))
         motion[:, 0] = gaps
         friction = world.friction(contacts) * ~contacts.overlap
-        demands = Demands(
-            motion, friction, contacts.tolerance, self._yields[contacts.surfaces].any(1)
+        yields, no_limits = self._yields[contacts.surfaces].any(1), np.zeros((len(contacts), 2))
+        demands = Demands(motion, friction, no_limits, contacts.tolerance, yields)
+        guess, felt, holds = (
+            self.loads.on(contacts.keys),
+            [m.contact for m in movers],
+            self.loads.holds,
         )
+        if holds:
+            jacobian, demands = self._with_holds(holds, jacobian, demands, movers)
+            guess = np.vstack([guess, holds.forces])
         may_rescue = self.counts["contact_rescues"] < RESCUES
-        guess, felt = self.loads.on(contacts.keys), [mover.contact for mover in movers]
         solution = solve_forces(jacobian, demands, guess, world.bodies, felt, may_rescue)
         for b, mover in enumerate(movers):
             if b in solution.node_forces or mover.contact.any():
                 mover.feel(solution.node_forces.get(b, np.zeros_like(mover.x)))
                 world.follow(self._end, b, mover.x)
-        loaded = solution.forces.any(1)
-        self.loads = Loads(
-            contacts.keys[loaded], solution.forces[loaded], contacts.surfaces[loaded]
-        )
+        forces, held = np.split(solution.forces, [len(contacts)])
+        loaded, holds = forces.any(1), replace(holds, forces=held) if holds else holds
+        self.loads = Loads(contacts.keys[loaded], forces[loaded], contacts.surfaces[loaded], holds)
         self.islands = solution.islands
         self.counts.update(solution.counts)
+
+    def _with_holds(
+        self, holds: Holds, jacobian: Jacobian, demands: Demands, movers: Sequence[Mover]
+    ) -> tuple[Jacobian, Demands]:
+        assert self._needles is not None
+        free = np.array([body.free for body in self.world.bodies])[holds.bodies, None]
+        weights, known = holds.weights * (holds.nodes < free), len(jacobian.frames)
+        jacobian = jacobian.with_points(holds.bodies, holds.nodes, weights, self._needles.axes)
+        motion = np.vstack([np.zeros((known, 3)), self._needles.motion([m.x for m in movers])])
+        tolerance, yields = THICKNESS * self.world.sizes[holds.bodies], self._yields[holds.bodies]
+        more = Demands(
+            jacobian.to_local(motion)[known:], 0.0 * tolerance, holds.limits, tolerance, yields
+        )
+        return jacobian, demands.joined(more)
 
     def _slips(self, contacts: Contacts) -> Floats:
         """How far each point on A has moved over the step, as seen from its point on B."""

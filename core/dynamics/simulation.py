@@ -114,7 +114,7 @@ def _system(scene: Scene, solids: Sequence[Solid]) -> System:
         SoftBody(body, solid, scene.gravity)
         for body, solid in zip(scene.bodies, solids, strict=True)
     ]
-    touches = scene.colliders or len(bodies) > 1 or scene.bodies[0].self_collision
+    touches = scene.colliders or scene.needles or len(bodies) > 1 or scene.bodies[0].self_collision
     solver = scene.solver
     passes = solver.newton_iterations or NEWTON_PASSES
     return System(
@@ -123,6 +123,7 @@ def _system(scene: Scene, solids: Sequence[Solid]) -> System:
         INTEGRATORS[solver.integrator],
         passes,
         judged=solver.adaptive or passes > 1,
+        needles=scene.needles,
     )
 
 

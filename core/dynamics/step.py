@@ -10,6 +10,7 @@ from ..contact.overlaps import Overlaps
 from ..contact.resolve import ContactStep, Interval, Loads
 from ..contact.world import World
 from ..fem.body import SoftBody
+from ..scene.model import Needle
 from .integrators import Integrator
 from .ledger import Ledger
 from .newton import BodyStep
@@ -28,6 +29,7 @@ class System:
     integrator: Integrator
     newton_passes: int  # at most
     judged: bool  # False where nothing depends on whether Newton's method converged
+    needles: Sequence[Needle]
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +58,12 @@ def step(system: System, state: State, interval: Interval, ledger: Ledger) -> Ou
             for body, start in zip(system.bodies, state.bodies, strict=True)
         ]
         contact = system.world and ContactStep(
-            system.world, [start.x for start in state.bodies], state.loads, interval, state.yielding
+            system.world,
+            [start.x for start in state.bodies],
+            state.loads,
+            interval,
+            state.yielding,
+            system.needles,
         )
 
     limits = np.full(len(movers), system.newton_passes)

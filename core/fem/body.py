@@ -49,7 +49,7 @@ class SoftBody:
         self.size = float(np.ptp(self.rest, axis=0).max())  # m
         self.visible, self.skin = self._renumbered(solid.visible), self._renumbered(solid.contact)
 
-        cells = self._numbers[solid.cells]
+        self.cells = cells = self._numbers[solid.cells]
         self.cell_materials = which = _materials_of_cells(body, solid) if which is None else which
         materials = [body.material, *(region.material for region in body.regions)]
         self.elements = Tets(self.rest, self.free, cells, solid.volumes, materials, which)

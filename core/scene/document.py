@@ -40,6 +40,7 @@ def structured(document: Table) -> Table:
     document["body"] = _tables(document, "body", "body")
     document["collider"] = _tables(document, "collider", "collider")
     document["blade"] = _tables(document, "blade", "blade")
+    document["needle"] = _tables(document, "needle", "needle")
     if not document["body"]:
         raise InputError('there is no body. Add a [[body]] table with mesh = "a file".')
     _name_objects(document)
@@ -47,6 +48,8 @@ def structured(document: Table) -> Table:
         values.table(collider, collider["name"], schema.COLLIDER)
     for blade in document["blade"]:
         values.table(blade, blade["name"], schema.BLADE)
+    for needle in document["needle"]:
+        values.table(needle, needle["name"], schema.NEEDLE)
     for body in document["body"]:
         _check_body(body)
     return document
@@ -79,7 +82,7 @@ def _tables(parent: Table, key: str, header: str) -> list[Table]:
 
 def _name_objects(document: Table) -> None:
     """An object with no name takes its mesh file's, with a number where that is in use."""
-    objects = [(kind, item) for kind in ("body", "collider", "blade") for item in document[kind]]
+    objects = [(kind, item) for kind in schema.OBJECTS for item in document[kind]]
     named = [(k, values.text(item["name"], f"{k}.name")) for k, item in objects if "name" in item]
     for left_out in ("blade", "collider"):  # those two share a name to make a knife
         check_names([name for kind, name in named if kind != left_out])

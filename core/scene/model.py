@@ -141,6 +141,18 @@ class Blade:
         object.__setattr__(self, "segments", segments)
 
 
+@dataclass(frozen=True, eq=False)
+class Needle:
+    """A straight skewer with no thickness. Forces that are left out are chosen for each body."""
+
+    name: str
+    base: Triple
+    tip: Triple
+    puncture_force: float | None = None  # N at which the tip goes through a surface
+    grip: float | None = None  # N of friction for each metre of its track
+    motion: Motion | None = None
+
+
 @dataclass(frozen=True)
 class Solver:
     integrator: str = "bdf2"  # or "euler"
@@ -159,3 +171,4 @@ class Scene:
     gravity: Triple = (0.0, 0.0, -9.81)  # m/s²
     solver: Solver = Solver()
     blades: tuple[Blade, ...] = ()
+    needles: tuple[Needle, ...] = ()

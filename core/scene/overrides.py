@@ -27,7 +27,7 @@ def apply_overrides(document: Table, overrides: list[str], folder: Path) -> None
             raise InputError(f"--set {override}: write KEY=VALUE, such as scene.fps=30.")
         key = next((start for start in starts if start.strip() in places), None)
         if key is None:
-            objects = document["body"] + document["collider"] + document["blade"]
+            objects = [item for kind in schema.OBJECTS for item in document[kind]]
             names = ", ".join(dict.fromkeys(item["name"] for item in objects))
             hint = suggestion(starts[0], places) or "Check its spelling."
             raise InputError(
@@ -54,6 +54,8 @@ def _places(document: Table) -> Iterator[tuple[str, Place]]:
     for collider in document["collider"]:
         plane = schema.PLANE if "plane" in collider else ()
         yield from _fields(collider["name"], collider, schema.COLLIDER, "plane", plane)
+    for needle in document["needle"]:
+        yield from _fields(needle["name"], needle, schema.NEEDLE)
     flats = {collider["name"] for collider in document["collider"]}
     for blade in document["blade"]:  # a knife's value is set where it is written
         own = tuple(key for key in schema.BLADE if key in blade or key not in schema.COLLIDER)

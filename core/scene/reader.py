@@ -15,7 +15,7 @@ from . import schema, values
 from .document import Table, parse_document, structured
 from .files import MESH_SUFFIXES, read_mesh
 from .leading import leading_blade
-from .model import Blade, Body, Collider, Material, Mesh, Pin, Plane, Region, Scene, Solver
+from .model import Blade, Body, Collider, Material, Mesh, Needle, Pin, Plane, Region, Scene, Solver
 from .motion import Key, Keys
 from .overrides import apply_overrides
 from .presets import DEFAULT_PRESET, Preset, body_size, load_preset, preset_names
@@ -104,6 +104,7 @@ class _Reader:
         return Scene(
             bodies=tuple(self.body(table, scaled) for table in document["body"]),
             colliders=tuple(self.collider(table) for table in document["collider"]),
+            needles=tuple(map(_needle, document["needle"])),
             solver=Solver(**document["solver"]),
             **{"frame_end": start + FRAMES - 1, **settings},
         )
@@ -210,6 +211,14 @@ class _Reader:
 
 def _picked(table: Table, keys: Iterable[str]) -> Table:
     return {key: table[key] for key in keys if key in table}
+
+
+def _needle(table: Table) -> Needle:
+    name = table["name"]
+    if "base" not in table or "tip" not in table:
+        raise InputError(f"{name} needs both its ends: base = [x, y, z] and tip = [x, y, z].")
+    forces = _picked(table, ["puncture_force", "grip"])
+    return Needle(name, table["base"], table["tip"], motion=_keys(table, name), **forces)
 
 
 def _edge(value: Any, field: str) -> Floats:

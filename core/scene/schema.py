@@ -6,7 +6,8 @@ from .model import Material, Plane, Solver
 
 VERSION = 1
 
-DOCUMENT = ("version", "scene", "solver", "body", "collider", "blade")
+OBJECTS = ("body", "collider", "blade", "needle")
+DOCUMENT = ("version", "scene", "solver", *OBJECTS)
 SCENE = ("fps", "frame_start", "frame_end", "gravity", "scale_presets")
 SOLVER = tuple(field.name for field in fields(Solver))
 MATERIAL = ("preset", *(field.name for field in fields(Material)))
@@ -18,4 +19,5 @@ REGION = ("box", "material")
 PLANE = tuple(field.name for field in fields(Plane))
 COLLIDER = ("name", "mesh", "plane", *PLACEMENT, "friction", "keys", "pivot")
 BLADE = ("name", "edge", "mesh", *PLACEMENT, "collide", "friction", "keys", "pivot")
+NEEDLE = ("name", "base", "tip", "puncture_force", "grip", "keys", "pivot")
 KEY = ("frame", "location", "rotation", "pivot")

@@ -12,7 +12,7 @@ from ..arrays import Floats
 from ..errors import InputError
 from . import values
 from .bounds import centre_inside
-from .model import Blade, Body, Collider, Material, Mesh, Pin, Plane, Region, Scene, Solver
+from .model import Blade, Body, Collider, Material, Mesh, Needle, Pin, Plane, Region, Scene, Solver
 from .motion import Key, Keys, Motion, Samples
 from .values import LARGEST, instance, integer, number, positive, refuse, triple
 
@@ -50,7 +50,9 @@ def checked_scene(scene: Scene) -> Scene:
             _collider(instance(item, "Each of scene.colliders", Collider)) for item in colliders
         ),
     )
-    check_names([item.name for item in bodies + colliders])
+    needles = tuple(map(_needle, values.items(scene.needles, "scene.needles")))
+    checked = replace(checked, needles=needles)
+    check_names([item.name for item in (*bodies, *colliders, *needles)])
     blades = [instance(blade, "Each of scene.blades", Blade) for blade in blades]
     return _with_blades(checked, blades)
 
@@ -203,6 +205,19 @@ def _blade(blade: Blade, flat: Collider | None) -> Blade:
         return _centre(flat.shape.used_points() if flat and isinstance(flat.shape, Mesh) else edge)
 
     return replace(blade, motion=_motion(blade.motion, name, len(edge), pivot) or shared)
+
+
+def _needle(needle: Any) -> Needle:
+    name = values.text(instance(needle, "Each of scene.needles", Needle).name, "A needle's name")
+    base, tip = triple(needle.base, f"{name}.base"), triple(needle.tip, f"{name}.tip")
+    if base == tip:
+        raise InputError(f"{name} has no length. Give it a base and a tip that differ.")
+    puncture, grip = (
+        None if value is None else number(value, f"{name}.{key}", 0)
+        for key, value in (("puncture_force", needle.puncture_force), ("grip", needle.grip))
+    )
+    motion = _motion(needle.motion, name, 2, lambda: _centre(np.array([base, tip])))
+    return Needle(name, base, tip, puncture, grip, motion)
 
 
 def _plane(plane: Plane, field: str) -> Plane:
