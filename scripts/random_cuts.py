@@ -20,6 +20,7 @@ from pliant.core.scene.model import Blade, Body, Collider, Material, Plane, Scen
 from pliant.core.scene.motion import Key, Keys
 
 FRAMES = 10
+FASTEST = 8.0  # body sizes a second; a fall through all the frames reaches 2
 SHAPES = (
     sphere(0.5, level=2),
     box(0.7),
@@ -56,7 +57,7 @@ def _blade(name: str, size: float, random: np.random.Generator) -> Blade:
 
 def run(seed: int) -> str:
     """Raise `AssertionError` if the scene goes wrong, and otherwise describe it."""
-    chosen, shape = scene(seed), None
+    chosen, shape, fastest = scene(seed), None, 0.0
     solid = build_solid(chosen.bodies[0].mesh, chosen.bodies[0].nodes)
     size = np.ptp(solid.nodes, axis=0).max()
     with Simulation(chosen, [solid]) as simulation:
@@ -69,15 +70,17 @@ def run(seed: int) -> str:
                 assert signed_volumes(shape.rest_nodes, shape.cells).min() > 0, "a cell is inverted"
                 assert np.isclose(shape.masses.sum(), simulation.masses[0].sum()), "mass is lost"
                 assert len(shape.cells) == len(solid.cells), "cells were added"
+            fastest = max(fastest, np.abs(shot.velocities).max() / size)
         summary = simulation.summary()
     effort = "{pieces} pieces, {steps} steps, {retries} retries".format(**summary)
+    assert fastest < FASTEST, f"something was thrown at {fastest:.0f} sizes a second"
+    effort += f", speed {fastest:.1f}"
     if shape:
         worst = distortions(shape.rest_nodes, shape.cells).max()
         assert worst < max(distortions(solid.nodes, solid.cells).max(), 4.0) * 1.001, "a sliver"
         now, rest = (_edges(x, shape) for x in (shot.vertices, shape.rest_vertices))
-        effort += (
-            f", longest spike {(now - rest).max() / size:.1%}, {_open_edges(shape)} open edges"
-        )
+        assert not _open_edges(shape), "a piece is not closed"
+        effort += f", longest spike {(now - rest).max() / size:.1%}"
     return " ".join([effort, *(warning[:40] for warning in summary["warnings"])])
 
 

@@ -16,7 +16,7 @@ from ..geometry.tets import EDGES, FACES, face_twins
 from ..meshing.solid import Solid
 from .crossings import Soup
 
-CRUMB = 10  # cells: fewer are not cut off, unless they are a tenth of their piece
+CRUMB = 10  # cells: fewer are not cut off, unless they are a tenth of their body
 _OF_NODES = ("nodes", "numbers", "origins", "parted", "reach")
 _OF_CELLS = ("places", "volumes", "materials", "probes", "settled")
 
@@ -35,6 +35,7 @@ class Cells:
     materials: Ints  # (m,)
     probes: Floats  # (m, 3) m, the centre
     settled: Bools  # (m,) a cut has been decided by its probe, which therefore stays
+    fewest: int  # cells that a piece may have
 
     @staticmethod
     def of(solid: Solid, materials: Ints) -> "Cells":
@@ -48,6 +49,7 @@ class Cells:
         return Cells(
             nodes, numbers, numbers, np.zeros(len(nodes), bool), reach, cells, face_twins(cells),
             np.arange(count), solid.volumes, materials, nodes[cells].mean(1), np.zeros(count, bool),
+            min(CRUMB, max(count // 10, 2)),
         )  # fmt: skip
 
     @cached_property
@@ -105,18 +107,20 @@ class Cells:
         twins = np.where(twins < 0, -1, 4 * (np.cumsum(chosen) - 1)[twins // 4] + twins % 4)
         values = {name: getattr(self, name)[kept] for name in _OF_NODES}
         values |= {name: getattr(self, name)[chosen] for name in _OF_CELLS}
-        return Cells(cells=(np.cumsum(kept) - 1)[self.cells[chosen]], twins=twins, **values)
+        return replace(self, cells=(np.cumsum(kept) - 1)[self.cells[chosen]], twins=twins, **values)
 
     def _without_crumbs(self, faces: Ints) -> Ints:
         """Spare the faces between a crumb and the neighbour that it has most faces with."""
+        if not len(faces):
+            return faces
         joined = self.twins > np.arange(len(self.twins))
         joined[faces] = False
-        inner, least = np.flatnonzero(joined), min(CRUMB, max(len(self.cells) // 10, 2))
+        inner = np.flatnonzero(joined)
         labels = components(len(self.cells), inner // 4, self.twins[inner] // 4)
         sizes, ends = np.bincount(labels), labels[np.array([faces, self.twins[faces]]) // 4]
         while True:
             small, other = np.append(ends, ends[::-1], axis=1)
-            crumbs = (sizes[small] < least) & (small != other)
+            crumbs = (sizes[small] < self.fewest) & (small != other)
             if not crumbs.any():
                 return faces
             pairs, shared = np.unique((small << 32 | other)[crumbs], return_counts=True)

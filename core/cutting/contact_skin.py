@@ -46,7 +46,7 @@ def set_back(surface: Surface, size: float) -> tuple[Floats, Ints]:
 
 def contact_skin(surface: Surface, cells: Cells, size: float, cell: float) -> Skin:
     places, kinds = set_back(surface, size)
-    triangles = surface.opened.triangles[surface.faces]
+    triangles = surface.triangles
     if not len(triangles):
         return _outline(cells)
     chains = np.full(len(places), -1), np.empty(triangles.size, np.int64)

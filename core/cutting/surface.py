@@ -11,6 +11,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..geometry.graphs import components
+from ..geometry.holes import fans_over_holes
 from ..geometry.normals import area_vectors, units
 from ..meshing.solid import Skin
 from .carriers import cells_on_own_side, weights_in
@@ -50,6 +51,7 @@ class Surface:
     meetings: Ints
     met: int = 0  # how many triangles the sheets had when it was last cut
     inherited: int = 0  # and when it became a piece of its own
+    torn: int = 0  # and when it was first torn from a part that it still hung together with
 
     @staticmethod
     def of(skin: Skin, cells: Cells, messy: bool) -> "Surface":
@@ -81,6 +83,23 @@ class Surface:
         shown[self.opened.triangles[self.faces]] = True
         return shown
 
+    @cached_property
+    def patches(self) -> Ints:
+        """Triangles that close the surface where it was torn."""
+        owned, triangles = self.vertices.owned, self.opened.triangles
+        if not self.torn:
+            return triangles[:0]
+        welded = np.append(self.hull.leaders, np.arange(len(self.hull.leaders), len(owned)))
+        mine = owned[triangles].sum(axis=1) >= 2
+        facing = np.append(self.hull.facing, 1).take(self.opened.sources, mode="clip")
+        outward = np.vstack([triangles[mine & (facing > 0)], triangles[mine & (facing < 0), ::-1]])
+        fans = fans_over_holes(welded[outward])
+        return fans[self.shown[fans].all(axis=1)]
+
+    @property
+    def triangles(self) -> Ints:
+        return np.vstack([self.opened.triangles[self.faces], self.patches])
+
     def cut(self, sheet: Soup) -> "Surface":
         """Cut by `sheet`, which begins with the triangles that it was cut by before."""
         hull, own = self.hull.soup, len(self.hull.drawn)
@@ -96,7 +115,9 @@ class Surface:
             np.append(np.arange(first), np.where(rows < 0, -1, first + rows))
         )
         vertices.carriers[first:][~np.isin(opened.names, self.opened.names)] = -1
-        grown = Surface(self.hull, opened, vertices, met, len(sheet.triangles), self.inherited)
+        grown = replace(
+            self, opened=opened, vertices=vertices, meetings=met, met=len(sheet.triangles)
+        )
         vertices.owned[:] = grown._ownership() if self.inherited else 1
         return grown
 
@@ -153,7 +174,9 @@ class Surface:
             old.weights,
             old.seen,
         )
-        return replace(self, vertices=vertices, inherited=self.met)
+        corners = vertices.owned[self.opened.triangles] @ np.ones(3, np.int64)
+        torn = self.torn or self.met * bool((corners % 3).any())
+        return replace(self, vertices=vertices, inherited=self.met, torn=torn)
 
     def inside_faces(self) -> tuple[Ints, Floats]:
         """This piece's inside faces, and their areas as vectors that point into the material."""

@@ -39,7 +39,7 @@ class Tear(Front):
         self.grow(sheet, places[self.is_beside(places, sheet.cell)], sheet.cell)
 
     def grow(self, sheet: Sheet, places: Floats, radius: float) -> bool:
-        """Add the squares within `radius` of where these places fall on it. False if none is new."""
+        """Add the squares within `radius` of where these places fall. False if none is new."""
         i, j = np.floor((places - self._origin) @ self._axes.T / self._spacing).astype(np.int64).T
         reach = radius / self._spacing
         di, dj = np.mgrid[-int(reach) : int(reach) + 1, -int(reach) : int(reach) + 1]

@@ -93,8 +93,9 @@ class Whole:
         for part in parts:
             piece, visible = part.piece, part.piece.surfaces[0]
             cells[piece.cells.places] = piece.cells.numbers[piece.cells.cells]
-            triangles.append(visible.vertices.numbers[visible.opened.triangles[visible.faces]])
+            triangles.append(visible.vertices.numbers[visible.triangles])
             source, own = visible.opened.sources[visible.faces], len(visible.hull.drawn)
+            source = np.append(source, np.full(len(visible.patches), own + visible.torn - 1))
             sources.append(np.where(source < own, source, -1))
             born = piece.sheet.births[(source - own).clip(min=0)]
             births.append(np.where(source < own, self._first_frame, born))
@@ -138,7 +139,7 @@ class Whole:
         # Set back, a vertex is nearest to the contact skin on its own side of a cut.
         skin = Skin(
             set_back(visible, size)[0][shown],
-            (np.cumsum(shown) - 1)[visible.opened.triangles[visible.faces]].astype(np.int32),
+            (np.cumsum(shown) - 1)[visible.triangles].astype(np.int32),
             vertices.carriers[shown].astype(np.int32),
             vertices.weights[shown],
         )

@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
-from ..contact.resolve import Loads
+from ..contact.detection.touches import Touches
+from ..contact.resolve import Interval, Loads
 from ..contact.world import World
 from ..cutting.cutter import Cutter
-from ..cutting.knives import KnifeContact
+from ..cutting.easing import Sweep, untangled
+from ..cutting.knives import sharpened
 from ..cutting.whole import Part, Whole
 from ..fem.body import SoftBody
 from ..fem.rigid import RigidFrame
@@ -27,7 +29,7 @@ class Cuts:
         self._cutter = Cutter(scene, stepper.system.bodies)
         self._changed: set[Whole] = set()  # in this frame
         self._retired: Counter[str] = Counter()  # the solver's counts for bodies that are no more
-        self._sharpen()
+        self._watch_contacts()
 
     def begin_frame(self) -> None:
         self._changed.clear()
@@ -112,12 +114,19 @@ class Cuts:
         world = World(bodies, self._scene.colliders) if touches else None
         stepper.system = replace(stepper.system, bodies=bodies, world=world)
         stepper.state = State(stepper.state.frame, states, Loads())
-        self._sharpen()
+        self._watch_contacts()
 
-    def _sharpen(self) -> None:
+    def _watch_contacts(self) -> None:
+        if self._stepper.system.world:
+            self._stepper.system.world.amend = self._amend
+
+    def _amend(self, touches: Touches, start: Floats, end: Floats, interval: Interval) -> Touches:
         world, cutter = self._stepper.system.world, self._cutter
-        if world and cutter.knives:
-            world.amend = KnifeContact(cutter.knives, world, cutter.parts)
+        if world is None or not np.isfinite(end.sum()):
+            return touches
+        sweep = Sweep(world, start, end, interval)
+        touches = untangled(sweep, touches, cutter.owners)
+        return sharpened(sweep, touches, cutter.knives, cutter.parts) if cutter.knives else touches
 
 
 def _state_of(fields: Floats, h: float) -> BodyState:

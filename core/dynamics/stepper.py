@@ -38,6 +38,7 @@ class Stepper:
                 f"The simulation broke down after frame {self._frame - 1}. Check the scene's units "
                 "and speeds, and let the solver adapt its steps."
             )
+        outcome = self._excusing_pieces(outcome)
         blocked, diverged = self._bodies_in(outcome.violated), outcome.errors > DIVERGED
         failed = (blocked | set(np.flatnonzero(diverged).tolist())) - self.state.yielding
         # No shorter step helps a body that is pinched.
@@ -79,6 +80,19 @@ class Stepper:
             return None
         finite = all(np.isfinite(np.vdot(body.v, body.v)) for body in outcome.state.bodies)
         return outcome if finite else None
+
+    def _excusing_pieces(self, outcome: Outcome) -> Outcome:
+        """The faces of a cut may be too snug for any step. They are eased apart, not retried."""
+        bodies, world = self.system.bodies, self.system.world
+        if not (world and len(outcome.violated)):
+            return outcome
+        names = np.array(world.names)[outcome.violated]
+        is_cut = np.array([body.skin.on_cut is not None for body in bodies])
+        excused = is_cut[outcome.violated[:, 0]] & (names[:, 0] == names[:, 1])
+        excused &= (outcome.violated[:, 1] >= 0) & (outcome.violated[:, 1] < len(bodies))
+        if excused.any():
+            world.detector.suspect_overlap()
+        return replace(outcome, violated=outcome.violated[~excused])
 
     def _judge_impacts(self, outcome: Outcome) -> tuple[int, State]:
         """The level that the step needed, and its state with no false bounce left in it."""

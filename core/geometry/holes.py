@@ -35,6 +35,14 @@ def close_holes(vertices: Floats, triangles: Ints) -> tuple[Floats, Ints]:
     return np.vstack([vertices, centres]), np.vstack([triangles, strips, cones])
 
 
+def fans_over_holes(triangles: Ints) -> Ints:
+    """More triangles, over the same vertices, that leave the surface with no border."""
+    border = _unmatched(np.column_stack([np.roll(triangles, -1, 1).ravel(), triangles.ravel()]))
+    loop = components(border.max(initial=0) + 1, *border.T)
+    apexes = np.unique(loop, return_index=True)[1][loop[border[:, 0]]]
+    return np.column_stack([border, apexes])[(border != apexes[:, None]).all(axis=1)]
+
+
 def _unmatched(edges: Ints) -> Ints:
     """What is left of directed edges once opposite ones have cancelled."""
     keys, edge = np.unique(pair_keys(*edges.T), return_inverse=True)

@@ -1,0 +1,81 @@
+"""Contact for surfaces that a cut has left a little inside something.
+
+A sweep cannot part what is crossed already. A ray to each vertex from just under its own skin
+finds the face that it should be in front of, and any depth behind that face is made to decay.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..contact.detection import touches as columns
+from ..contact.detection.layout import REACH, THICKNESS
+from ..contact.detection.touches import Touches
+from ..contact.resolve import Interval
+from ..contact.world import World
+from ..geometry.normals import area_vectors, units, vertex_normals
+from ..geometry.sweep import NEVER
+
+RATE = 30.0  # 1/s at which a depth decays
+SQUARELY = 0.5  # the least cosine between a vertex's normal and the face that it lies on
+SHALLOW = 0.3  # cells: the deepest that one piece is looked for in another
+
+
+class Sweep(NamedTuple):
+    world: World
+    start: Floats
+    end: Floats
+    interval: Interval
+
+    def span(self, surface: int) -> slice:
+        return slice(*np.append(self.world.detector.offsets, len(self.end))[surface : surface + 2])
+
+
+def ease_out(sweep: Sweep, body: int, other: int, outward: Floats, depth: float) -> Touches:
+    """Hold outside the `other` surface those vertices of a body that have an `outward` normal."""
+    world, start, end, interval = sweep
+    rows = np.flatnonzero(outward.any(axis=1))
+    outward, rows, span = outward[rows], sweep.span(body).start + rows, sweep.span(other)
+    moves = end[rows] - start[rows] - (end[span] - start[span]).mean(axis=0)
+    depths = depth + np.einsum("kx,kx->k", moves, outward).clip(min=0)
+    origins = end[rows] - depths[:, None] * outward
+    corners, weights, distances = world.detector.cast(other, origins, outward)
+    normals = units(area_vectors(end, corners))
+    cosines, is_body = np.einsum("kx,kx->k", normals, outward), other < len(world.bodies)
+    signs = np.ones(len(rows)) if is_body else -np.sign(cosines)  # a collider has no outside
+    rest = THICKNESS * min(world.sizes[body], world.sizes[other if is_body else body])
+
+    touches = Touches.blank(len(rows))
+    ids, values = touches
+    ids[:, columns.KEY] = rows | other << columns.FIRST_SHIFT
+    ids[:, columns.KEY] |= columns.IN_SURFACE << columns.KIND_SHIFT
+    ids[:, columns.SIDE_A], ids[:, columns.SIDE_B] = body, other
+    touches.vertices[:] = np.column_stack([rows, corners])
+    touches.weights[:] = np.column_stack([np.ones(len(rows)), -weights])
+    touches.normals[:] = signs[:, None] * normals
+    gaps = np.einsum("kc,kcx,kx->k", touches.weights, start[touches.vertices], touches.normals)
+    values[:, columns.LEVEL] = (gaps - rest).clip(max=0) * math.exp(-RATE * interval.seconds)
+    values[:, columns.CLEARANCE], values[:, columns.TIME] = rest, NEVER
+    return touches.take((distances - depths < 2 * REACH * rest) & (signs * cosines < -SQUARELY))
+
+
+def untangled(sweep: Sweep, touches: Touches, families: Sequence[object]) -> Touches:
+    """Ease apart the pieces of one body that overlap, in place of all else that they have.
+
+    They overlap thinly over a whole face, where the usual way out is as likely to be sideways.
+    """
+    sides, bodies = touches.ids[:, columns.SIDE_A :], sweep.world.bodies
+    tangled = sides[touches.values[:, columns.CLEARANCE] == columns.OVERLAPPING]
+    tangled = tangled[(tangled[:, 1] >= 0) & (tangled[:, 1] < len(bodies))]
+    kept, eased = np.ones(len(sides), bool), []
+    pairs: Ints = np.unique(np.sort(tangled, axis=1), axis=0)
+    for a, b in pairs.tolist():
+        if families[a] is families[b]:
+            kept &= (sides.min(axis=1) != a) | (sides.max(axis=1) != b)
+            for one, other in (a, b), (b, a):
+                outward = vertex_normals(sweep.start[sweep.span(one)], bodies[one].skin.triangles)
+                eased.append(ease_out(sweep, one, other, outward, SHALLOW * bodies[one].cell))
+    return Touches.join([touches.take(kept), *eased]) if eased else touches
