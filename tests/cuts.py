@@ -6,9 +6,10 @@ import numpy as np
 from motion import simulation_of
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
+from shapes import box
 
 from pliant.core.cutting.topology import Topology
-from pliant.core.scene.model import Blade
+from pliant.core.scene.model import Blade, Body, Material
 from pliant.core.scene.motion import Key, Keys
 
 
@@ -16,6 +17,17 @@ def blade(edge, *stops, name="knife"):
     """Each stop is a frame and an offset."""
     keys = (Key(1), *(Key(frame, tuple(offset)) for frame, offset in stops))
     return Blade(name, np.array(edge, float), motion=Keys(keys, (0, 0, 0)))
+
+
+def chop(x, *stops):
+    """A blade that starts across the bar, and 5 cm above it."""
+    return blade([(x, -0.2, 0.1), (x, 0.2, 0.1)], *stops)
+
+
+def bar(**settings):
+    """Four litres, 40 cm along X."""
+    material = Material(2e5, 0.4, damping_stiffness=0.003)
+    return Body("bar", box((0.4, 0.1, 0.1)), material, nodes=400, **settings)
 
 
 def labels_of(rows, count):

@@ -18,6 +18,8 @@ from .whole import Part, Whole
 
 FINEST = 1 / 30  # of a body's size: about how far a cut must advance to be applied
 TURN = 0.2  # the change of a blade's velocity, over its speed, that is a corner of its path
+# A change costs about as much as a dozen steps, which for a large piece is worth spreading out.
+NODES_PER_STEP, LONGEST_WAIT = 600, 16  # a piece waits a step for so many nodes, up to so many
 MOST_ROWS = 2000  # in one step
 
 STILL = "The blade {} never moves, so it cuts nothing. Give it keys, or animate it."
@@ -69,15 +71,19 @@ class Cutter:
         sheet, last = piece.sheet, frame >= self._scene.frame_end
         least = min(max(FINEST * sheet.size, sheet.cell / 4), 2 * sheet.cell)
 
+        sheet.idle += 1
+        rested = sheet.idle >= min(len(piece.cells.nodes) / NODES_PER_STEP, LONGEST_WAIT)
+
         def is_due(front: Front) -> bool:
             if not isinstance(front, Stroke):
                 return front.progress > 0
             stops = last or front.blade in self._turned or not front.present
             if frame_ends:
-                return stops or front.progress >= least
+                return stops or (rested and front.progress >= least)
             # A knife's flats need faces to push on, so its cut keeps up within the frame.
             is_knife = any(knife.number == front.blade for knife in self.knives)
-            return is_knife and front.engaged and front.progress >= max(least, 1.5 * sheet.cell)
+            lags = front.engaged and front.progress >= max(least, 1.5 * sheet.cell)
+            return is_knife and rested and lags
 
         if not any(is_due(front) and len(front.waiting) for front in piece.fronts):
             return False

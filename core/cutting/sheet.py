@@ -26,12 +26,13 @@ class Sheet:
     headings: Floats = field(default_factory=lambda: np.empty((0, 3)))  # how the cut came to each
     triangles: Ints = field(default_factory=no_triangles)
     births: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # frames
+    idle: int = 0  # steps since it last gained triangles
     _soup: Soup | None = None
 
     @property
     def spacing(self) -> float:
         """m between the points."""
-        return min(self.cell / 2, self.size / 25)
+        return min(self.cell / 2, self.size / 32)
 
     def add_points(self, places: Floats, headings: Floats) -> Ints:
         numbers = len(self.points) + np.arange(len(places))
@@ -41,7 +42,7 @@ class Sheet:
         return numbers
 
     def add_triangles(self, triangles: Ints, frame: int) -> None:
-        self.triangles = np.vstack([self.triangles, triangles])
+        self.triangles, self.idle = np.vstack([self.triangles, triangles]), 0
         self.births = np.append(self.births, np.full(len(triangles), frame))
 
     def soup(self, *more: Ints) -> Soup:

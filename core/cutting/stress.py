@@ -87,7 +87,7 @@ def _stress_kernel(law: Law) -> Kernel:
         e = rows[i]
         before = _edges(rest, corners, e)
         gradients = times(1.0 / determinant(before), cofactor(before))
-        f = product(transpose(_edges(x, corners, e)), gradients)
+        f = product(_edges(x, corners, e), transpose(gradients))
         stress = respond(f, NOTHING, (mu, lam, 0.0, 0.0), nodal * lam * swelling[e])[0]
         save_matrix(out, e, times(1.0 / determinant(f), product(transpose(f), stress)))
 
