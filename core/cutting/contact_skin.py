@@ -33,7 +33,11 @@ def set_back(surface: Surface, size: float) -> tuple[Floats, Ints]:
     kinds[triangles] = INSIDE
     above, below = opened.triangles[opened.sides > 0, ::-1], opened.triangles[opened.sides < 0]
     kinds[above[above == below]] = FRONT
-    rows, normals = triangles.ravel(), np.repeat(units(inward), 3, axis=0)
+    # A vertex of a front cannot draw back from both sides of its own cut, only from other cuts.
+    hinged = np.zeros(opened.triangles.shape, bool)
+    hinged[opened.sides > 0], hinged[opened.sides < 0] = (above == below)[:, ::-1], above == below
+    free = ~hinged[surface.faces[opened.sides[surface.faces] != 0]]
+    rows, normals = triangles[free], np.repeat(units(inward), 3, axis=0)[free.ravel()]
     shifts = np.zeros_like(places)
     for _ in range(3):  # where cuts cross, a vertex has up to three faces to clear
         lacking = kerf - np.einsum("kx,kx->k", shifts[rows], normals)
@@ -41,7 +45,7 @@ def set_back(surface: Surface, size: float) -> tuple[Floats, Ints]:
         np.maximum.at(most, rows, lacking)
         worst = np.flatnonzero((lacking == most[rows]) & (lacking > 0.1 * kerf))
         shifts[rows[worst]] += lacking[worst, None] * normals[worst]
-    return places + shifts * (kinds == INSIDE)[:, None], kinds
+    return places + shifts, kinds
 
 
 def contact_skin(surface: Surface, cells: Cells, size: float, cell: float) -> Skin:
@@ -54,8 +58,8 @@ def contact_skin(surface: Surface, cells: Cells, size: float, cell: float) -> Sk
     _collapse(surface.places, kinds, triangles, *chains, np.full(len(places), -1), *limits)
     used, triangles = np.unique(triangles[triangles[:, 0] >= 0].ravel(), return_inverse=True)
     carriers, weights = surface.vertices.carriers[used], surface.vertices.weights[used]
-    inside = kinds[used] == INSIDE
-    weights[inside] = weights_in(cells.nodes[carriers[inside]], places[used[inside]])
+    moved, inside = kinds[used] != OUTSIDE, kinds[used] == INSIDE
+    weights[moved] = weights_in(cells.nodes[carriers[moved]], places[used[moved]])
     shares = weights.clip(min=0)
     free = (shares * cells.parted[carriers]).sum(axis=1) > FREE_TO_OPEN * shares.sum(axis=1)
     triangles = triangles.reshape(-1, 3).astype(np.int32)

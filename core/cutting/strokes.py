@@ -17,7 +17,7 @@ from .sheet import Front, Sheet, no_triangles, within
 REACH = 1.5  # edges: how far out from a piece's nodes its deformation is extrapolated
 OUTSIDE = -0.1  # the weight below which a sample is not in its cell
 SAME_CUT = 0.5  # cells: a blade that runs this near to a cut, and along it, is in that cut
-ALONG = 0.4  # the sine within which it does so
+ALONG = 0.2  # the sine within which it does so
 STRIDE, CREEP = 0.5, 0.02  # spacings that a blade, and that one sample, must move to draw
 
 
@@ -97,7 +97,7 @@ class Stroke(Front):
 
     def _runs_in_cut(self, sheet: Sheet, places: Floats, known: Bools) -> Bools:
         found, rows = np.zeros(len(places), bool), np.flatnonzero(known)
-        if not (len(rows) and len(sheet.points)):
+        if len(rows) < 2 or not len(sheet.points):
             return found
         # A blade can come back into what is waiting only after it has turned.
         ways = units(np.nan_to_num(places - self._last))
@@ -111,11 +111,12 @@ class Stroke(Front):
         normals = units(area_vectors(cut.points, corners))
         heights = np.abs(np.einsum("kx,kx->k", places[rows] - cut.points[corners[:, 0]], normals))
         over = nearest.distances < np.minimum(1.05 * heights + CREEP * sheet.spacing, margin)
-        tangents = units(np.nan_to_num(self._tangents(places)[rows]))
+        tangents = units(np.gradient(places[rows], axis=0))
         ways = ways[rows]
         ways = units(ways - np.einsum("kx,kx->k", ways, tangents)[:, None] * tangents)
-        across = np.abs(np.einsum("dkx,kx->dk", [tangents, ways], normals)).max(axis=0)
-        found[rows] = over & (self._in_cut[rows] | (across < ALONG))
+        tilts = np.abs(np.einsum("dkx,kx->dk", [tangents, ways], normals))
+        enters = (tilts.max(axis=0) < ALONG) & ways.any(axis=1)
+        found[rows] = over & (enters | (self._in_cut[rows] & (tilts[0] < 2 * ALONG)))
         return found
 
     def _restarted(self, sheet: Sheet, places: Floats, free: Bools, tips: Ints) -> Ints:

@@ -1,6 +1,7 @@
 """Whole cuts, judged by what is left."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -139,7 +140,7 @@ def test_a_fine_skin_on_a_coarse_body_opens_just_behind_a_slow_blade():
     weights = np.linalg.solve(whole[sources].transpose(0, 2, 1), parts.transpose(0, 2, 1))
     assert weights.min() > -1e-4
     np.testing.assert_allclose(np.bincount(sources, np.linalg.det(weights)), 1, atol=1e-3)
-    for before, after in zip(frames, frames[1:], strict=False):
+    for before, after in pairwise(frames):
         known = before.shape.rest_vertices
         np.testing.assert_array_equal(after.shape.rest_vertices[: len(known)], known)
 
