@@ -110,19 +110,24 @@ def _born(frame: Frame, which: Ints, number: int) -> tuple[Ints, Ints, Ints, Int
 def _continued(lives: Lives, frame: Frame, number: int) -> Lives:
     """The lives up to a frame in which the body changed."""
     sources, alive = frame.triangle_sources, lives.deaths == NEVER
+    known, shown = _lowest_first(lives.triangles), _lowest_first(frame.triangles)
     # Most triangles are still the uncut ones, and are known without sorting.
-    uncut = (sources >= 0) & alive[sources] & (lives.triangles[sources] == frame.triangles).all(1)
+    uncut = (sources >= 0) & alive[sources] & (known[sources] == shown).all(axis=1)
     missing = alive.copy()
     missing[sources[uncut]] = False
     old, new = np.flatnonzero(missing), np.flatnonzero(~uncut)
     found = find_rows(
-        np.column_stack([frame.triangles[new], sources[new]]),
-        np.column_stack([lives.triangles[old], lives.sources[old]]),
+        np.column_stack([shown[new], sources[new]]),
+        np.column_stack([known[old], lives.sources[old]]),
     )
     missing[old[found[found >= 0]]] = False
     earlier = lives._replace(deaths=np.where(missing, number, lives.deaths))
     added = _born(frame, new[found < 0], number)
     return Lives._make(np.concatenate(pair) for pair in zip(earlier, added, strict=True))
+
+
+def _lowest_first(triangles: Ints) -> Ints:
+    return np.take_along_axis(triangles, (triangles.argmin(axis=1)[:, None] + [0, 1, 2]) % 3, 1)
 
 
 def _riders(number: int, before: Frame, after: Frame) -> _Riders:

@@ -77,6 +77,25 @@ def test_a_blade_leaves_two_closed_pieces_and_the_artists_cube_before_it(scene, 
     bpy.ops.pliant.bake()
     assert closed_pieces(shown(obj, 8)) == pytest.approx((2, 8), rel=0.02)
     assert [len(face.vertices) for face in shown(obj, 1).polygons] == [4] * 6
+    assert not obj.data.validate()
+
+
+def test_a_fine_skin_opens_just_behind_a_slow_blade_and_keeps_its_uvs(scene):
+    scene.use_gravity, scene.frame_end = False, 20
+    obj, knife = cube(cuts=15), wire()
+    corners = np.array([obj.data.vertices[loop.vertex_index].co for loop in obj.data.loops])
+    obj.data.uv_layers[0].uv.foreach_set("vector", corners[:, ::2].ravel())
+    key(knife, "location", {1: (0.13, 0, 1.05), 20: (0.13, 0, -0.5)})
+    bpy.ops.pliant.bake()
+    for frame in (14, 8, 11):
+        mesh = shown(obj, frame)
+        rest = np.array([point.vector for point in mesh.attributes["rest_position"].data])
+        inside = [k for face in mesh.polygons if face.material_index for k in face.vertices]
+        assert -1e-3 < rest[inside, 2].min() - knife.location.z < 0.2  # a cell is about 0.5
+        skin = [k for face in mesh.polygons if not face.material_index for k in face.loop_indices]
+        uvs = [mesh.uv_layers[0].uv[k].vector for k in skin]
+        places = rest[[mesh.loops[k].vertex_index for k in skin]]
+        np.testing.assert_allclose(uvs, places[:, ::2], atol=1e-5)
 
 
 def test_a_blade_that_never_moves_gives_a_warning_and_no_copy(scene):

@@ -82,8 +82,7 @@ def test_each_frame_shows_its_closed_pieces_and_free_restores_all(planes, output
     before = state(obj)
     for _ in range(2):
         bpy.ops.pliant.bake()
-        assert not obj.data.copy().validate()
-        bpy.data.meshes.remove(bpy.data.meshes[obj.data.name + ".001"])
+        assert not obj.data.validate()
         for frame, pieces in PIECES.items():
             assert closed_pieces(shown(obj, frame)) == pytest.approx((pieces, 8), rel=1e-4)
     assert [len(face.vertices) for face in shown(obj, 2).polygons] == [4] * 54
@@ -232,3 +231,5 @@ def test_blender_plays_the_usd_export_with_its_changing_faces(planes, tmp_path):
         assert np.array_equal(values(mesh, "inside"), frame.triangle_sources < 0)
         assert values(mesh, "rest_position") == pytest.approx(frame.rest_vertices, abs=1e-6)
         assert values(mesh, "position") == pytest.approx(frame.vertices, abs=1e-6)
+        flat = np.repeat([face.normal for face in mesh.polygons], 3, axis=0)
+        np.testing.assert_allclose([each.vector for each in mesh.corner_normals], flat, atol=0.02)
