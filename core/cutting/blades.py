@@ -10,6 +10,7 @@ from ..geometry.graphs import expand
 from ..scene.model import Blade
 
 MOST_SAMPLES = 20_000  # on one chain
+OFF_BEAT = 0.137  # of the spacing: keeps samples out of earlier cuts that lie at round numbers
 OVERSHOOT = 0.2  # of the spacing: chains that end at a junction cross there
 
 
@@ -31,7 +32,7 @@ def edge_at(blade: Blade, frame: float) -> Floats:
 
 
 def chains_of(blade: Blade, spacing: float) -> list[Chain]:
-    """Samples no farther apart than `spacing`, with one on each of the blade's points."""
+    """Samples about `spacing` apart, with one on each of the blade's points."""
     _, first, same = np.unique(blade.edge, axis=0, return_index=True, return_inverse=True)
     segments = np.unique(np.sort(first[same.ravel()][blade.segments], axis=1), axis=0)
     segments = segments[segments[:, 0] != segments[:, 1]]
@@ -42,7 +43,7 @@ def chains_of(blade: Blade, spacing: float) -> list[Chain]:
         counts = np.ceil(lengths / max(spacing, lengths.sum() / MOST_SAMPLES)).astype(np.int64)
         closed = bool(path[0] == path[-1] and not junction[path[0]])
         segment, step = expand(counts + (np.arange(len(counts)) == len(counts) - 1) * (not closed))
-        shares = step / counts[segment]
+        shares = (step + OFF_BEAT * (step % counts[segment] > 0)) / counts[segment]
         shares[0] -= junction[path[0]] * OVERSHOOT * spacing / lengths[0]
         shares[-1] += junction[path[-1]] * OVERSHOOT * spacing / lengths[-1]
         chains.append(Chain(path[segment[:, None] + np.arange(2)], shares[:, None], closed))

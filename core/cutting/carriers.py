@@ -16,6 +16,11 @@ FARTHEST = 3.5  # the worst fit that is preferred to a cell on the wrong side of
 CANDIDATES = (20, 160)  # cells that are tried for a vertex, at first and if none of them will do
 
 
+def in_box(points: Floats, low: Floats, high: Floats) -> Bools:
+    x, y, z = ((axis > a) & (axis < b) for axis, a, b in zip(points.T, low, high, strict=True))
+    return np.asarray(x & y & z)
+
+
 def weights_in(corners: Floats, points: Floats) -> Floats:
     """The (k, 4) weights of points in the cells that have these (k, 4, 3) corners."""
     a, b, c = (corners[:, k] - corners[:, 0] for k in (1, 2, 3))
@@ -56,7 +61,7 @@ def cells_around(
     points = np.ascontiguousarray(points)
     if len(points):
         margin = reach.max()
-        near = ((nodes > points.min(0) - margin) & (nodes < points.max(0) + margin)).all(axis=1)
+        near = in_box(nodes, points.min(0) - margin, points.max(0) + margin)
         _search(
             len(points), np.flatnonzero(near), nodes, cells, *stars, reach, points, found, weights
         )
@@ -114,7 +119,7 @@ def _choose(
 
 @inline
 def _nearest_three(near: Ints, nodes: Floats, reach: Floats, point: Vec) -> tuple[int, int, int]:
-    a = b = c = np.int64(-1)
+    a = b = c = -1
     first = second = third = math.inf
     for node in near:
         offset = sub(load(nodes, node), point)

@@ -7,7 +7,7 @@ faces start as far apart as surfaces rest, and neither push nor pass through eac
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
 from ..contact.detection.layout import THICKNESS
 from ..device.compiler import inline, routine
 from ..device.vectors import Vec, cross, dot, load, norm, sub
@@ -18,26 +18,21 @@ from .carriers import weights_in
 from .cells import Cells
 from .surface import Surface
 
-KERF = 2 * THICKNESS  # of a piece's size, on each side of a cut
+KERF = 2 * THICKNESS  # of the whole body's size, on each side of a cut
 SHORT = (0.1, 0.25, 0.5, 0.9, 0.9)  # cells: the edges that each pass collapses
 LONGEST = 1.5  # cells
 FREE_TO_OPEN = 0.7  # the share of a vertex that split nodes must carry
 OUTSIDE, INSIDE, FRONT = range(3)  # a vertex collapses only into one that is as far down this list
 
 
-def set_back(surface: Surface, size: float) -> tuple[Floats, Ints]:
-    """The vertices, with those of inside faces drawn back, and the kind of each."""
-    (triangles, inward), places = surface.inside_faces(), surface.places
-    opened, kerf = surface.opened, KERF * size
-    kinds = np.full(len(places), OUTSIDE)
-    kinds[triangles] = INSIDE
-    above, below = opened.triangles[opened.sides > 0, ::-1], opened.triangles[opened.sides < 0]
-    kinds[above[above == below]] = FRONT
+def set_back(surface: Surface, size: float, triangles: Ints) -> Floats:
+    """The vertices, drawn back from the inside faces. `triangles` may have had edges collapsed."""
+    places, kerf, inner = surface.places, KERF * size, surface.opened.sides[surface.faces] != 0
+    corners = triangles[: len(inner)][inner]
     # A vertex of a front cannot draw back from both sides of its own cut, only from other cuts.
-    hinged = np.zeros(opened.triangles.shape, bool)
-    hinged[opened.sides > 0], hinged[opened.sides < 0] = (above == below)[:, ::-1], above == below
-    free = ~hinged[surface.faces[opened.sides[surface.faces] != 0]]
-    rows, normals = triangles[free], np.repeat(units(inward), 3, axis=0)[free.ravel()]
+    free = ~_hinges(surface)[surface.faces[inner]] & (corners[:, :1] >= 0)
+    normals = np.repeat(units(surface.inside_faces()[1]), 3, axis=0)
+    rows, normals = corners[free], normals[free.ravel()]
     shifts = np.zeros_like(places)
     for _ in range(3):  # where cuts cross, a vertex has up to three faces to clear
         lacking = kerf - np.einsum("kx,kx->k", shifts[rows], normals)
@@ -45,17 +40,30 @@ def set_back(surface: Surface, size: float) -> tuple[Floats, Ints]:
         np.maximum.at(most, rows, lacking)
         worst = np.flatnonzero((lacking == most[rows]) & (lacking > 0.1 * kerf))
         shifts[rows[worst]] += lacking[worst, None] * normals[worst]
-    return places + shifts, kinds
+    return places + shifts
+
+
+def _hinges(surface: Surface) -> Bools:
+    """Which corners of inside faces the face behind them has too."""
+    triangles, sides = surface.opened.triangles, surface.opened.sides
+    shared = triangles[sides > 0, ::-1] == triangles[sides < 0]
+    hinges = np.zeros(triangles.shape, bool)
+    hinges[sides > 0], hinges[sides < 0] = shared[:, ::-1], shared
+    return hinges
 
 
 def contact_skin(surface: Surface, cells: Cells, size: float, cell: float) -> Skin:
-    places, kinds = set_back(surface, size)
+    places, kinds = surface.places, np.full(len(surface.places), OUTSIDE)
+    kinds[surface.inside_faces()[0]] = INSIDE
+    kinds[surface.opened.triangles[_hinges(surface)]] = FRONT
     triangles = surface.triangles
     if not len(triangles):
         return _outline(cells)
-    chains = np.full(len(places), -1), np.empty(triangles.size, np.int64)
+    first, marks = np.full((2, len(places)), -1)
+    following = np.empty(triangles.size, np.int64)
     limits = np.array(SHORT) * cell, LONGEST * cell, KERF * size
-    _collapse(surface.places, kinds, triangles, *chains, np.full(len(places), -1), *limits)
+    _collapse(places, kinds, triangles, first, following, marks, *limits)
+    places = set_back(surface, size, triangles)
     used, triangles = np.unique(triangles[triangles[:, 0] >= 0].ravel(), return_inverse=True)
     carriers, weights = surface.vertices.carriers[used], surface.vertices.weights[used]
     moved, inside = kinds[used] != OUTSIDE, kinds[used] == INSIDE
@@ -141,7 +149,7 @@ def _collapse(
     for corner in range(len(following)):
         u = triangles[corner // 3, corner % 3]
         following[corner], first[u] = first[u], corner
-    stamp = np.int64(0)
+    stamp = 0
     for limit in limits:
         for side in range(len(following)):
             t = side // 3

@@ -87,12 +87,12 @@ def count_crossings(
 ) -> int:
     low = min(p[0], q[0]), min(p[1], q[1]), min(p[2], q[2])
     high = max(p[0], q[0]), max(p[1], q[1]), max(p[2], q[2])
-    total, node = np.int64(0), np.int64(-1)
+    total, node = 0, -1
     while True:
         node = next_leaf(boxes, links, node + 1, len(links), low, high)
         if node >= len(links):
             return total
-        t = np.int64(links[node, ITEM])
+        t = links[node, ITEM] + 0
         way = _pierces(points, triangles, t, p, q)
         total += way * weights[t] if len(weights) else abs(way)
 
@@ -148,7 +148,7 @@ def _meet(
     count = 0
     for i in range(len(own_boxes)):
         low, high = load(own_boxes, i), (own_boxes[i, 3], own_boxes[i, 4], own_boxes[i, 5])
-        node = np.int64(-1)
+        node = -1
         while True:
             node = next_leaf(boxes, links, node + 1, len(links), low, high)
             if node >= len(links):

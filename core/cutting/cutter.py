@@ -1,13 +1,14 @@
 """Following the blades through the bodies, and deciding when to cut."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache, partial
 
 import numpy as np
 
 from ..arrays import Floats
 from ..fem.body import SoftBody
-from ..scene.model import Scene
+from ..scene.model import Blade, Scene
 from ..scene.wording import shown
 from .blades import chains_of, edge_at
 from .knives import knives_of
@@ -46,7 +47,8 @@ class Cutter:
     ) -> None:
         """Trace the blades over a step. One that stands still cuts nothing."""
         for number, blade in enumerate(self._scene.blades):
-            tail, head, beyond = (edge_at(blade, f) for f in (start, end, 2 * end - start))
+            edge = cache(partial(_edge_during, blade, start, end))
+            tail, head, beyond = edge(0.0), edge(1.0), edge(2.0)
             speed = np.abs(head - tail).max()
             if speed <= 1e-9 * np.ptp(blade.edge, axis=0).max():
                 continue
@@ -57,7 +59,7 @@ class Cutter:
             for part, x0, x1 in zip(self.parts, before, after, strict=True):
                 for stroke in part.piece.fronts:
                     if isinstance(stroke, Stroke) and stroke.blade == number:
-                        _sweep(part, stroke, (tail, head), (x0, x1), turns)
+                        _sweep(part, stroke, edge, (x0, x1), turns)
 
     def strain(self, positions: Sequence[Floats]) -> None:
         """Tear the parts wherever they cannot bear having their nodes at `positions`."""
@@ -122,32 +124,38 @@ class Cutter:
         return whole.first_part(fronts, sheet)
 
 
+def _edge_during(blade: Blade, start: float, end: float, time: float) -> Floats:
+    return edge_at(blade, start + time * (end - start))
+
+
 def _sweep(
     part: Part,
     stroke: Stroke,
-    edges: tuple[Floats, Floats],
+    edge: Callable[[float], Floats],
     nodes: tuple[Floats, Floats],
     turns: bool,
 ) -> None:
     """Trace one stroke over a step, in rows that are no farther apart than the sheet's points."""
     sheet, cells = part.piece.sheet, part.piece.cells
-    (tail, head), (x0, x1) = map(stroke.chain.at, edges), nodes
-    both, margin = np.hstack([x0.T, x1.T]), REACH * cells.reach.max()
-    low, high = both.min(axis=1) - margin, both.max(axis=1) + margin
+    (tail, head), (x0, x1) = (stroke.chain.at(edge(time)) for time in (0.0, 1.0)), nodes
+    axes, margin = np.array([x0.T, x1.T], order="C"), REACH * cells.reach.max()
+    low, high = axes.min(axis=(0, 2)) - margin, axes.max(axis=(0, 2)) + margin
     near = ((np.maximum(tail, head) > low) & (np.minimum(tail, head) < high)).all(axis=1)
     if not (near.any() or stroke.present):
         stroke.travel = np.inf
         return
-    drift = (x1 - x0).mean(axis=0)
+    moves = axes[1] - axes[0]
+    drift = moves.mean(axis=1)
     travel = np.linalg.norm((head - tail)[near] - drift, axis=1).max(initial=0.0)
-    travel += np.abs(x1 - x0 - drift).max()
-    x0, x1 = x0[part.rows], x1[part.rows]
+    travel += np.abs(moves - drift[:, None]).max()
+    x0, x1 = x0.take(part.rows, axis=0), x1.take(part.rows, axis=0)
     if np.isinf(stroke.travel):
         stroke.trace(sheet, cells, x0, tail, finish=False)
     rows = min(max(math.ceil(travel / sheet.spacing), 1), MOST_ROWS)
     for row in range(1, rows + 1):
-        samples, finish = tail + row / rows * (head - tail), turns and row == rows
-        stroke.slide(samples - (head - tail) / rows, samples)
+        samples, finish = stroke.chain.at(edge(row / rows)), turns and row == rows
+        stroke.slide(tail, samples)
+        tail = samples
         stroke.travel += travel / rows
         if finish or stroke.travel >= STRIDE * sheet.spacing:
             stroke.trace(sheet, cells, x0 + row / rows * (x1 - x0), samples, finish)

@@ -50,8 +50,8 @@ def ease_out(sweep: Sweep, body: int, other: int, outward: Floats, depth: float)
 
     touches = Touches.blank(len(rows))
     ids, values = touches
-    ids[:, columns.KEY] = rows | other << columns.FIRST_SHIFT
-    ids[:, columns.KEY] |= columns.IN_SURFACE << columns.KIND_SHIFT
+    kind = columns.IN_SURFACE << columns.KIND_SHIFT
+    ids[:, columns.KEY] = kind | other << columns.FIRST_SHIFT | rows
     ids[:, columns.SIDE_A], ids[:, columns.SIDE_B] = body, other
     touches.vertices[:] = np.column_stack([rows, corners])
     touches.weights[:] = np.column_stack([np.ones(len(rows)), -weights])

@@ -27,7 +27,7 @@ class Hull:
     def of(vertices: Floats, triangles: Ints, messy: bool) -> "Hull":
         """A surface that is not `messy` is welded already, and faces outward."""
         drawn, leaders = triangles.astype(np.int64), np.arange(len(vertices))
-        outward = drawn
+        outward: Ints = drawn
         if messy:
             kept, welded, numbers = weld(vertices, drawn)
             outward = kept[face_outward(vertices[kept], welded)]

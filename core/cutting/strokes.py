@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints
 from ..geometry.bvh import nearest_points
 from ..geometry.normals import area_vectors, units
-from .blades import Chain
+from .blades import OFF_BEAT, Chain
 from .carriers import cells_around
 from .cells import Cells
 from .sheet import Front, Sheet, no_triangles, within
@@ -68,7 +68,8 @@ class Stroke(Front):
         steps = np.where(free, steps, 0.0) / sheet.spacing
         self._tips, self._last, self._in_cut = tips, places, in_cut
         if finish or steps.max() >= STRIDE:
-            self._draw(sheet, places, steps > CREEP)
+            short = 0.0 if finish or not free.any() else OFF_BEAT * (places - sheet.points[tips])
+            self._draw(sheet, places - short, steps > CREEP)
             if (inside & (steps > CREEP)).any():
                 self._deepest = np.where(steps > CREEP, self._tips, self._deepest)
             self.progress += steps.max() * sheet.spacing

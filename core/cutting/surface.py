@@ -14,7 +14,7 @@ from ..geometry.graphs import components
 from ..geometry.holes import fans_over_holes
 from ..geometry.normals import area_vectors, units
 from ..meshing.solid import Skin
-from .carriers import cells_on_own_side, weights_in
+from .carriers import cells_on_own_side, in_box, weights_in
 from .cells import Cells
 from .crossings import COLUMNS, Soup, meetings
 from .hull import Hull
@@ -129,7 +129,7 @@ class Surface:
         if len(rows):
             places, margin = self.places[rows], 3 * cells.reach.max()
             low, high = places.min(0) - margin, places.max(0) + margin
-            near = cells.at(((cells.nodes > low) & (cells.nodes < high)).all(axis=1))
+            near = cells.at(in_box(cells.nodes, low, high))
             near = near if len(near) else np.arange(len(cells.cells))
             found, vertices.seen[rows] = cells_on_own_side(
                 cells.nodes,

@@ -7,7 +7,7 @@ parts tile the triangle however thin it is.
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
 from ..device.compiler import inline, routine, subroutine
 
 GRID = 1 << 30  # a triangle's corners are at (0, 0), (GRID, 0) and (0, GRID)
@@ -83,7 +83,7 @@ def _crosses(places: Ints, a: int, b: int, p: int, q: int) -> bool:
 
 @subroutine
 def _flip_edges(
-    places: Ints, shape: Floats, parts: Ints, sides: Ints, fixed: Ints, p: int, q: int
+    places: Ints, shape: Floats, parts: Ints, sides: Ints, fixed: Bools, p: int, q: int
 ) -> None:
     """Flip until p and q are joined or, if they are one point, until the circles are empty."""
     dice = 1
@@ -108,7 +108,7 @@ def _flip_edges(
             if convex and (dice & 64 or not _crosses(places, c, d, p, q)):
                 sides[a, b] = sides[b, a] = -1
                 _put(parts, sides, f, a, d, c)
-                _put(parts, sides, np.int64(twin // 3), b, c, d)
+                _put(parts, sides, twin // 3 + 0, b, c, d)
         if settled:
             return
 
@@ -121,10 +121,11 @@ def _divide(
     links: Ints,
     shapes: Floats,
     sides: Ints,
-    fixed: Ints,
+    fixed: Bools,
     parts: Ints,
 ) -> int:
-    done, zero = np.int64(0), np.int64(0)
+    zero = len(parts) * 0  # a literal would have each subroutine compiled once more
+    done = zero
     for t in range(len(shapes)):
         first, size, count = starts[t], starts[t + 1] - starts[t], zero + 1
         own, made = places[first:], parts[done:]

@@ -131,14 +131,10 @@ class Whole:
 
     def _part(self, piece: Piece) -> Part:
         cells, (visible, contact), uncut = piece.cells, piece.surfaces, self.uncut
-        size, shown, vertices = (
-            float(np.ptp(cells.nodes, axis=0).max()),
-            visible.shown,
-            visible.vertices,
-        )
+        size, shown, vertices = uncut.size, visible.shown, visible.vertices
         # Set back, a vertex is nearest to the contact skin on its own side of a cut.
         skin = Skin(
-            set_back(visible, size)[0][shown],
+            set_back(visible, size, visible.triangles)[shown],
             (np.cumsum(shown) - 1)[visible.triangles].astype(np.int32),
             vertices.carriers[shown].astype(np.int32),
             vertices.weights[shown],

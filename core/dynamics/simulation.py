@@ -101,8 +101,9 @@ class Simulation:
 
 
 def _cuts(scene: Scene, stepper: Stepper) -> "Cuts | None":
-    parts = [part for body in scene.bodies for part in (body, *body.regions)]
-    if not (scene.blades or any(part.material.tear_stress for part in parts)):
+    materials = [body.material for body in scene.bodies]
+    materials += [region.material for body in scene.bodies for region in body.regions]
+    if not (scene.blades or any(material.tear_stress for material in materials)):
         return None
     from .cuts import Cuts  # other scenes load none of its kernels
 

@@ -149,6 +149,8 @@ class _Meshes:
     def _movable(self, touches: Touches) -> Touches:
         layout, movable = self._layout, np.ones(len(touches.ids), bool)
         if len(movable):
-            rest = layout.rest, self._poses.rest_normals, layout.parted
-            mark_movable(*touches, *rest, layout.free, layout.thickness, layout.cells, movable)
+            rest = layout.rest, self._poses.rest_normals, layout.parted, layout.free
+            mark_movable(
+                touches.ids, touches.values, *rest, layout.thickness, layout.cells, movable
+            )
         return touches if movable.all() else touches.take(movable)

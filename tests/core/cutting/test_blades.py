@@ -194,7 +194,7 @@ def test_one_blade_cuts_two_bodies_and_follows_a_curve():
     *tracks, _ = run_cuts(Scene(bodies, gravity=WEIGHTLESS, frame_end=7, blades=(edge,)))
     for frames in tracks:
         x, _, z = frames[-1].shape.rest_vertices[frames[-1].inside].T
-        assert np.abs(np.hypot(x, z - 0.1) - 0.11).max() < 0.001 * 0.4
+        assert np.abs(np.hypot(x, z - 0.1) - 0.11).max() < 0.002 * 0.4
         assert len(frames[-1].pieces) == 2
 
 

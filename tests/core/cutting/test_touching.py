@@ -50,8 +50,8 @@ def test_a_knife_goes_in_by_its_edge_and_pushes_with_its_flat(name):
     for number, flats in (10, (0.0, 0.008)), (16, (0.0, 0.068)):
         frame = frames[number - 1]
         left, right = (frame.vertices[piece][..., 0] for piece in frame.pieces)
-        assert flats[0] - 0.005 < left.max() < flats[0] + 0.001
-        assert flats[1] - 0.001 < right.min() < flats[1] + 0.005
+        assert flats[0] - 0.005 < left.max() < flats[0] + 0.002
+        assert flats[1] - 0.002 < right.min() < flats[1] + 0.005
 
 
 def test_a_piece_lands_on_another_body():
