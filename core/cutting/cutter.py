@@ -1,13 +1,14 @@
 """Following the blades through the bodies, and deciding when to cut."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache, partial
 
 import numpy as np
 
 from ..arrays import Floats
 from ..fem.body import SoftBody
-from ..scene.model import Scene
+from ..scene.model import Blade, Scene
 from ..scene.wording import shown
 from .blades import chains_of, edge_at
 from .knives import knives_of
@@ -18,6 +19,8 @@ from .whole import Part, Whole
 
 FINEST = 1 / 30  # of a body's size: about how far a cut must advance to be applied
 TURN = 0.2  # the change of a blade's velocity, over its speed, that is a corner of its path
+# A change costs about as much as a dozen steps, which for a large piece is worth spreading out.
+NODES_PER_STEP, LONGEST_WAIT = 600, 16  # a piece waits a step for so many nodes, up to so many
 MOST_ROWS = 2000  # in one step
 
 STILL = "The blade {} never moves, so it cuts nothing. Give it keys, or animate it."
@@ -44,7 +47,8 @@ class Cutter:
     ) -> None:
         """Trace the blades over a step. One that stands still cuts nothing."""
         for number, blade in enumerate(self._scene.blades):
-            tail, head, beyond = (edge_at(blade, f) for f in (start, end, 2 * end - start))
+            edge = cache(partial(_edge_during, blade, start, end))
+            tail, head, beyond = edge(0.0), edge(1.0), edge(2.0)
             speed = np.abs(head - tail).max()
             if speed <= 1e-9 * np.ptp(blade.edge, axis=0).max():
                 continue
@@ -55,7 +59,7 @@ class Cutter:
             for part, x0, x1 in zip(self.parts, before, after, strict=True):
                 for stroke in part.piece.fronts:
                     if isinstance(stroke, Stroke) and stroke.blade == number:
-                        _sweep(part, stroke, (tail, head), (x0, x1), turns)
+                        _sweep(part, stroke, edge, (x0, x1), turns)
 
     def strain(self, positions: Sequence[Floats]) -> None:
         """Tear the parts wherever they cannot bear having their nodes at `positions`."""
@@ -69,15 +73,19 @@ class Cutter:
         sheet, last = piece.sheet, frame >= self._scene.frame_end
         least = min(max(FINEST * sheet.size, sheet.cell / 4), 2 * sheet.cell)
 
+        sheet.idle += 1
+        rested = sheet.idle >= min(len(piece.cells.nodes) / NODES_PER_STEP, LONGEST_WAIT)
+
         def is_due(front: Front) -> bool:
             if not isinstance(front, Stroke):
                 return front.progress > 0
             stops = last or front.blade in self._turned or not front.present
             if frame_ends:
-                return stops or front.progress >= least
+                return stops or (rested and front.progress >= least)
             # A knife's flats need faces to push on, so its cut keeps up within the frame.
             is_knife = any(knife.number == front.blade for knife in self.knives)
-            return is_knife and front.engaged and front.progress >= max(least, 1.5 * sheet.cell)
+            lags = front.engaged and front.progress >= max(least, 1.5 * sheet.cell)
+            return is_knife and rested and lags
 
         if not any(is_due(front) and len(front.waiting) for front in piece.fronts):
             return False
@@ -116,32 +124,38 @@ class Cutter:
         return whole.first_part(fronts, sheet)
 
 
+def _edge_during(blade: Blade, start: float, end: float, time: float) -> Floats:
+    return edge_at(blade, start + time * (end - start))
+
+
 def _sweep(
     part: Part,
     stroke: Stroke,
-    edges: tuple[Floats, Floats],
+    edge: Callable[[float], Floats],
     nodes: tuple[Floats, Floats],
     turns: bool,
 ) -> None:
     """Trace one stroke over a step, in rows that are no farther apart than the sheet's points."""
     sheet, cells = part.piece.sheet, part.piece.cells
-    (tail, head), (x0, x1) = map(stroke.chain.at, edges), nodes
-    both, margin = np.hstack([x0.T, x1.T]), REACH * cells.reach.max()
-    low, high = both.min(axis=1) - margin, both.max(axis=1) + margin
+    (tail, head), (x0, x1) = (stroke.chain.at(edge(time)) for time in (0.0, 1.0)), nodes
+    axes, margin = np.array([x0.T, x1.T], order="C"), REACH * cells.reach.max()
+    low, high = axes.min(axis=(0, 2)) - margin, axes.max(axis=(0, 2)) + margin
     near = ((np.maximum(tail, head) > low) & (np.minimum(tail, head) < high)).all(axis=1)
     if not (near.any() or stroke.present):
         stroke.travel = np.inf
         return
-    drift = (x1 - x0).mean(axis=0)
+    moves = axes[1] - axes[0]
+    drift = moves.mean(axis=1)
     travel = np.linalg.norm((head - tail)[near] - drift, axis=1).max(initial=0.0)
-    travel += np.abs(x1 - x0 - drift).max()
-    x0, x1 = x0[part.rows], x1[part.rows]
+    travel += np.abs(moves - drift[:, None]).max()
+    x0, x1 = x0.take(part.rows, axis=0), x1.take(part.rows, axis=0)
     if np.isinf(stroke.travel):
         stroke.trace(sheet, cells, x0, tail, finish=False)
     rows = min(max(math.ceil(travel / sheet.spacing), 1), MOST_ROWS)
     for row in range(1, rows + 1):
-        samples, finish = tail + row / rows * (head - tail), turns and row == rows
-        stroke.slide(samples - (head - tail) / rows, samples)
+        samples, finish = stroke.chain.at(edge(row / rows)), turns and row == rows
+        stroke.slide(tail, samples)
+        tail = samples
         stroke.travel += travel / rows
         if finish or stroke.travel >= STRIDE * sheet.spacing:
             stroke.trace(sheet, cells, x0 + row / rows * (x1 - x0), samples, finish)
