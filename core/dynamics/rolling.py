@@ -17,7 +17,7 @@ from ..fem.body import SoftBody
 from ..fem.rigid import RigidFrame
 from .state import BodyState
 
-QUICKEST = 3.0  # the most by which it slows a spin, in units of sqrt(gravity / girth)
+QUICKEST = 6.0  # the most by which it slows a spin, in units of sqrt(gravity / girth)
 
 
 def rolling_resistance(

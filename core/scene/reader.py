@@ -23,7 +23,7 @@ from .wording import choose_from
 
 FRAMES = 48
 DROP_HEIGHT = 0.25  # of a bare mesh's size
-DROP_FRAMES, MOST_DROP_FRAMES = 120, 480  # for a mesh of up to 2 m; a larger one moves more slowly
+DROP_FRAMES, MOST_DROP_FRAMES = 168, 720  # for a mesh of up to 2 m; a larger one moves more slowly
 
 
 def read_scene(path: str | os.PathLike[str], overrides: Iterable[str] = ()) -> Scene:

@@ -1,0 +1,29 @@
+"""Whole bakes of the scenes and models beside the repository."""
+
+import runpy
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+import pytest
+from motion import run
+
+from pliant import read_scene
+
+
+@pytest.mark.parametrize("name", ["beam_mixed", "raptor1"])
+def test_the_papers_settings_follow_a_direct_solver(shared, name):
+    path = shared / "benchmarks" / f"{name}.toml"
+    simulate = runpy.run_path(str(path.parent / "baseline.py"))["simulate"]
+    expected = np.array(list(islice(simulate(path), 21)))
+    body, _ = run(replace(read_scene(path), frame_end=21))
+    farthest = np.linalg.norm(expected - expected[0], axis=2).max()
+    assert np.linalg.norm(body.nodes - expected, axis=2).max() < 0.005 * farthest
+
+
+@pytest.mark.parametrize("name", ["bunny_scan.ply", "salad_bowl.obj"])
+def test_a_real_model_lands_without_sinking_and_comes_to_rest(shared, name):
+    body, summary = run(read_scene(shared / "models" / "surfaces" / name, ["scene.frame_end=96"]))
+    assert abs(body.vertices[:, :, 2].min()) < 0.005 * body.size
+    assert body.speed[-1] < 0.01 * body.size
+    assert not summary["warnings"]
