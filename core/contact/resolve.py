@@ -69,6 +69,7 @@ class ContactStep:
         self.overlaps: Overlaps | None = None
         self.violated: Ints = np.empty((0, 2), np.int32)  # surfaces of contacts that do not hold
         self.counts: Counter[str] = Counter()
+        self._unchecked = False  # the last correction may have made new contacts
         self._yields = np.zeros(len(world.names), np.bool_)
         self._yields[list(yielding)] = True
         self._start = world.vertices(positions, interval.start)
@@ -76,19 +77,20 @@ class ContactStep:
         self._frames = world.plane_frames(interval.start), world.plane_frames(interval.end)
         self._planes = np.stack([world.plane_poses(frames) for frames in self._frames], axis=1)
 
-    def resolve(self, movers: Sequence[Mover]) -> None:
-        """Correct the bodies until no contact is violated, or the passes are used up."""
+    def meet(self, movers: Sequence[Mover]) -> None:
+        """Find the contacts of the bodies' free motion, and correct it once."""
         for number, mover in enumerate(movers):
             self.world.follow(self._end, number, mover.x)
-        for done in range(PASSES + 1):
-            contacts = self._detect()
-            gaps = contacts.gaps(self._end)
-            self.violated = contacts.surfaces[contacts.crossed | (gaps < -contacts.tolerance)]
-            if done == 0:
-                needed = len(self.violated) or len(self.loads.keys) or (gaps < 0.0).any()
-            else:
-                needed = len(self.violated) and done < (PASSES if self.blocked else YIELDING_PASSES)
-            if not needed:
+        contacts, gaps = self._check()
+        self._unchecked = bool(len(self.violated) or len(self.loads.keys) or (gaps < 0.0).any())
+        if self._unchecked:
+            self._correct(movers, contacts, gaps)
+
+    def enforce(self, movers: Sequence[Mover]) -> None:
+        """Go on correcting until no contact is violated, or the passes are used up."""
+        for done in range(1, PASSES + 1) if self._unchecked else ():
+            contacts, gaps = self._check()
+            if not len(self.violated) or done >= (PASSES if self.blocked else YIELDING_PASSES):
                 return
             self._correct(movers, contacts, gaps)
 
@@ -96,6 +98,12 @@ class ContactStep:
     def blocked(self) -> bool:
         """Some contact that was meant to hold does not."""
         return not self._yields[self.violated].any(1).all()
+
+    def _check(self) -> tuple[Contacts, Floats]:
+        contacts = self._detect()
+        gaps = contacts.gaps(self._end)
+        self.violated = contacts.surfaces[contacts.crossed | (gaps < -contacts.tolerance)]
+        return contacts, gaps
 
     def _detect(self) -> Contacts:
         contacts = self.world.detector.find(self._start, self._end, self._planes, self.loads.keys)

@@ -40,6 +40,7 @@ class BodyStep:
             self.x[body.free :] = self._coasting[body.free :] = body.pins.node_targets(frame)
         self._anchor = self._coasting if formula.ahead else state.x  # where it was last linearised
         self._forces: Floats | None = None  # at the anchor, but for contact
+        self._judged: tuple[Floats | None, float] = None, 0.0  # a guess, and its error
         expected = float(np.vdot(state.deviation, self._inertia * state.deviation))
         self._scale = expected + body.mass * (RESOLUTION * body.size / formula.tau) ** 2
         self._mending = state.mending.after(state.h, body, state.x)
@@ -69,7 +70,9 @@ class BodyStep:
 
     def error(self) -> float:
         """How far the body has come from where it was linearised, as a strain or an angle."""
-        return self.body.distortion(self.x - self._anchor)
+        if self._judged[0] is not self.x:
+            self._judged = self.x, self.body.distortion(self.x - self._anchor)
+        return self._judged[1]
 
     def finish(self) -> BodyState:
         formula, start = self._formula, self.start

@@ -15,7 +15,7 @@ from .ledger import Ledger
 from .newton import BodyStep
 from .state import BodyState
 
-SETTLED = 0.1  # a Newton pass that strains or turns no edge by more than this is the last
+SETTLED = 0.15  # a Newton pass that strains or turns no edge by more than this is the last
 YIELDING_PASSES = 3  # for a body whose contacts give way, which has no right answer to reach
 
 
@@ -62,17 +62,27 @@ def step(system: System, state: State, interval: Interval, ledger: Ledger) -> Ou
     limits = np.full(len(movers), system.newton_passes)
     limits[list(state.yielding)] = min(system.newton_passes, YIELDING_PASSES)
     unsettled = np.arange(len(movers))
+
+    def judge(done: int) -> tuple[Floats, Ints]:
+        errors = np.array([mover.error() if system.judged else 0.0 for mover in movers])
+        return errors, np.flatnonzero((errors > SETTLED) & (done < limits))
+
     for done in range(1, system.newton_passes + 1):
+        ledger.counts["newton_iterations"] += 1
         with ledger.timing("free motion"):
             for b in unsettled:
                 movers[b].move_freely()
         if contact:
             with ledger.timing("contact"):
-                contact.resolve(movers)
-        errors = np.array([mover.error() if system.judged else 0.0 for mover in movers])
-        ledger.counts["newton_iterations"] += 1
-        unsettled = np.flatnonzero((errors > SETTLED) & (done < limits))
-        if not len(unsettled) or (contact and contact.blocked and done > 1):
+                contact.meet(movers)
+        errors, unsettled = judge(done)
+        if contact and not len(unsettled):
+            with ledger.timing("contact"):
+                contact.enforce(movers)
+            errors, unsettled = judge(done)
+            if contact.blocked and done > 1:
+                break
+        if not len(unsettled):
             break
 
     with ledger.timing("integration"):
