@@ -77,6 +77,7 @@ class ContactStep:
         self.overlaps: Overlaps | None = None
         self.violated: Ints = np.empty((0, 2), np.int32)  # surfaces of contacts that do not hold
         self.counts: Counter[str] = Counter()
+        self._unchecked = False  # the last correction may have made new contacts
         self._yields = np.zeros(len(world.names), np.bool_)
         self._yields[list(yielding)] = True
         self._start = world.vertices(positions, interval.start)
@@ -89,19 +90,21 @@ class ContactStep:
         )
         self.loads = replace(loads, holds=self._needles.holds if self._needles else None)
 
-    def resolve(self, movers: Sequence[Mover]) -> None:
-        """Correct the bodies until no contact is violated, or the passes are used up."""
+    def meet(self, movers: Sequence[Mover]) -> None:
+        """Find the contacts of the bodies' free motion, and correct it once."""
         for number, mover in enumerate(movers):
             self.world.follow(self._end, number, mover.x)
-        for done in range(PASSES + 1):
-            contacts = self._detect()
-            gaps = contacts.gaps(self._end)
-            self.violated = contacts.surfaces[contacts.crossed | (gaps < -contacts.tolerance)]
-            if done == 0:
-                needed = len(self.violated) or self._loaded(movers) or (gaps < 0.0).any()
-            else:
-                needed = len(self.violated) and done < (PASSES if self.blocked else YIELDING_PASSES)
-            if not needed:
+        contacts, gaps = self._check()
+        loaded = self.loads.holds or any(mover.contact.any() for mover in movers)
+        self._unchecked = bool(len(self.violated) or loaded or (gaps < 0.0).any())
+        if self._unchecked:
+            self._correct(movers, contacts, gaps)
+
+    def enforce(self, movers: Sequence[Mover]) -> None:
+        """Go on correcting until no contact is violated, or the passes are used up."""
+        for done in range(1, PASSES + 1) if self._unchecked else ():
+            contacts, gaps = self._check()
+            if not len(self.violated) or done >= (PASSES if self.blocked else YIELDING_PASSES):
                 return
             self._correct(movers, contacts, gaps)
 
@@ -110,8 +113,11 @@ class ContactStep:
         """Some contact that was meant to hold does not."""
         return not self._yields[self.violated].any(1).all()
 
-    def _loaded(self, movers: Sequence[Mover]) -> bool:
-        return bool(self.loads.holds) or any(mover.contact.any() for mover in movers)
+    def _check(self) -> tuple[Contacts, Floats]:
+        contacts = self._detect()
+        gaps = contacts.gaps(self._end)
+        self.violated = contacts.surfaces[contacts.crossed | (gaps < -contacts.tolerance)]
+        return contacts, gaps
 
     def _detect(self) -> Contacts:
         motion = self._start, self._end, self._planes
