@@ -55,7 +55,8 @@ class Track:
 
 
 def simulation_of(scene, threads=None):
-    return Simulation(scene, [build_solid(b.mesh, b.nodes) for b in scene.bodies], threads)
+    solids = [build_solid(b.mesh, b.nodes, b.discretization) for b in scene.bodies]
+    return Simulation(scene, solids, threads)
 
 
 def record(simulation, frames):
@@ -81,4 +82,5 @@ def record(simulation, frames):
 def run(scene, threads=None):
     """A track for each body, then the summary."""
     with simulation_of(scene, threads) as simulation:
+        simulation.settle()
         return *record(simulation, scene.frame_end - scene.frame_start), simulation.summary()

@@ -105,6 +105,7 @@ class Run:
             with prepared as simulation:
                 try:
                     self._write_rest(writer, simulation, solids)
+                    simulation.settle(self._cancelled)
                     self._write_frames(writer, simulation, solids)
                 finally:
                     self._summary = simulation.summary()

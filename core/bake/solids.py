@@ -22,7 +22,7 @@ def build_solids(bodies: Sequence[Body]) -> Iterator[Solid]:
             yield _moved(twin[1], twin[0].mesh, body.mesh)
             continue
         try:
-            meshed.append((body, build_solid(body.mesh, body.nodes)))
+            meshed.append((body, build_solid(body.mesh, body.nodes, body.discretization)))
         except InputError as error:
             raise InputError(f"{body.name}: {error}") from None
         yield meshed[-1][1]
@@ -40,6 +40,7 @@ def _is_moved_copy(body: Body, other: Body) -> bool:
     mesh, first = body.mesh, other.mesh
     return (
         body.nodes == other.nodes
+        and body.discretization == other.discretization
         and len(mesh.tets) == len(first.tets) == 0
         and mesh.points.shape == first.points.shape
         and np.array_equal(mesh.triangles, first.triangles)

@@ -60,7 +60,8 @@ def write_vtu(
     import meshio
 
     cell_data = {name: [values] for name, values in (on_cells or {}).items()}
-    mesh = meshio.Mesh(nodes, [("tetra", cells)], point_data=on_nodes, cell_data=cell_data)
+    shape = "tetra" if cells.shape[1] == 4 else "hexahedron"
+    mesh = meshio.Mesh(nodes, [(shape, cells)], point_data=on_nodes, cell_data=cell_data)
     with replacing(path) as aside:
         meshio.vtu.write(aside, mesh)
 

@@ -29,7 +29,7 @@ class Frame:
     rest_nodes: Floats  # (n, 3) m
     velocities: Floats  # (n, 3) m/s
     masses: Floats  # (n,) kg; 0 for a node that no cell uses
-    cells: Ints  # (m, 4) into nodes
+    cells: Ints  # (m, 4) into nodes, or on a grid (m, 8) in VTK's order
     stress: Floats  # (m,) Pa, von Mises
     vertices: Floats  # (v, 3) m, the visible surface
     rest_vertices: Floats  # (v, 3) m

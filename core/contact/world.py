@@ -1,6 +1,7 @@
 """Everything that can touch, as one array of vertices: the bodies' skins, then the colliders."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -26,9 +27,9 @@ class World:
         self.names = [thing.name for thing in things]
         self._grips = np.sqrt([thing.friction for thing in things])
 
-        weights = [np.where(b.skin.nodes < b.free, b.skin.weights, 0.0) for b in bodies]
-        self._skin_nodes = np.concatenate([body.skin.nodes for body in bodies]).astype(np.int64)
-        self._skin_weights = np.concatenate(weights)
+        weights = [body.movable_weights() for body in bodies]
+        self._skin_nodes = _stacked([body.skin.nodes for body in bodies]).astype(np.int64)
+        self._skin_weights = _stacked(weights)
         self._owners = np.repeat(np.arange(len(bodies)), [len(w) for w in weights])
         surfaces = [_body_surface(body, w) for body, w in zip(bodies, weights, strict=True)]
         surfaces += [
@@ -73,6 +74,12 @@ class World:
 
     def _span(self, surface: int) -> slice:
         return slice(self._starts[surface], self._starts[surface + 1])
+
+
+def _stacked(skins: Sequence[Any]) -> Any:
+    """The rows of all skins, with zeros to fill those of tetrahedra out to those of a grid."""
+    width = max(skin.shape[1] for skin in skins)
+    return np.concatenate([np.pad(skin, ((0, 0), (0, width - skin.shape[1]))) for skin in skins])
 
 
 def _body_surface(body: SoftBody, free_weights: Floats) -> Surface:

@@ -1,7 +1,7 @@
 """Implicit integrators, each as x = x₀ + τ v and v = v₀ + τ a at the end of the step."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ..arrays import Floats
 from .state import BodyState
@@ -13,6 +13,7 @@ class Formula:
     v0: Floats
     tau: float  # s
     ahead: bool  # linearise where the body would coast to, not where it is
+    keeps_acceleration: bool = False  # the next step may need the one that this ends with
 
 
 def backward_euler(state: BodyState) -> Formula:
@@ -26,6 +27,19 @@ def bdf2(state: BodyState) -> Formula:
     return Formula(x0, v0, 2 / 3 * state.h, ahead=True)
 
 
+def newmark(state: BodyState) -> Formula:
+    """Average acceleration (Newmark 1959; Weiss, section 2.6), which damps nothing.
+
+    It would ring for ever against whatever it hit, so a body in contact has no acceleration to go
+    on from, and is stepped by BDF2 until it is free again.
+    """
+    if state.acceleration is None:
+        return replace(bdf2(state), keeps_acceleration=True)
+    tau = state.h / 2
+    x0, v0 = state.x + tau * state.v, state.v + tau * state.acceleration
+    return Formula(x0, v0, tau, ahead=True, keeps_acceleration=True)
+
+
 Integrator = Callable[[BodyState], Formula]
 
-INTEGRATORS: dict[str, Integrator] = {"bdf2": bdf2, "euler": backward_euler}
+INTEGRATORS: dict[str, Integrator] = {"bdf2": bdf2, "euler": backward_euler, "newmark": newmark}

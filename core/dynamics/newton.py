@@ -12,6 +12,7 @@ from .state import BodyState
 
 RESOLUTION = 1e-7  # of a body's size: smaller errors in a step are not worth an iteration
 BACKTRACKS = 6
+SMOOTH = 0.05  # a step that strains or turns an edge by more, beyond coasting, would leave ringing
 
 
 class BodyStep:
@@ -37,7 +38,7 @@ class BodyStep:
             self._load += rolling_resistance(body, state, rigid, spin)
         self.x: Floats = self._coasting + state.deviation
         if not body.floating:
-            self.x[body.free :] = self._coasting[body.free :] = body.pins.node_targets(frame)
+            self.x[body.free :] = self._coasting[body.free :] = body.aim(frame)
         self._anchor = self._coasting if formula.ahead else state.x  # where it was last linearised
         self._forces: Floats | None = None  # at the anchor, but for contact
         expected = float(np.vdot(state.deviation, self._inertia * state.deviation))
@@ -80,9 +81,14 @@ class BodyStep:
             rigid = RigidFrame.of(self._anchor, formula.tau * self._inertia)
             v += rigid.field(*rigid.fit(left))
         moved, deviation = self.x - start.x, self.x - self._coasting
-        return BodyState(
-            self.x, v, start.h, moved, v - start.v, deviation, self.contact, self._mending
-        )
+        acceleration = None
+        if formula.keeps_acceleration:
+            v[self.body.free :] = moved[self.body.free :] / start.h  # or it would ring after a jolt
+            touched = self.contact.any() or start.contact.any()
+            if not touched and self.body.distortion(deviation) < SMOOTH:
+                acceleration = (v - formula.v0) * (1.0 / formula.tau)
+        past = moved, v - start.v, deviation
+        return BodyState(self.x, v, start.h, *past, self.contact, self._mending, acceleration)
 
     def _linearise(self, x: Floats) -> Floats:
         """Assemble the matrix at `x`, and return the unbalanced forces but for contact."""

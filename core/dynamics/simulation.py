@@ -21,6 +21,7 @@ from ..scene.model import Scene
 from .integrators import INTEGRATORS
 from .ledger import Ledger
 from .pace import Pace
+from .settling import settled
 from .state import BodyState
 from .step import State, System
 from .stepper import Stepper
@@ -45,6 +46,7 @@ class Simulation:
         self.frame = scene.frame_start
         self._scene, self._threads, self._resources = scene, threads, ExitStack()
         self._ledger = Ledger()
+        self._unsettled: list[str] = []
         with self._ledger.timing("set-up"), single_threaded():
             self.system = _system(scene, solids)
             starts = [BodyState.initial(b, self.frame, scene.fps) for b in self.system.bodies]
@@ -62,6 +64,14 @@ class Simulation:
     def __exit__(self, *_: object) -> None:
         self._resources.close()
 
+    def settle(self, cancelled: Callable[[], bool] = lambda: False) -> None:
+        """Before the first step: go to equilibrium under gravity, if the scene asks for that."""
+        if self._scene.solver.settle:
+            with self._ledger.timing("settling"):
+                self.stepper.state, self._unsettled = settled(
+                    self.system, self._scene.colliders, self.stepper.state, cancelled
+                )
+
     def advance(self, cancelled: Callable[[], bool] = lambda: False) -> None:
         """Go on to the next frame."""
         while self._scene.frame_start + self.stepper.pace.frames == self.frame:
@@ -75,7 +85,7 @@ class Simulation:
         with self._ledger.timing("output"):
             bodies, states = self.system.bodies, self.stepper.state.bodies
             shots = list(map(_snapshot, bodies, states))
-            if self._guard and self.frame > self._scene.frame_start:
+            if self._guard and (self.frame > self._scene.frame_start or self._scene.solver.settle):
                 visibles = [shot.vertices for shot in shots]
                 self._guard.press_in(visibles, [state.x for state in states], self.frame)
             for body, shot in zip(bodies, shots, strict=True):
@@ -89,6 +99,7 @@ class Simulation:
             "pcg_iterations": sum(body.factor.iterations for body in bodies),
             "factorisations": sum(body.factor.factorisations for body in bodies),
             "warnings": [warning for body in bodies for warning in body.pins.warnings]
+            + self._unsettled
             + self.stepper.incidents.warnings(),
             "timings": dict(self._ledger.seconds),
         }

@@ -24,6 +24,7 @@ class BodyState:
     deviation: Floats  # m, how far the last step ended from coasting: the next one's first guess
     contact: Floats  # N, the contact forces of the last step
     mending: Mending = field(default_factory=Mending)
+    acceleration: Floats | None = None  # m/s², where the last step was smooth and kept it
 
     @staticmethod
     def initial(body: SoftBody, frame: int, fps: float) -> "BodyState":
@@ -39,7 +40,8 @@ class BodyState:
                 (body.pins.node_targets(frame + instant) - x[body.free :]) / instant / h
             )
             gained[body.free :] = 0.0
-        return BodyState(x, v, h, h * (v - gained / 2), gained, h * gained, np.zeros_like(x))
+        past = h * (v - gained / 2), gained, h * gained
+        return BodyState(x, v, h, *past, np.zeros_like(x), acceleration=gained / h)
 
     def resampled(self, h: float) -> "BodyState":
         """The same motion, as if the last step had been `h` long."""
@@ -53,4 +55,6 @@ class BodyState:
     def without_past(self) -> "BodyState":
         """As backward Euler would have left it, so that the next step does not extrapolate."""
         still = np.zeros_like(self.x)
-        return replace(self, v=self.moved / self.h, gained=still, deviation=still)
+        return replace(
+            self, v=self.moved / self.h, gained=still, deviation=still, acceleration=None
+        )

@@ -14,6 +14,7 @@ from ..errors import BakeError
 from ..linalg.preconditioner import SolveFailed
 from .impacts import Activity, wanted_step, without_false_bounce
 from .incidents import CRUSH, OVERLAP, UNSETTLED, Incidents
+from .integrators import newmark
 from .ledger import Ledger
 from .pace import Pace
 from .step import Outcome, State, System, step
@@ -75,10 +76,25 @@ class Stepper:
         interval = Interval(self.state.frame, self._first_frame + self.pace.end, self.pace.h)
         try:
             outcome = step(self.system, self.state, interval, self._ledger)
+            while self._give_up_newmark(outcome):
+                outcome = step(self.system, self.state, interval, self._ledger)
         except (SolveFailed, np.linalg.LinAlgError):
             return None
         finite = all(np.isfinite(np.vdot(body.v, body.v)) for body in outcome.state.bodies)
         return outcome if finite else None
+
+    def _give_up_newmark(self, outcome: Outcome) -> bool:
+        """Have the bodies that Newmark took into a contact or a jolt take that step without it."""
+        if self.system.integrator is not newmark:
+            return False
+        bodies = [
+            replace(start, acceleration=None)
+            if start.acceleration is not None and end.acceleration is None
+            else start
+            for start, end in zip(self.state.bodies, outcome.state.bodies, strict=True)
+        ]
+        before, self.state = self.state.bodies, replace(self.state, bodies=bodies)
+        return bodies != list(before)
 
     def _judge_impacts(self, outcome: Outcome) -> tuple[int, State]:
         """The level that the step needed, and its state with no false bounce left in it."""

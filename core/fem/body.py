@@ -6,7 +6,8 @@ that no cell uses are left out.
 
 import math
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -20,18 +21,24 @@ from ..linalg.ordering import dissect
 from ..linalg.preconditioner import StaleFactor
 from ..linalg.tree import analyse
 from ..meshing.solid import Skin, Solid
-from ..scene.model import Body, Triple
+from ..scene.model import Body, Material, Triple
 from .pins import Pins
 from .tets import Tets
+
+if TYPE_CHECKING:
+    from .grid import Grid
 
 
 class SoftBody:
     def __init__(self, body: Body, solid: Solid, gravity: Triple) -> None:
-        self.spec, self.solid, self.pins = body, solid, Pins(body, solid)
+        which = _materials_of_cells(body, solid)
+        materials = [body.material, *(region.material for region in body.regions)]
+        self._grid = grid = _grid_of(body, solid, materials, which)
+        self.spec, self.solid, self.pins = body, solid, grid.pins if grid else Pins(body, solid)
         movable = np.bincount(solid.cells.ravel(), minlength=len(solid.nodes)) > 0
         self._unused = np.flatnonzero(~movable)
         movable[self.pins.nodes] = False
-        graph = Graph.of_cells(solid.cells, len(solid.nodes))[0]
+        graph = grid.graph if grid else Graph.of_cells(solid.cells, len(solid.nodes))[0]
         dissection = dissect(graph, solid.nodes, np.flatnonzero(movable))
         self.order = np.concatenate([dissection.order, self.pins.nodes])  # into the solid's nodes
         self.free = len(dissection.order)
@@ -41,14 +48,18 @@ class SoftBody:
         self.size = float(np.ptp(self.rest, axis=0).max())  # m
         self.visible, self.skin = self._renumbered(solid.visible), self._renumbered(solid.contact)
 
-        cells, which = self._numbers[solid.cells], _materials_of_cells(body, solid)
-        materials = [body.material, *(region.material for region in body.regions)]
-        self.elements = Tets(self.rest, self.free, cells, solid.volumes, materials, which)
+        cells = self._numbers[solid.cells]
+        self.elements = (
+            grid.renumber(self.order)
+            if grid
+            else Tets(self.rest, self.free, cells, solid.volumes, materials, which)
+        )
+        lumped = grid.lumped if grid else partial(_lumped, cells)
         constants = np.array([(m.density, m.damping_mass, m.young) for m in materials])[which]
         cell_masses = solid.volumes * constants[:, 0]
         # Each of these is (n, 3), a node's value repeated, so that NumPy need not broadcast.
-        self.masses = _lumped(cells, cell_masses)  # kg
-        self.drag = _lumped(cells, cell_masses * constants[:, 1])  # kg/s
+        self.masses = lumped(cell_masses)  # kg
+        self.drag = lumped(cell_masses * constants[:, 1])  # kg/s
         self.weights = self.masses * gravity  # N
         self.gravity, self.pull = gravity, math.hypot(*gravity)  # m/s²
         self.mass = float(cell_masses.sum())
@@ -69,7 +80,20 @@ class SoftBody:
     @property
     def floating(self) -> bool:
         """No pin holds it, so it keeps its momentum."""
-        return self.free == len(self.rest)
+        return self.free == len(self.rest) and not (self._grid and self._grid.pins.holds)
+
+    def aim(self, frame: float) -> Floats:
+        """Turn the pins to `frame`, and return where the pinned nodes are then."""
+        if self._grid:
+            self._grid.aim(frame)
+        return self.pins.node_targets(frame)
+
+    def movable_weights(self) -> Floats:
+        """The skin's weights, with 0 for whatever pins hold."""
+        weights = np.where(self.skin.nodes < self.free, self.skin.weights, 0.0)
+        if self._grid:
+            weights[self._grid.pins.held_skin] = 0.0
+        return weights
 
     def rotations(self, x: Floats) -> Floats:
         """(n, 9): how the neighbourhood of each free node has turned from rest."""
@@ -91,6 +115,14 @@ class SoftBody:
 
     def _renumbered(self, skin: Skin) -> Skin:
         return replace(skin, nodes=self._numbers[skin.nodes])
+
+
+def _grid_of(body: Body, solid: Solid, materials: list[Material], which: Ints) -> "Grid | None":
+    if solid.cut is None:
+        return None
+    from .grid import Grid  # tetrahedra need none of it
+
+    return Grid(body, solid, materials, which)
 
 
 def _materials_of_cells(body: Body, solid: Solid) -> Ints:

@@ -96,8 +96,8 @@ class Tets:
             staged = (self._forces[run], self._blocks[run], self._swelling[run])
             _cell_kernels(law)[0](len(cells[0]), cells, x, v, frequency, strains, staged)
         forces = np.empty_like(x)
-        _gather_forces(len(x), self._node_map, self._forces.reshape(-1, 3), forces)
-        _gather_blocks(
+        gather_forces(len(x), self._node_map, self._forces.reshape(-1, 3), forces)
+        gather_blocks(
             len(matrix.blocks),
             self._edge_map,
             self._blocks.reshape(-1, 9),
@@ -225,7 +225,7 @@ def _node_strains(i: int, node_map: Any, changes: Floats, per_bulk: Floats, out:
 
 
 @kernel(grain=512)
-def _gather_forces(i: int, node_map: Any, staged: Floats, out: Floats) -> None:
+def gather_forces(i: int, node_map: Any, staged: Floats, out: Floats) -> None:
     starts, corners = node_map
     total = ZERO
     for k in range(starts[i], starts[i + 1]):
@@ -234,7 +234,7 @@ def _gather_forces(i: int, node_map: Any, staged: Floats, out: Floats) -> None:
 
 
 @kernel(grain=512)
-def _gather_blocks(
+def gather_blocks(
     edge: int, edge_map: Any, staged: Floats, swelling: Floats, blocks: Floats, gradients: Floats
 ) -> None:
     starts, pairs = edge_map

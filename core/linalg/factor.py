@@ -63,9 +63,10 @@ def factorise(tree: Tree, matrix: BlockMatrix, rotations: Floats) -> Factor | No
     """Factor in single precision where that is enough. None if the matrix is not definite."""
     stiffness = 2 / 3 * np.abs(matrix.blocks[:, ::4]).sum() + 1e-300
     gain = matrix.graph.size / (stiffness + matrix.inertia.sum())
-    floating = matrix.free == matrix.graph.size
+    floating = matrix.free == matrix.graph.size and not len(matrix.grounding)
     delicate = floating and stiffness > SINGLE_PRECISION_RANGE * matrix.inertia.sum()
-    values = (matrix.inertia, matrix.blocks, matrix.volume_gradients, matrix.bulk, rotations, gain)
+    terms = (matrix.inertia, matrix.blocks, matrix.volume_gradients, matrix.bulk, matrix.grounding)
+    values = (*terms, rotations, gain)
     pattern = (*matrix.graph.rows, tree.edge_places, matrix.free)
     precisions: list[Any] = [np.float64] if delicate else [np.float32, np.float64]
     for precision in precisions:
@@ -150,9 +151,11 @@ def _enter_node(
 ) -> None:
     """Write node i's columns of the matrix, in the frames of the nodes, into its front."""
     starts, middles, neighbours, edges, edge_places, free = pattern
-    inertia, blocks, gradients, bulk, rotations, gain = values
+    inertia, blocks, gradients, bulk, grounding, rotations, gain = values
     frame, column = load_matrix(rotations, i), width * place * stride
     back, diagonal, own_gradient = transpose(frame), NOTHING, ZERO
+    if len(grounding):
+        diagonal = times(-1.0, transpose(load_matrix(grounding, i)))
     weight = math.sqrt(gain * bulk[i]) if width == 4 else 0.0
     for k in range(starts[i], starts[i + 1]):
         j, edge, lower = neighbours[k], edges[k], k < middles[i]

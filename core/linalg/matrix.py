@@ -1,6 +1,6 @@
 """The matrix of a step, stored as one 3x3 block for each edge of the mesh."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,8 @@ class BlockMatrix:
 
     M is diagonal. K is the cells' stiffness, G the gradient of each node's volume and B its bulk
     stiffness. Neither K nor G responds to a translation, so their diagonals are implied and
-    products are taken of differences, which keeps momentum to rounding.
+    products are taken of differences, which keeps momentum to rounding. Where pins hold a surface
+    between nodes, K does respond, and `grounding` says how.
     """
 
     graph: Graph
@@ -27,6 +28,8 @@ class BlockMatrix:
     blocks: Floats  # (e, 9) N/m, K[low, high]
     volume_gradients: Floats  # (2e, 3): G[low, high], then G[high, low]; empty without B
     bulk: Floats  # (n,) B, or empty
+    # (n, 9) N/m, the sum of each row of K, or empty
+    grounding: Floats = field(default_factory=lambda: np.empty((0, 9)))
 
     @staticmethod
     def zeros(graph: Graph, free: int, with_bulk: bool) -> "BlockMatrix":
@@ -35,7 +38,7 @@ class BlockMatrix:
         return BlockMatrix(graph, free, np.zeros(nodes), np.zeros((edges, 9)), gradients, bulk)
 
     def copy(self) -> "BlockMatrix":
-        arrays = ("inertia", "blocks", "volume_gradients", "bulk")
+        arrays = ("inertia", "blocks", "volume_gradients", "bulk", "grounding")
         return replace(self, **{name: getattr(self, name).copy() for name in arrays})
 
     def multiply(self, x: Floats) -> Floats:
@@ -46,8 +49,15 @@ class BlockMatrix:
         _multiply(
             self.free, rows, self.inertia, self.blocks, self.volume_gradients, pressures, x, result
         )
+        if len(self.grounding):
+            _ground(self.free, self.grounding, x, result)
         result[self.free :] = 0.0
         return result
+
+
+@kernel(grain=8192)
+def _ground(i: int, grounding: Floats, x: Floats, out: Floats) -> None:
+    save(out, i, add(load(out, i), apply(load_matrix(grounding, i), load(x, i))))
 
 
 @kernel()

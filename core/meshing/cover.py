@@ -50,20 +50,8 @@ def _split(lattice: Lattice, samples: Samples) -> Cover:
     keys, corner = lattice.locate(samples.points)
     keys, home = np.unique(keys, return_inverse=True)
     sites, corners = np.unique(lattice.sites(keys), return_inverse=True)
-    members = group(home, len(keys))
-    copies = np.empty((len(home), 4), np.int64)
-    site_of_node = np.empty(copies.size, np.int64)
-    parent, label = np.empty((2, samples.threads.max() + 1), np.int64)
-    stars = group(corners, len(sites))
-    threads = samples.threads[members.items]
-    count = _copy_nodes(*stars, members.start, threads, parent, label, copies, site_of_node)
-    first = np.empty(len(home), np.int64)
-    _match_cells(members.start, copies, first)
-    distinct = first == np.arange(len(first))
-    cell_of_sample = np.empty_like(first)
-    cell_of_sample[members.items] = (np.cumsum(distinct) - 1)[first]
-
-    nodes, cells = lattice.positions(sites[site_of_node[:count]]), copies[distinct]
+    site_of_node, cells, cell_of_sample = copy_cells(home, corners.reshape(-1, 4), samples.threads)
+    nodes = lattice.positions(sites[site_of_node])
     node_of_sample = cells[cell_of_sample, corner]
     volumes = signed_volumes(nodes, cells)
     cells[volumes < 0.0] = cells[volumes < 0.0][:, [0, 1, 3, 2]]
@@ -74,6 +62,25 @@ def _split(lattice: Lattice, samples: Samples) -> Cover:
     twins, among_kept = np.full(cells.size, -1), face_twins(cells[kept])
     twins[faces] = np.where(among_kept < 0, -1, faces[among_kept])
     return Cover(nodes, cells, fill, twins, kept, cell_of_sample, node_of_sample)
+
+
+def copy_cells(home: Ints, corners: Ints, threads: Ints) -> tuple[Ints, Ints, Ints]:
+    """Each node's site, each cell's nodes, and each sample's cell.
+
+    A sample lies on `threads` in the lattice cell `home`, whose sites are a row of `corners`.
+    """
+    members = group(home, len(corners))
+    copies = np.empty((len(home), corners.shape[1]), np.int64)
+    site_of_node = np.empty(copies.size, np.int64)
+    parent, label = np.empty((2, threads.max() + 1), np.int64)
+    stars, threads = group(corners, corners.max() + 1), threads[members.items]
+    count = _copy_nodes(*stars, members.start, threads, parent, label, copies, site_of_node)
+    first = np.empty(len(home), np.int64)
+    _match_cells(members.start, copies, first)
+    distinct = first == np.arange(len(first))
+    cell_of_sample = np.empty_like(first)
+    cell_of_sample[members.items] = (np.cumsum(distinct) - 1)[first]
+    return site_of_node[:count], copies[distinct], cell_of_sample
 
 
 @routine
@@ -92,7 +99,7 @@ def _copy_nodes(
     for site in range(len(star_start) - 1):
         for stage in range(3):
             for k in range(star_start[site], star_start[site + 1]):
-                cell, corner = star[k] >> 2, star[k] & 3
+                cell, corner = divmod(star[k], copies.shape[1])
                 for s in range(start[cell], start[cell + 1]):
                     a, b, c = threads[s, 0], threads[s, 1], threads[s, 2]
                     if stage == 0:
@@ -112,16 +119,16 @@ def _copy_nodes(
 
 @routine
 def _match_cells(start: Ints, copies: Ints, first: Ints) -> None:
-    """For each sample, the first one in its lattice cell that has the same four nodes."""
+    """For each sample, the first one in its lattice cell that has the same nodes."""
     for cell in range(len(start) - 1):
         for s in range(start[cell], start[cell + 1]):
             other, corner = s - 1, 0
-            while other >= start[cell] and corner < 4:
+            while other >= start[cell] and corner < copies.shape[1]:
                 if copies[other, corner] == copies[s, corner]:
                     corner += 1
                 else:
                     other, corner = other - 1, 0
-            first[s] = first[other] if corner == 4 else s
+            first[s] = first[other] if corner == copies.shape[1] else s
 
 
 def _without_rivals(cells: Ints, fill: Floats) -> Bools:

@@ -17,9 +17,11 @@ FAR_OUT = 2.0  # the negative weight from which a loose vertex follows the body 
 
 
 class Skinner:
-    def __init__(self, shell: Shell, survey: Survey, shaped: Shaped, spacing: float) -> None:
+    def __init__(
+        self, shell: Shell, survey: Survey, shaped: Shaped, spacing: float, locator: Locator
+    ) -> None:
         self.shell, self.survey, self.shaped, self.spacing = shell, survey, shaped, spacing
-        self.locator = Locator(shaped.nodes, shaped.cells)
+        self.locator = locator
         self.vertices = shell.vertices[: len(shell.point_of_vertex)]
         self.triangles = shell.triangles[: shell.drawn]
 
@@ -78,4 +80,5 @@ class Skinner:
         whole = Locator(nodes, np.array([corners]))
         spread = whole.locate(points[which], np.zeros_like(which))[1]
         better = spread.min(axis=1) > weights[which].min(axis=1)
-        carriers[which[better]], weights[which[better]] = corners, spread[better]
+        carriers[which[better]] = np.resize(corners, carriers.shape[1])
+        weights[which[better]] = np.pad(spread[better], ((0, 0), (0, weights.shape[1] - 4)))

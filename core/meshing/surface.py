@@ -22,16 +22,17 @@ def solid_from_surface(points: Floats, triangles: Ints, nodes: int) -> Solid:
     shell = mend(points, triangles)
     draft = draft_cells(shell, nodes)
     shaped = shape_cells(draft, shell.volume)
-    skinner = Skinner(shell, draft.survey, shaped, draft.lattice.spacing)
+    locator = Locator(shaped.nodes, shaped.cells)
+    skinner = Skinner(shell, draft.survey, shaped, draft.lattice.spacing, locator)
     volumes = signed_volumes(shaped.nodes, shaped.cells)
-    material = volumes * _fill(draft.survey, shaped, volumes, skinner.locator)
+    material = volumes * _fill(draft.survey, shaped, volumes, locator)
     return Solid(
         nodes=shell.frame.to_world(shaped.nodes),
         cells=shaped.cells.astype(np.int32),
         volumes=material * (shell.volume * shell.frame.size**3 / material.sum()),
         visible=skinner.visible(points, triangles),
         contact=skinner.contact(points),
-        notes=_notes(shell, shaped, volumes),
+        notes=notes_on(shell, shaped.cells, volumes.sum() > TOO_COARSE * shell.volume),
     )
 
 
@@ -46,14 +47,14 @@ def _fill(survey: Survey, shaped: Shaped, volumes: Floats, locator: Locator) -> 
     return np.clip(held[cells].sum(axis=1) / room[cells].sum(axis=1) / FULL, LEAST_FILL, 1.0)
 
 
-def _notes(shell: Shell, shaped: Shaped, volumes: Floats) -> tuple[str, ...]:
+def notes_on(shell: Shell, cells: Ints, too_coarse: bool) -> tuple[str, ...]:
     notes = []
     if shell.was_open:
         notes.append("The surface is open, so its holes were closed to find its inside.")
-    pieces = components(len(shaped.nodes), shaped.cells[:, :3], shaped.cells[:, 1:]).max() + 1
+    pieces = components(cells.max() + 1, cells[:, :-1], cells[:, 1:]).max() + 1
     if pieces > 1:
         notes.append(f"Parts that do not touch, and so move separately: {pieces}.")
-    if volumes.sum() > TOO_COARSE * shell.volume:
+    if too_coarse:
         notes.append(
             "The model is much thinner than its cells, so it bends less than it should. "
             "More nodes would help."

@@ -104,6 +104,7 @@ class Body:
     self_collision: bool = True
     pins: tuple[Pin, ...] = ()
     regions: tuple[Region, ...] = ()
+    discretization: str = "tets"  # or "grid"
 
 
 @dataclass(frozen=True)
@@ -124,10 +125,11 @@ class Collider:
 
 @dataclass(frozen=True)
 class Solver:
-    integrator: str = "bdf2"  # or "euler"
+    integrator: str = "bdf2"  # or "euler" or "newmark"
     substeps: int | None = None  # steps per frame; None has them chosen
     adaptive: bool = True  # retry a failed step in smaller ones
     newton_iterations: int | None = None  # at most; None has them chosen
+    settle: bool = False  # start from equilibrium under gravity
 
 
 @dataclass(frozen=True, eq=False)

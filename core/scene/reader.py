@@ -105,8 +105,6 @@ class _Reader:
 
     def body(self, table: Table, scaled: bool) -> Body:
         name = table["name"]
-        kind = table.get("discretization", "tets")
-        values.choice(kind, f"{name}.discretization", ["tets"], lacking=["grid"])
         preset, changes = _material(table, name)
         if "mesh" not in table:
             raise InputError(f'{name}.mesh is missing. Add mesh = "a file" to the body.')
@@ -117,6 +115,7 @@ class _Reader:
             name,
             mesh,
             material,
+            discretization=table.get("discretization", Body.discretization),
             pins=tuple(
                 Pin(pin["box"], motion=_keys(pin, f"{name}.pin[{i}]"))
                 for i, pin in enumerate(table["pin"])

@@ -16,7 +16,8 @@ from .motion import Key, Keys, Motion, Samples
 from .values import LARGEST, instance, integer, number, positive, refuse, triple
 
 MODELS = ("neohookean", "corotational")
-INTEGRATORS = ("bdf2", "euler")
+INTEGRATORS = ("bdf2", "euler", "newmark")
+DISCRETIZATIONS = ("tets", "grid")
 FEWEST_NODES, MOST_NODES = 8, 1_000_000
 LAST_FRAME = 1_048_574  # Blender's own limit, on both sides of 0
 
@@ -104,10 +105,11 @@ def _solver(solver: Solver) -> Solver:
         return None if value is None else integer(value, f"solver.{name}", 1, most)
 
     return Solver(
-        integrator=values.choice(solver.integrator, "solver.integrator", INTEGRATORS, ["newmark"]),
+        integrator=values.choice(solver.integrator, "solver.integrator", INTEGRATORS),
         substeps=chosen_or(solver.substeps, "substeps", 100_000),
         adaptive=values.flag(solver.adaptive, "solver.adaptive"),
         newton_iterations=chosen_or(solver.newton_iterations, "newton_iterations", 10_000),
+        settle=values.flag(solver.settle, "solver.settle"),
     )
 
 
@@ -127,6 +129,9 @@ def _body(body: Body) -> Body:
         self_collision=values.flag(body.self_collision, f"{name}.self_collision"),
         pins=tuple(_pin(pin, f"{name}.pin[{i}]", mesh) for i, pin in pins),
         regions=tuple(_region(region, f"{name}.region[{i}]") for i, region in regions),
+        discretization=values.choice(
+            body.discretization, f"{name}.discretization", DISCRETIZATIONS
+        ),
     )
 
 

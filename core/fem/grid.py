@@ -1,0 +1,163 @@
+"""The trilinear cells of a body on a grid, each integrated over its own material."""
+
+from collections.abc import Sequence
+from itertools import combinations
+
+import numpy as np
+from scipy.sparse import triu
+
+from ..arrays import Floats, Ints
+from ..linalg.graph import Graph, Index, gather_map
+from ..linalg.matrix import BlockMatrix
+from ..materials.law import lame
+from ..materials.table import LAWS
+from ..meshing.moments import FULL, shape_integrals
+from ..meshing.solid import Solid
+from ..scene.model import Body, Material
+from .bending import bending
+from .ghosts import find_ties, typical_fill
+from .hexes import VOLUME, cell_kernels, volume_ratios
+from .nitsche import GridPins, assembled
+from .tets import gather_blocks, gather_forces
+
+LEAST_FILL = 0.05  # of a typical cell's, for the stiffness of parts too fine for ties to steady
+LEAST_MASS = 0.01  # of the mean, for each node
+TIE = (0.25, 0.05)  # a tie's stiffness, in μ and λ times a cell's edge
+THINNEST_HELD = 0.02  # cells: material that is thinner over a pin holds no harder for it
+_FIRST, _SECOND = np.array(list(combinations(range(8), 2))).T
+
+
+class Grid:
+    """Make it, order the nodes by its `graph`, and then `renumber` it. Then it is as `Tets`."""
+
+    has_bulk = False  # there are fewer cells than nodes, so each can keep its own volume
+
+    def __init__(
+        self, body: Body, solid: Solid, materials: Sequence[Material], which: Ints
+    ) -> None:
+        """`which` picks one of `materials` for each cell."""
+        assert solid.cut is not None
+        self._solid, self._spacing = solid, float(np.linalg.norm(solid.cut.basis[0]))
+        moduli = np.array([(*lame(m.young, m.poisson), m.damping_stiffness) for m in materials])
+        self._moduli = moduli[which]
+        models = np.array([material.model for material in materials])[which]
+        self._groups = [(LAWS[name], np.flatnonzero(models == name)) for name in np.unique(models)]
+        self.pins = GridPins(body, solid, self._moduli[:, 0])
+        self._moments = np.where(self.pins.moments[:, :1] > 0.0, self.pins.moments, 1e-12 * FULL)
+        self._springs = self.pins.penalty + self._steady()
+        self.graph = self._connect(solid.cells)[0]
+
+    def lumped(self, amounts: Floats) -> Floats:
+        """Share each cell's amount among its nodes, by where its material lies. None is left out."""
+        assert self._solid.cut is not None
+        weights = np.maximum(shape_integrals(self._solid.cut.moments)[0], 1e-30)
+        weights *= (amounts / weights.sum(axis=1))[:, None]
+        sums = np.bincount(self._corners.ravel(), weights.ravel())
+        scarce = LEAST_MASS * self._solid.volumes.sum() / len(sums) / self._solid.volumes
+        least = np.full(len(sums), np.inf)
+        np.minimum.at(least, self._corners, (scarce * amounts)[:, None])
+        sums = np.maximum(sums, least)
+        return np.repeat(sums[:, None] * (amounts.sum() / (sums.sum() or 1.0)), 3, axis=1)
+
+    def renumber(self, order: Ints) -> "Grid":
+        """`order` gives the solid's number for each node."""
+        self._corners = np.argsort(order)[self._solid.cells].astype(Index)
+        self._springs, self._pulls = self._springs[order][:, order], self.pins.pulls[order]
+        self.graph, edges = self._connect(self._corners)
+        pairs, held = 28 * len(self._corners), self._corners[self.pins.cells]
+        self._node_map = gather_map(self._corners.ravel(), len(order))
+        self._edge_map = gather_map(edges[:pairs], len(self.graph.low))
+        self._held_map = gather_map(held.ravel(), len(order))
+        self._spring_places = (9 * edges[pairs:, None] + [0, 4, 8]).ravel()
+        self._spring_values = np.repeat(triu(self._springs, 1).data, 3)
+        self._grounding = (self.pins.penalty @ np.ones(len(order)))[order, None]
+        self._cells = self._describe()
+        self._staged = (
+            np.empty((self._corners.size, 3)),
+            np.empty((pairs, 9)),
+            np.empty((held.size, 9)),
+        )
+        self._aim(self.pins.controls(0.0))
+        return self
+
+    def aim(self, frame: float) -> None:
+        """Hold the pinned surfaces where they are at `frame`, in what is assembled from now on."""
+        if self.pins.moving:
+            self._aim(self.pins.controls(frame))
+
+    def assemble(self, x: Floats, v: Floats, frequency: float, matrix: BlockMatrix) -> Floats:
+        """The internal forces at `x` and `v`, and those of the pins, as `Tets.assemble`."""
+        for law, run in self._groups:
+            evaluate = cell_kernels(law)[0]
+            evaluate(len(run), run, self._cells, x, v, frequency, self._targets, self._staged)
+        forces, unused = np.empty_like(x), np.empty((0, 3))
+        gather_forces(len(x), self._node_map, self._staged[0], forces)
+        blocks = matrix.blocks
+        gather_blocks(len(blocks), self._edge_map, self._staged[1], unused, blocks, unused)
+        blocks.reshape(-1)[self._spring_places] += self._spring_values
+        if self.pins.holds:
+            matrix.grounding = np.empty((len(x), 9))
+            gather_blocks(len(x), self._held_map, self._staged[2], unused, matrix.grounding, unused)
+            matrix.grounding[:, ::4] += self._grounding
+            forces += self._pull
+        forces -= self._springs @ x
+        return forces
+
+    def stress(self, x: Floats) -> Floats:
+        """The elastic von Mises stress of each cell's mean strain."""
+        result = np.empty(len(self._corners))
+        for law, run in self._groups:
+            cell_kernels(law)[1](len(run), run, self._cells, x, result)
+        return result * self.pins.active
+
+    def share_below(self, x: Floats, ratio: float) -> float:
+        """The share of the body whose cells have less than `ratio` of their rest volume."""
+        ratios = np.empty(len(self._corners))
+        volume_ratios(len(ratios), self._cells, x, ratios)
+        return float(self._cells[2][ratios < ratio, VOLUME].sum() / self._solid.volumes.sum())
+
+    def _aim(self, controls: Floats) -> None:
+        self._pull = self._pulls @ controls
+        self._targets = self._spacing**2 * (self.pins.target_normals @ controls).reshape(-1, 9)
+
+    def _steady(self) -> object:
+        """The stiffness of the ties. Cells that they cannot steady are filled a little instead."""
+        assert self._solid.cut is not None
+        cells, active, count = self._solid.cells, self.pins.active, len(self._solid.nodes)
+        if not active.any():
+            return 0.0 * self.pins.penalty
+        ties, unsteady = find_ties(cells[active], self._moments[active], count)
+        fill = self._moments[:, 0]
+        typical = typical_fill(fill[active])
+        frail = unsteady[cells].any(axis=1) | self._solid.cut.tethers
+        self._moments += (frail * np.maximum(LEAST_FILL * typical - fill, 0.0))[:, None] * FULL
+        stiffness = np.zeros(count)
+        np.maximum.at(stiffness, cells, (self._moduli[:, :2] @ TIE)[:, None])
+        bend = typical * self._spacing * np.outer([1.0, -2.0, 1.0], [1.0, -2.0, 1.0])
+        return assembled(stiffness[ties[:, 0], None, None] * bend, ties, ties, (count, count))
+
+    def _connect(self, cells: Ints) -> tuple[Graph, Ints]:
+        """The graph, and the edge of each pair of corners and then of each spring."""
+        springs = triu(self._springs, 1)
+        first = np.concatenate([cells[:, _FIRST].ravel(), springs.row])
+        second = np.concatenate([cells[:, _SECOND].ravel(), springs.col])
+        return Graph.of_cells(np.column_stack([first, second]), len(self._solid.nodes))
+
+    def _describe(self) -> tuple[Floats, ...]:
+        """The arrays that the kernels in `hexes` read."""
+        pins, h, fill = self.pins, self._spacing, self._moments[:, 0]
+        gradients = shape_integrals(self._moments)[1] / fill[:, None, None]
+        firm, lifted, row = fill.copy(), gradients.copy(), np.full(len(fill), -1.0)
+        firm[pins.cells] = np.maximum(fill[pins.cells], THINNEST_HELD * pins.areas)
+        lifted[pins.cells] -= pins.normals / firm[pins.cells, None, None]
+        row[pins.cells] = np.arange(len(pins.cells))
+        weights, stiffness, twist = bending(self._moments, *self._moduli[:, :2].T)
+        volume = fill * pins.active * h**3
+        constants = [volume, *self._moduli.T, firm * pins.active * h**3, twist * volume / h**2, row]
+        upper = stiffness[:, [0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]].swapaxes(2, 3)
+        return (
+            self._corners,  # type: ignore[return-value]
+            np.stack([gradients / h, lifted / h, weights], axis=2).reshape(-1, 3),
+            np.column_stack(constants),
+            np.ascontiguousarray((upper.T * volume / h**2).T).reshape(-1, 9),
+        )
