@@ -5,9 +5,10 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
 import bpy
+import numpy as np
 
 from ..core.errors import BakeError, Cancelled, InputError
-from . import evaluation, playback, record, session, stack, storage
+from . import evaluation, playback, record, session, stack, storage, volumes
 from .capture import Target, capture
 from .properties import SETTINGS_VERSION
 from .session import Session
@@ -49,7 +50,7 @@ def finish(context: bpy.types.Context, running: Session) -> tuple[str, str]:
     session.current = None
     scene = next((s for s in bpy.data.scenes if s.session_uid == running.scene_uid), None)
     error = _explain(running.error)
-    was_baked = any(obj.pliant.playback for _, obj in _survivors(running))
+    was_baked = any(obj.pliant.playback or volumes.results(obj) for _, obj in _survivors(running))
     if scene is None or running.bake is None or (error and was_baked):
         storage.delete(running.folder)
         if scene and error:
@@ -80,7 +81,7 @@ def free(scene: bpy.types.Scene) -> None:
     """Undo the bake of every object in the scene, and delete its files."""
     earlier = storage.folders_in_use()
     for obj in baked_objects(scene):
-        playback.detach(obj)
+        _undo_bake(obj)
     storage.release(earlier, scene, wait_for_save=False)
     for name in ("summary", "warnings", "error"):
         scene.pliant.property_unset(name)
@@ -120,6 +121,8 @@ def _attach_all(context: bpy.types.Context, running: Session) -> list[str]:
     warnings = [*running.capture.warnings, *running.bake.report["warnings"]]
     first = running.bake.frames[0]
     for target, obj in _survivors(running):
+        if obj.type == "VOLUME":
+            obj = _new_result(running, target, obj)
         if _vertex_count(context, obj) != target.vertex_count:
             warnings.append(f"The mesh of {obj.name!r} was changed during the bake. Bake again.")
             continue
@@ -131,6 +134,26 @@ def _attach_all(context: bpy.types.Context, running: Session) -> list[str]:
         else:
             playback.attach_keys(context, obj, first, running.local_frames(target))
     return warnings
+
+
+def _undo_bake(obj: bpy.types.Object) -> None:
+    playback.detach(obj)
+    if volumes.is_result(obj):
+        volumes.remove_result(obj)
+
+
+def _new_result(running: Session, target: Target, volume: bpy.types.Object) -> bpy.types.Object:
+    """The mesh object that plays a volume's bake. It keeps the materials of the one before."""
+    earlier = volumes.results(volume)
+    materials = [material for result in earlier[:1] for material in result.data.materials]
+    for result in earlier:
+        _undo_bake(result)
+    mesh = running.capture.scene.bodies[running.capture.targets.index(target)].mesh
+    points = evaluation.transform(np.linalg.pinv(target.matrices[0]), mesh.points)
+    result = volumes.add_result(volume, points, mesh.triangles)
+    for material in materials:
+        result.data.materials.append(material)
+    return result
 
 
 def _vertex_count(context: bpy.types.Context, obj: bpy.types.Object) -> int:

@@ -9,7 +9,7 @@ import numpy as np
 from ..core.arrays import Floats
 from ..core.errors import InputError
 from ..core.scene.model import Body, Collider, Material, Pin, Scene, Solver, Triple
-from . import evaluation, fitting, playback, stack
+from . import evaluation, fitting, playback, stack, volumes
 from .properties import SETTINGS_VERSION
 from .tracking import Track
 
@@ -82,8 +82,10 @@ def _check(
         if block.pliant.version > SETTINGS_VERSION:
             raise InputError(f"{block.name!r} was set up by a newer Pliant. Update the add-on.")
     for obj in bodies:
-        if obj.type != "MESH":
+        if obj.type not in ("MESH", "VOLUME"):
             raise InputError(f"{obj.name!r} is not a mesh. Use Object > Convert > Mesh on it.")
+        if volumes.is_result(obj):
+            raise InputError(f"{obj.name!r} only plays a volume's bake. Set its role to None.")
         if obj.library:
             raise InputError(f"{obj.name!r} is linked from another file. Make it local to bake it.")
         if (group := obj.pliant.pin_group) and group not in obj.vertex_groups:
@@ -133,6 +135,7 @@ def _body(track: Track) -> Body:
         friction=settings.friction,
         self_collision=settings.self_collision,
         pins=pins,
+        discretization=settings.discretization.lower(),
     )
 
 
@@ -163,6 +166,7 @@ def _solver(scene: bpy.types.Scene) -> Solver:
         substeps=settings.substeps or None,
         adaptive=settings.adaptive,
         newton_iterations=settings.newton_iterations or None,
+        settle=settings.settle,
     )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..core.arrays import Floats, Ints
 from ..core.scene.model import Mesh
+from . import volumes
 
 FULL_WEIGHT = 0.999  # painting and subdividing leave weights a little short of 1
 
@@ -44,7 +45,7 @@ def evaluated_mesh(obj: bpy.types.Object, graph: bpy.types.Depsgraph) -> Iterato
     """The object's mesh after its modifiers, or None where it has no geometry."""
     evaluated = obj.evaluated_get(graph)
     try:
-        yield evaluated.to_mesh()
+        yield None if obj.type == "VOLUME" else evaluated.to_mesh()
     finally:
         evaluated.to_mesh_clear()
 
@@ -63,6 +64,9 @@ def local_points(obj: bpy.types.Object, graph: bpy.types.Depsgraph) -> Floats:
 
 def world_mesh(obj: bpy.types.Object, graph: bpy.types.Depsgraph, unit: float) -> Mesh:
     """The evaluated surface in metres, where a Blender unit is `unit` of them."""
+    if obj.type == "VOLUME":
+        local = volumes.surface(obj, graph)
+        return Mesh(transform(world_matrix(obj, graph, unit), local.points), local.triangles)
     points = transform(world_matrix(obj, graph, unit), local_points(obj, graph))
     return Mesh(points, _triangles(obj, graph))
 
@@ -105,6 +109,8 @@ def may_move(obj: bpy.types.Object) -> bool:
 
 def may_deform(obj: bpy.types.Object) -> bool:
     """Whether the object's own vertices might differ between frames."""
+    if obj.type == "VOLUME":  # only its first frame counts
+        return False
     if obj.type != "MESH" or (obj.parent and obj.parent_type in ("ARMATURE", "LATTICE")):
         return True
     if _is_animated(obj.data) or _is_animated(obj.data.shape_keys):

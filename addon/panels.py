@@ -30,7 +30,7 @@ class PLIANT_PT_main(_Tab, bpy.types.Panel):
 
     def draw(self, context: bpy.types.Context) -> None:
         obj = context.object
-        if obj and (obj.type in COLLIDER_TYPES or obj.pliant.role != "NONE"):
+        if obj and (obj.type in (*COLLIDER_TYPES, "VOLUME") or obj.pliant.role != "NONE"):
             self._draw_object(obj)
         else:
             self.layout.label(text="Select a mesh", icon="INFO")
@@ -45,7 +45,8 @@ class PLIANT_PT_main(_Tab, bpy.types.Panel):
         self.layout.row().prop(settings, "role", expand=True)
         if settings.role == "BODY":
             column = self.fields(settings, "preset", "nodes")
-            column.prop_search(settings, "pin_group", obj, "vertex_groups")
+            if obj.type == "MESH":
+                column.prop_search(settings, "pin_group", obj, "vertex_groups")
         elif settings.role == "COLLIDER":
             self.fields(settings, "friction")
 
@@ -135,7 +136,10 @@ class PLIANT_PT_solver(_Folded, bpy.types.Panel):
     bl_label = "Solver"
 
     def draw(self, context: bpy.types.Context) -> None:
+        if _OfBody.poll(context):
+            self.fields(context.object.pliant, "discretization")
         self.fields(context.scene.pliant, "integrator", "substeps", "newton_iterations", "adaptive")
+        self.fields(context.scene.pliant, "settle")
 
 
 CLASSES = (

@@ -45,6 +45,8 @@ def _preset_items() -> list[tuple[str, str, str, int]]:
 
 def _role_changed(settings: Any, context: bpy.types.Context) -> None:
     settings.version = SETTINGS_VERSION
+    if settings.id_data.type == "VOLUME" and not settings.is_property_set("discretization"):
+        settings.discretization = "GRID"
     if settings.role == "BODY" and not settings.is_property_set("fit_damping"):
         fitting.fill(settings, context, keep_typed=True)
 
@@ -99,7 +101,10 @@ class PliantObject(bpy.types.PropertyGroup):
         EnumProperty,
         "Cells",
         "What the volume is divided into",
-        items=[("TETS", "Tetrahedra", "Tetrahedra that fill the mesh", 0)],
+        items=[
+            ("TETS", "Tetrahedra", "Tetrahedra that fill the mesh", 0),
+            ("GRID", "Grid", "Cubes that the surface cuts: for scans, sculpts and volumes", 1),
+        ],
     )
     pin_group: _setting(
         StringProperty,
@@ -221,6 +226,7 @@ class PliantScene(bpy.types.PropertyGroup):
         items=[
             ("bdf2", "BDF2", "Keeps wobble and spin", 0),
             ("euler", "Backward Euler", "Loses energy, so that motion dies down soon", 1),
+            ("newmark", "Newmark", "Loses no energy while a body touches nothing", 2),
         ],
     )
     substeps: _setting(
@@ -235,6 +241,11 @@ class PliantScene(bpy.types.PropertyGroup):
     )
     adaptive: _setting(
         BoolProperty, "Retry Failed Steps", "Retry a failed step in smaller ones", default=True
+    )
+    settle: _setting(
+        BoolProperty,
+        "Start Settled",
+        "Begin at rest under gravity, so that what is pinned or lies on something does not sag",
     )
     cache_folder: _setting(
         StringProperty,

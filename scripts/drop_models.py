@@ -1,6 +1,6 @@
 """Drop real models as jelly, and measure how deep they sink and whether they come to rest.
 
-    python scripts/drop_models.py MODEL... [--bowl BOWL]
+    python scripts/drop_models.py MODEL... [--bowl BOWL] [--grid]
 
 Each is baked as `pliant bake MODEL` would. With a bowl, they are scaled to fit and dropped into
 it together instead.
@@ -55,11 +55,16 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("models", type=Path, nargs="+")
     parser.add_argument("--bowl", type=Path)
+    parser.add_argument("--grid", action="store_true", help="drop each on a grid, not tetrahedra")
     arguments = parser.parse_args()
     if arguments.bowl:
         results = [report("bowl", bowl_scene(arguments.models, arguments.bowl))]
     else:
-        results = [report(path.name, pliant.read_scene(path)) for path in arguments.models]
+        kind = "grid" if arguments.grid else "tets"
+        results = [
+            report(path.name, pliant.read_scene(path, [f"{path.stem}.discretization={kind}"]))
+            for path in arguments.models
+        ]
     raise SystemExit(not all(results))
 
 

@@ -1,4 +1,4 @@
-"""Exporting a bake for other programs: point caches of the surface, or VTU files of the cells."""
+"""Exporting a bake for other programs: point caches, VTU files of the cells, or VDB volumes."""
 
 import re
 from collections.abc import Sequence
@@ -6,11 +6,13 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 from ..arrays import Floats, Ints
+from ..scene.formats.vdb import openvdb
 from .atomic import replacing, write_whole
 from .folder import Bake
+from .levelset import write_vdb
 from .pointcache import write_mdd, write_pc2
 
-FORMATS = ("pc2", "mdd", "vtu")
+FORMATS = ("pc2", "mdd", "vtu", "vdb")
 _DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)", re.IGNORECASE)  # reserved on Windows
 
 
@@ -19,11 +21,13 @@ def export(bake: Bake, kind: str, out: Path, bodies: Sequence[str]) -> list[Path
 
     `out` is a folder if it is one or has no extension, and otherwise the pattern for the names.
     """
-    is_folder = out.is_dir() or (not out.suffix and (kind == "vtu" or len(bodies) > 1))
+    is_folder = out.is_dir() or (not out.suffix and (kind in ("vtu", "vdb") or len(bodies) > 1))
     folder = out if is_folder else out.parent
     suffix = ".pvd" if kind == "vtu" else f".{kind}" if is_folder else out.suffix
     labels = dict(zip(bake.bodies, file_labels(bake.bodies), strict=True))
     bake.vertices(bodies[0], bake.frames.start)  # refuse a damaged bake before making folders
+    if kind == "vdb":
+        openvdb()
     folder.mkdir(parents=True, exist_ok=True)
     written = []
     for name in bodies:
@@ -34,6 +38,8 @@ def export(bake: Bake, kind: str, out: Path, bodies: Sequence[str]) -> list[Path
             write_pc2(written[-1], frames, len(bake.frames), bake.frames.start)
         elif kind == "mdd":
             write_mdd(written[-1], frames, len(bake.frames), bake.fps)
+        elif kind == "vdb":
+            written[-1] = _write_volumes(folder, stem, bake, name)
         else:
             _write_series(written[-1], bake, name)
     return written
@@ -64,6 +70,15 @@ def write_vtu(
     mesh = meshio.Mesh(nodes, [(shape, cells)], point_data=on_nodes, cell_data=cell_data)
     with replacing(path) as aside:
         meshio.vtu.write(aside, mesh)
+
+
+def _write_volumes(folder: Path, stem: str, bake: Bake, name: str) -> Path:
+    """One file for each frame, and the first. Blender's sequences cannot count below 0."""
+    shift = max(-bake.frames.start, 0)
+    paths = [folder / f"{stem}_{number + shift:04d}.vdb" for number in bake.frames]
+    for path, number in zip(paths, bake.frames, strict=True):
+        write_vdb(path, bake.level_set(name, number))
+    return paths[0]
 
 
 def _write_series(path: Path, bake: Bake, name: str) -> None:

@@ -16,6 +16,7 @@ from ..scene.wording import choose_from, shown
 from . import layout
 from .arrayfile import Arrays, Damaged, read_arrays
 from .atomic import PARTIAL
+from .levelset import LevelSet, level_set
 
 _MOVING = ("nodes", "velocities", "stress", "vertices")
 _AT_REST = ("nodes", "masses", "cells", "vertices", "triangles")
@@ -72,6 +73,11 @@ class Bake:
         """`frame(name, number).vertices`, without reading the rest."""
         key = f"{self._body(name)}/vertices"
         return np.array(self._read_frame(number, [key])[1][key])
+
+    def level_set(self, name: str, number: int, spacing: float | None = None) -> LevelSet:
+        """One body in one frame as signed distances, on a grid of `spacing` metres."""
+        frame = self.frame(name, number)
+        return level_set(frame.vertices, frame.rest_vertices, frame.triangles, spacing)
 
     def colliders(self, number: int) -> dict[str, Plane | Mesh]:
         """Each collider, where it is in a frame."""

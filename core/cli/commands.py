@@ -78,7 +78,7 @@ def export(options: Namespace) -> None:
     kind = (options.format or out.suffix[1:]).lower()
     if not kind:
         raise InputError(f"--format is missing. The choices are: {', '.join(exporters.FORMATS)}.")
-    values.choice(kind, "--format", exporters.FORMATS, lacking=("usd", "vdb"))
+    values.choice(kind, "--format", exporters.FORMATS, lacking=("usd",))
     opened = open_bake(options.bake)
     bodies = [
         values.choice(name, "--body", opened.bodies) for name in options.body or opened.bodies

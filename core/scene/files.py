@@ -9,12 +9,14 @@ import numpy as np
 
 from ..errors import InputError
 from .formats import volumes
+from .formats.fields import read_npz
 from .formats.gltf import read_gltf
 from .formats.listings import read_tetgen
 from .formats.obj import read_obj
 from .formats.off import read_off
 from .formats.ply import read_ply
 from .formats.stl import read_stl
+from .formats.vdb import read_vdb
 from .model import Mesh
 from .text import read_bytes
 from .wording import choose_from
@@ -30,13 +32,14 @@ _READERS: dict[str, Callable[[bytes], Mesh]] = {
     ".mesh": volumes.read_medit,
     ".meshb": volumes.read_medit_binary,
     ".inp": volumes.read_abaqus,
+    ".npz": read_npz,
 }
 _GLTF, _TETGEN = (".gltf", ".glb"), (".node", ".ele")
-MESH_SUFFIXES = (*_READERS, *_GLTF, *_TETGEN)
+MESH_SUFFIXES = (*_READERS, *_GLTF, *_TETGEN, ".vdb")
 
 
 def read_mesh(path: str | os.PathLike[str]) -> Mesh:
-    """Read a surface or a volume. Its points keep the file's order and coordinates."""
+    """Read a surface, a volume or an SDF. Its points keep the file's order and coordinates."""
     path = Path(path)
     data, suffix = read_bytes(path), path.suffix.lower()
     if suffix not in MESH_SUFFIXES:
@@ -47,6 +50,8 @@ def read_mesh(path: str | os.PathLike[str]) -> Mesh:
     try:
         with warnings.catch_warnings(action="ignore"):
             mesh = _parse(path, data, suffix)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
     except Exception as error:  # a damaged file can trip a parser anywhere
         cause = str(error).rstrip(".") if isinstance(error, ValueError) else ""
         raise InputError(
@@ -65,6 +70,8 @@ def _parse(path: Path, data: bytes, suffix: str) -> Mesh:
         raise ValueError("it is a Git LFS pointer, not the model; run 'git lfs pull'")
     if suffix in _GLTF:
         return read_gltf(data, path.parent)
+    if suffix == ".vdb":
+        return read_vdb(path)
     mesh = read_tetgen(path) if suffix in _TETGEN else _READERS[suffix](data)
     if not np.isfinite(mesh.points).all():
         raise ValueError("a node has a coordinate that is not a finite number")
