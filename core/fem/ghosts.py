@@ -11,12 +11,24 @@ from ..arrays import Bools, Floats, Ints
 from ..meshing.moments import CORNERS, shape_integrals
 
 WEAK = 0.1  # of the stiffness that one typical cell gives a node
+STIFFEST_BRACE = 1.0  # μ times a cell's edge; a full cell bends with about 0.2
 LONGEST_CHAIN = 3  # of ties that lean on ties
 
 
 def typical_fill(fill: Floats) -> float:
     """The fill of the cell that a random bit of material is in."""
     return float(fill @ fill / fill.sum())
+
+
+def bracing(cells: Ints, fill: Floats, count: int) -> Floats:
+    """(m,): how firmly each cell that is emptier than those around it is kept from crumpling.
+
+    It goes with the cube of the fuller cell's fill, as a wall's own stiffness does.
+    """
+    at_nodes = np.zeros(count)
+    np.maximum.at(at_nodes, cells, fill[:, None])
+    fullest = np.maximum(at_nodes[cells].max(axis=1), typical_fill(fill))
+    return np.asarray(STIFFEST_BRACE * fullest * (fullest - fill) ** 2)
 
 
 def find_ties(cells: Ints, moments: Floats, count: int) -> tuple[Ints, Bools]:

@@ -15,14 +15,15 @@ from ..meshing.moments import FULL, shape_integrals
 from ..meshing.solid import Solid
 from ..scene.model import Body, Material
 from .bending import bending
-from .ghosts import find_ties, typical_fill
+from .ghosts import bracing, find_ties, typical_fill
 from .hexes import VOLUME, cell_kernels, volume_ratios
 from .nitsche import GridPins, assembled
 from .tets import gather_blocks, gather_forces
 
 LEAST_FILL = 0.05  # of a typical cell's, for the stiffness of parts too fine for ties to steady
-LEAST_MASS = 0.01  # of the mean, for each node
+LEAST_MASS = 0.05  # of the mean, for each node
 TIE = (0.25, 0.05)  # a tie's stiffness, in μ and λ times a cell's edge
+CRUMPLED = 0.15  # cells by which a face is warped when its brace has half its stiffness
 THINNEST_HELD = 0.02  # cells: material that is thinner over a pin holds no harder for it
 _FIRST, _SECOND = np.array(list(combinations(range(8), 2))).T
 
@@ -153,11 +154,14 @@ class Grid:
         row[pins.cells] = np.arange(len(pins.cells))
         weights, stiffness, twist = bending(self._moments, *self._moduli[:, :2].T)
         volume = fill * pins.active * h**3
-        constants = [volume, *self._moduli.T, firm * pins.active * h**3, twist * volume / h**2, row]
+        brace = pins.active * self._moduli[:, 0] * h * bracing(self._corners, fill, self.graph.size)
+        twist, stiffness = twist * volume / h**2, (stiffness.T * volume / h**2).T
+        onset = np.full(len(fill), (CRUMPLED * h) ** 2)
+        constants = [volume, *self._moduli.T, firm * pins.active * h**3, twist, brace, onset, row]
         upper = stiffness[:, [0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]].swapaxes(2, 3)
         return (
             self._corners,  # type: ignore[return-value]
             np.stack([gradients / h, lifted / h, weights], axis=2).reshape(-1, 3),
             np.column_stack(constants),
-            np.ascontiguousarray((upper.T * volume / h**2).T).reshape(-1, 9),
+            np.ascontiguousarray(upper).reshape(-1, 9),
         )

@@ -2,7 +2,8 @@
 
 The law is evaluated once, at the mean deformation gradient of the cell's material, which makes any
 constant strain exact. What varies about that mean is resisted as in `bending`, in a frame that
-turns with the cell.
+turns with the cell. A brace adds little to that until the cell is visibly warped, so that a thin cell
+neither crumples under a contact nor stiffens a gentle bend.
 
 Where a pin holds the cell, Nitsche's terms are those of a gradient that is lifted by the gap (Bassi
 and Rebay 1997). The tangent is then as definite as the law's, whatever the cut.
@@ -33,12 +34,15 @@ from ..device.matrices import (
     times,
     transpose,
 )
-from ..device.vectors import ZERO, Vec, add, add_scaled, cross, load, save, scale, sub
+from ..device.vectors import ZERO, Vec, add, add_scaled, cross, dot, load, save, scale, sub
 from ..materials.law import Law
 
 # The columns of a cell's constants. FIRM is the volume that a gap is spread over, TWIST the
-# stiffness of the product xyz, and HELD the cell's number among those that pins hold, or -1.
-VOLUME, MU, LAMBDA, BETA, FIRM, TWIST, HELD = range(7)
+# stiffness of the product xyz, BRACE a stiffness that sets in where the products' squares come to
+# ONSET, and HELD the cell's number among those that pins hold, or -1.
+VOLUME, MU, LAMBDA, BETA, FIRM, TWIST, BRACE, ONSET, HELD = range(9)
+AT_REST = 0.03  # the share of its stiffness that a brace always has
+TWIST_SHARE = 1 / 12  # the mean square of a coordinate, by which xyz strains less than xy
 # The rows of a corner's shape: its mean gradient, that lifted, and its weights in yz, xz and xy.
 MEAN, LIFTED, PRODUCTS = range(3)
 
@@ -87,8 +91,11 @@ def _bend(
 ) -> tuple[Mat, Mat]:
     """Write the forces and blocks of bending. Returns the mean gradients of `x` and `v`."""
     corners, shapes, constants, stiffness = cells
-    beta, twisting = constants[e, BETA], constants[e, TWIST]
     f, products, twist = _modes(x, corners, shapes, e)
+    warp, onset = inner(products, products) + TWIST_SHARE * dot(twist, twist), constants[e, ONSET]
+    brace = constants[e, BRACE] * (warp + AT_REST * onset) / (warp + onset)
+    hardening = 2.0 * (1.0 - AT_REST) * constants[e, BRACE] * onset / (warp + onset) ** 2
+    beta, twisting = constants[e, BETA], constants[e, TWIST] + TWIST_SHARE * brace
     r, rate, bent, twisted = nearest_rotation(f), NOTHING, products, twist
     # How the frame turns with the gradient, which in a cell crushed to a line it need not.
     lever = plus_identity(times(-1.0, product(f, transpose(r))), inner(f, r))
@@ -102,6 +109,7 @@ def _bend(
     xx, yy = _turned(stiffness, at, r), _turned(stiffness, at + 1, r)
     zz, xy = _turned(stiffness, at + 2, r), _turned(stiffness, at + 3, r)
     xz, yz = _turned(stiffness, at + 4, r), _turned(stiffness, at + 5, r)
+    xx, yy, zz = plus_identity(xx, brace), plus_identity(yy, brace), plus_identity(zz, brace)
     p, q, s = bent
     moments = (
         add(add(apply(xx, p), apply(xy, q)), apply(xz, s)),
@@ -115,11 +123,14 @@ def _bend(
         own = _shape(shapes, e, a, PRODUCTS)
         force = sub(apply(reaction, _shape(shapes, e, a, MEAN)), apply(moments, own))
         save(forces, 8 * e + a, add_scaled(force, -twisting * _parity(a), twisted))
+        warping = scale(hardening, add_scaled(apply(products, own), TWIST_SHARE * _parity(a), twist))
         own = scale(damped, own)
         first = _mixed(xx, transpose(xy), transpose(xz), own)
         second, third = _mixed(xy, yy, transpose(yz), own), _mixed(xz, yz, zz, own)
         for b in range(a + 1, 8):
-            block = _mixed(first, second, third, _shape(shapes, e, b, PRODUCTS))
+            other = _shape(shapes, e, b, PRODUCTS)
+            warped = add_scaled(apply(products, other), TWIST_SHARE * _parity(b), twist)
+            block = plus_outer(_mixed(first, second, third, other), warping, warped)
             block = plus_identity(block, damped * twisting * _parity(a) * _parity(b))
             save_matrix(blocks, pair, block)
             pair += 1
