@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
 from ..device.kernel import kernel
 from ..device.matrices import NOTHING, nearest_rotation, plus_outer, save_matrix
 from ..device.vectors import dot, load, sub
@@ -87,6 +87,10 @@ class SoftBody:
         if self._grid:
             self._grid.aim(frame)
         return self.pins.node_targets(frame)
+
+    def may_be_knotted(self) -> Bools | bool:
+        """Nodes of a grid that lie beyond the material may cross where a thin part folds."""
+        return self._grid.embedded if self._grid else True
 
     def movable_weights(self) -> Floats:
         """The skin's weights, with 0 for whatever pins hold."""

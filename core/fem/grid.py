@@ -23,6 +23,7 @@ from .tets import gather_blocks, gather_forces
 LEAST_FILL = 0.05  # of a typical cell's, for the stiffness of parts too fine for ties to steady
 LEAST_MASS = 0.05  # of the mean, for each node
 TIE = (0.25, 0.05)  # a tie's stiffness, in μ and λ times a cell's edge
+EMBEDDED = 0.5  # the mean fill of its cells, from which a node counts as within the body
 CRUMPLED = 0.15  # cells by which a face is warped when its brace has half its stiffness
 THINNEST_HELD = 0.02  # cells: material that is thinner over a pin holds no harder for it
 _FIRST, _SECOND = np.array(list(combinations(range(8), 2))).T
@@ -73,6 +74,8 @@ class Grid:
         self._spring_values = np.repeat(triu(self._springs, 1).data, 3)
         self._grounding = (self.pins.penalty @ np.ones(len(order)))[order, None]
         self._cells = self._describe()
+        fills = np.bincount(self._corners.ravel(), np.repeat(self._moments[:, 0], 8))
+        self.embedded = fills > EMBEDDED * np.bincount(self._corners.ravel())
         self._staged = (
             np.empty((self._corners.size, 3)),
             np.empty((pairs, 9)),

@@ -54,6 +54,7 @@ class Mending:
             return replace(self, waited=self.waited + h)
         knotted = np.zeros(len(x), np.bool_)
         _find_knots(body.free, body.elements.graph.rows, body.rest, x, body.rotations(x), knotted)
+        knotted &= body.may_be_knotted()
         if not knotted.any():
             return Mending()
         if not self.sightings:  # most inversions pass by themselves
