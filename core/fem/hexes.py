@@ -123,7 +123,9 @@ def _bend(
         own = _shape(shapes, e, a, PRODUCTS)
         force = sub(apply(reaction, _shape(shapes, e, a, MEAN)), apply(moments, own))
         save(forces, 8 * e + a, add_scaled(force, -twisting * _parity(a), twisted))
-        warping = scale(hardening, add_scaled(apply(products, own), TWIST_SHARE * _parity(a), twist))
+        warping = scale(
+            hardening, add_scaled(apply(products, own), TWIST_SHARE * _parity(a), twist)
+        )
         own = scale(damped, own)
         first = _mixed(xx, transpose(xy), transpose(xz), own)
         second, third = _mixed(xy, yy, transpose(yz), own), _mixed(xz, yz, zz, own)

@@ -47,6 +47,16 @@ def sag(scene: pliant.Scene, solid: Solid) -> float:
         return float((BEAM.points - simulation.snapshot()[0].vertices)[_corners(), 2].mean())
 
 
+def swing(solid: Solid, frames: int) -> int:
+    """The PCG iterations of a soft beam that is let go, and drops by a third of its length."""
+    (body,) = scene_of(0.45).bodies
+    soft = replace(body, material=replace(body.material, young=2e6))
+    with Simulation(pliant.Scene((soft,)), [solid]) as simulation:
+        for _ in range(frames):
+            simulation.advance()
+        return int(simulation.summary()["pcg_iterations"])
+
+
 def _corners() -> Floats:
     return np.flatnonzero(np.isclose(np.abs(BEAM.points), (1.0, 0.1, 0.1)).all(axis=1))
 
