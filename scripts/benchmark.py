@@ -3,6 +3,7 @@
     python scripts/benchmark.py steps FOLDER    each scene in FOLDER against its baseline.py
     python scripts/benchmark.py start SCENE     compile time, start-up time and peak memory
     python scripts/benchmark.py contact         the compliance, a step with contact, and piles
+    python scripts/benchmark.py grid            the grid against tetrahedra: steps and accuracy
 
 Run it on a machine that is doing nothing else.
 """
@@ -10,7 +11,7 @@ Run it on a machine that is doing nothing else.
 import argparse
 from pathlib import Path
 
-from benchmarks import contact, start, steps
+from benchmarks import contact, grid, start, steps
 
 
 def main() -> None:
@@ -24,11 +25,14 @@ def main() -> None:
     against.add_argument("--quick", action="store_true", help="12 baseline steps, not all")
     kinds.add_parser("start").add_argument("scene", type=Path)
     kinds.add_parser("contact")
+    kinds.add_parser("grid")
     arguments = parser.parse_args()
     if arguments.kind == "steps":
         steps.compare(arguments.folder, arguments.names, arguments.quick)
     elif arguments.kind == "start":
         start.measure(arguments.scene)
+    elif arguments.kind == "grid":
+        grid.measure()
     else:
         contact.measure()
 

@@ -12,6 +12,7 @@ from .state import BodyState
 
 RESOLUTION = 1e-7  # of a body's size: smaller errors in a step are not worth an iteration
 BACKTRACKS = 6
+CLOSE = 0.01  # of the whole step's departure from coasting, for the last pass of Newmark
 SMOOTH = 0.05  # a step that strains or turns an edge by more, beyond coasting, would leave ringing
 
 
@@ -71,6 +72,15 @@ class BodyStep:
     def error(self) -> float:
         """How far the body has come from where it was linearised, as a strain or an angle."""
         return self.body.distortion(self.x - self._anchor)
+
+    def goal(self, usual: float) -> float:
+        """The `error` below which no further pass is needed.
+
+        Newmark never damps what a rough linearisation leaves behind, and would leak energy by it.
+        """
+        if not self._formula.keeps_acceleration or self.start.acceleration is None:
+            return usual
+        return min(CLOSE * self.body.distortion(self.x - self._coasting) + RESOLUTION / 100, usual)
 
     def finish(self) -> BodyState:
         formula, start = self._formula, self.start

@@ -71,7 +71,8 @@ def step(system: System, state: State, interval: Interval, ledger: Ledger) -> Ou
                 contact.resolve(movers)
         errors = np.array([mover.error() if system.judged else 0.0 for mover in movers])
         ledger.counts["newton_iterations"] += 1
-        unsettled = np.flatnonzero((errors > SETTLED) & (done < limits))
+        goals = [mover.goal(SETTLED) for mover in movers]
+        unsettled = np.flatnonzero((errors > goals) & (done < limits))
         if not len(unsettled) or (contact and contact.blocked and done > 1):
             break
 
