@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..arrays import Floats
+from ..contact.resolve import Interval
 from ..device.vectors import scale
 from ..fem.body import SoftBody
 from ..fem.rigid import RigidFrame
@@ -24,7 +25,7 @@ class BodyStep:
         body: SoftBody,
         state: BodyState,
         integrator: Integrator,
-        frame: float,
+        interval: Interval,
     ) -> None:
         self.body, self.start, self.contact = body, state, state.contact
         self._formula = formula = integrator(state)
@@ -39,7 +40,8 @@ class BodyStep:
             self._load += rolling_resistance(body, state, rigid, spin)
         self.x: Floats = self._coasting + state.deviation
         if not body.floating:
-            self.x[body.free :] = self._coasting[body.free :] = body.aim(frame)
+            targets = body.aim(interval.start, interval.end, interval.seconds)
+            self.x[body.free :] = self._coasting[body.free :] = targets
         self._anchor = self._coasting if formula.ahead else state.x  # where it was last linearised
         self._forces: Floats | None = None  # at the anchor, but for contact
         expected = float(np.vdot(state.deviation, self._inertia * state.deviation))

@@ -52,7 +52,7 @@ def step(system: System, state: State, interval: Interval, ledger: Ledger) -> Ou
     h, frame = interval.seconds, interval.end
     with ledger.timing("integration"):
         movers = [
-            BodyStep(body, start.resampled(h), system.integrator, frame)
+            BodyStep(body, start.resampled(h), system.integrator, interval)
             for body, start in zip(system.bodies, state.bodies, strict=True)
         ]
         contact = system.world and ContactStep(

@@ -82,11 +82,11 @@ class SoftBody:
         """No pin holds it, so it keeps its momentum."""
         return self.free == len(self.rest) and not (self._grid and self._grid.pins.holds)
 
-    def aim(self, frame: float) -> Floats:
-        """Turn the pins to `frame`, and return where the pinned nodes are then."""
+    def aim(self, start: float, end: float, seconds: float) -> Floats:
+        """Move the pins for a step between two frames, and return where the pinned nodes end."""
         if self._grid:
-            self._grid.aim(frame)
-        return self.pins.node_targets(frame)
+            self._grid.aim(start, end, seconds)
+        return self.pins.node_targets(end)
 
     def may_be_knotted(self) -> Bools | bool:
         """Nodes of a grid that lie beyond the material may cross where a thin part folds."""

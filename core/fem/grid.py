@@ -81,19 +81,23 @@ class Grid:
             np.empty((pairs, 9)),
             np.empty((held.size, 9)),
         )
-        self._aim(self.pins.controls(0.0))
+        runs = [(law, np.intersect1d(run, self.pins.cells)) for law, run in self._groups]
+        self._held_groups = [(law, run) for law, run in runs if len(run)]
+        self._aim(0.0, 0.0, 1.0)
         return self
 
-    def aim(self, frame: float) -> None:
-        """Hold the pinned surfaces where they are at `frame`, in what is assembled from now on."""
+    def aim(self, start: float, end: float, seconds: float) -> None:
+        """Assemble from now on for the step between these frames, with the pins at its end."""
         if self.pins.moving:
-            self._aim(self.pins.controls(frame))
+            self._aim(start, end, seconds)
 
     def assemble(self, x: Floats, v: Floats, frequency: float, matrix: BlockMatrix) -> Floats:
         """The internal forces at `x` and `v`, and those of the pins, as `Tets.assemble`."""
         for law, run in self._groups:
-            evaluate = cell_kernels(law)[0]
-            evaluate(len(run), run, self._cells, x, v, frequency, self._targets, self._staged)
+            cell_kernels(law)[0](len(run), run, self._cells, x, v, frequency, self._staged)
+        for law, run in self._held_groups:
+            hold = cell_kernels(law)[1]
+            hold(len(run), run, self._cells, x, v, frequency, self._targets, self._staged)
         forces, unused = np.empty_like(x), np.empty((0, 3))
         gather_forces(len(x), self._node_map, self._staged[0], forces)
         blocks = matrix.blocks
@@ -111,7 +115,7 @@ class Grid:
         """The elastic von Mises stress of each cell's mean strain."""
         result = np.empty(len(self._corners))
         for law, run in self._groups:
-            cell_kernels(law)[1](len(run), run, self._cells, x, result)
+            cell_kernels(law)[2](len(run), run, self._cells, x, result)
         return result * self.pins.active
 
     def share_below(self, x: Floats, ratio: float) -> float:
@@ -120,9 +124,13 @@ class Grid:
         volume_ratios(len(ratios), self._cells, x, ratios)
         return float(self._cells[2][ratios < ratio, VOLUME].sum() / self._solid.volumes.sum())
 
-    def _aim(self, controls: Floats) -> None:
+    def _aim(self, start: float, end: float, seconds: float) -> None:
+        controls = self.pins.controls(end)
         self._pull = self._pulls @ controls
-        self._targets = self._spacing**2 * (self.pins.target_normals @ controls).reshape(-1, 9)
+        self._targets = tuple(
+            self._spacing**2 * (self.pins.target_normals @ field).reshape(-1, 9)
+            for field in (controls, (controls - self.pins.controls(start)) / seconds)
+        )
 
     def _steady(self) -> object:
         """The stiffness of the ties. Cells that they cannot steady are filled a little instead."""

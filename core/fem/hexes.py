@@ -140,73 +140,98 @@ def _bend(
 
 
 @subroutine
-def _gap(e: int, cells: Any, x: Floats, targets: Floats) -> tuple[Mat, Vec]:
-    """The integrals of gap ⊗ normal and of the normal, over the cell's held surface."""
+def _gap(e: int, cells: Any, field: Floats, target: Mat) -> tuple[Mat, Vec]:
+    """Over the cell's held surface: the integrals of (field - target) ⊗ normal and of the normal."""
     corners, shapes, constants, _ = cells
-    gap, total = times(-1.0, load_matrix(targets, int(constants[e, HELD]))), ZERO
+    gap, total = times(-1.0, target), ZERO
     for a in range(8):
         lift = sub(_shape(shapes, e, a, MEAN), _shape(shapes, e, a, LIFTED))
         normal = scale(constants[e, FIRM], lift)
-        gap, total = plus_outer(gap, load(x, corners[e, a]), normal), add(total, normal)
+        gap, total = plus_outer(gap, load(field, corners[e, a]), normal), add(total, normal)
     return gap, total
 
 
+def _whole_law(law: Law) -> tuple[Any, Any]:
+    """The law's `respond` for a cell and its `block`, with any change of volume that it omits."""
+    law_respond, law_block, omitted = law.respond, law.block, float(law.nodal_volume)
+
+    def respond(e: int, constants: Floats, f: Mat, rate: Mat, frequency: float) -> tuple[Mat, Any]:
+        lam, beta, minors = constants[e, LAMBDA], constants[e, BETA], cofactor(f)
+        pressure = omitted * lam * (determinant(f) - 1.0 + beta * inner(minors, rate))
+        stress, tangent = law_respond(f, rate, (constants[e, MU], lam, beta, frequency), pressure)
+        return stress, (tangent, minors, omitted * lam * (1.0 + beta * frequency))
+
+    def block(tangent: Any, a: Vec, b: Vec) -> Mat:
+        own, minors, bulk = tangent
+        return plus_outer(law_block(own, a, b), scale(bulk, apply(minors, a)), apply(minors, b))
+
+    return inline(respond), inline(block)
+
+
 @cache
-def cell_kernels(law: Law) -> tuple[Kernel, Kernel]:
-    """The kernels for forces and for stress, with the law compiled in."""
-    respond, block, von_mises = law.respond, law.block, law.von_mises
-    own_volume = float(law.nodal_volume)  # the law leaves the change of volume to the cell
+def cell_kernels(law: Law) -> tuple[Kernel, Kernel, Kernel]:
+    """The kernels for forces, for what pins add to them, and for stress."""
+    (respond, block), von_mises = _whole_law(law), law.von_mises
 
     def evaluate(
+        i: int, run: Ints, cells: Any, x: Floats, v: Floats, frequency: float, staged: Any
+    ) -> None:
+        corners, shapes, constants, _ = cells
+        forces, blocks, _ = staged
+        e = run[i]
+        f, rate = _bend(e, cells, x, v, frequency, forces, blocks)
+        stress, tangent = respond(e, constants, f, rate, frequency)
+        firm, pair = constants[e, FIRM], 28 * e
+        for a in range(8):
+            mean, own = _shape(shapes, e, a, MEAN), _shape(shapes, e, a, LIFTED)
+            # The stress pulls on the material, less the share of it that a pin bears.
+            arm = add_scaled(scale(constants[e, VOLUME] - firm, mean), firm, own)
+            save(forces, 8 * e + a, sub(load(forces, 8 * e + a), apply(stress, arm)))
+            for b in range(a + 1, 8):
+                total = block(tangent, own, scale(firm, _shape(shapes, e, b, LIFTED)))
+                total = plus(total, load_matrix(blocks, pair))
+                rising = corners[e, a] < corners[e, b]
+                save_matrix(blocks, pair, total if rising else transpose(total))
+                pair += 1
+
+    def hold(
         i: int,
         run: Ints,
         cells: Any,
         x: Floats,
         v: Floats,
         frequency: float,
-        targets: Floats,
+        targets: Any,
         staged: Any,
     ) -> None:
         corners, shapes, constants, _ = cells
-        forces, blocks, grounding = staged
+        forces, _, grounding = staged
         e = run[i]
-        f, rate = _bend(e, cells, x, v, frequency, forces, blocks)
-        lam, beta, firm = constants[e, LAMBDA], constants[e, BETA], constants[e, FIRM]
-        minors, bulk = cofactor(f), own_volume * lam
-        pressure = bulk * (determinant(f) - 1.0 + beta * inner(minors, rate))
-        stress, tangent = respond(f, rate, (constants[e, MU], lam, beta, frequency), pressure)
-        bulk *= 1.0 + beta * frequency
-        held, pair = int(constants[e, HELD]), 28 * e
-        gap, normal = _gap(e, cells, x, targets) if held >= 0 else (NOTHING, ZERO)
-        for a in range(8):
-            mean, own = _shape(shapes, e, a, MEAN), _shape(shapes, e, a, LIFTED)
-            swelling = scale(bulk, apply(minors, own))
-            # The stress pulls on the material, less the share of it that the pin bears.
-            arm = add_scaled(scale(constants[e, VOLUME] - firm, mean), firm, own)
-            force = sub(load(forces, 8 * e + a), apply(stress, arm))
-            for b in range(a + 1, 8):
-                other = scale(firm, _shape(shapes, e, b, LIFTED))
-                total = plus_outer(block(tangent, own, other), swelling, apply(minors, other))
-                total = plus(total, load_matrix(blocks, pair))
-                rising = corners[e, a] < corners[e, b]
-                save_matrix(blocks, pair, total if rising else transpose(total))
-                pair += 1
-            if held >= 0:
-                total = NOTHING
+        held = int(constants[e, HELD])
+        f, rate = _modes(x, corners, shapes, e)[0], _modes(v, corners, shapes, e)[0]
+        gap, normal = _gap(e, cells, x, load_matrix(targets[0], held))
+        slip = _gap(e, cells, v, load_matrix(targets[1], held))[0]
+        slip = times(1.0 / frequency if frequency > 0.0 else 0.0, slip)
+        # The elastic tangent acts on the gap, and what damping adds to it on the gap's rate.
+        for damped in range(2):
+            tangent = respond(e, constants, f, rate, damped * frequency)[1]
+            part = slip if damped else plus(gap, times(-1.0, slip))
+            for a in range(8):
+                force, total = load(forces, 8 * e + a), NOTHING
                 for k in range(3):
                     axis = (1.0 * (k == 0), 1.0 * (k == 1), 1.0 * (k == 2))
-                    along = plus_outer(block(tangent, own, axis), swelling, minors[k])
-                    force = add(force, apply(along, gap[k]))
+                    along = block(tangent, _shape(shapes, e, a, LIFTED), axis)
+                    force = add(force, apply(along, part[k]))
                     total = plus(total, times(-normal[k], along))
+                save(forces, 8 * e + a, force)
                 save_matrix(grounding, 8 * held + a, total)
-            save(forces, 8 * e + a, force)
 
     def stress(i: int, run: Ints, cells: Any, x: Floats, out: Floats) -> None:
         corners, shapes, constants, _ = cells
         out[run[i]] = von_mises(_modes(x, corners, shapes, run[i])[0], constants[run[i], MU])
 
-    variant = respond.__module__.rpartition(".")[2]
-    return Kernel(evaluate, 32, variant), Kernel(stress, 256, variant)
+    variant = law.respond.__module__.rpartition(".")[2]
+    return Kernel(evaluate, 32, variant), Kernel(hold, 32, variant), Kernel(stress, 256, variant)
 
 
 @kernel(grain=512)
