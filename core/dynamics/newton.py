@@ -40,7 +40,7 @@ class BodyStep:
             self._load += rolling_resistance(body, state, rigid, spin)
         self.x: Floats = self._coasting + state.deviation
         if not body.floating:
-            targets = body.aim(interval.start, interval.end, interval.seconds)
+            targets = body.aim(state.x, interval.start, interval.end, interval.seconds)
             self.x[body.free :] = self._coasting[body.free :] = targets
         self._anchor = self._coasting if formula.ahead else state.x  # where it was last linearised
         self._forces: Floats | None = None  # at the anchor, but for contact

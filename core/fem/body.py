@@ -82,10 +82,10 @@ class SoftBody:
         """No pin holds it, so it keeps its momentum."""
         return self.free == len(self.rest) and not (self._grid and self._grid.pins.holds)
 
-    def aim(self, start: float, end: float, seconds: float) -> Floats:
-        """Move the pins for a step between two frames, and return where the pinned nodes end."""
+    def aim(self, x: Floats, start: float, end: float, seconds: float) -> Floats:
+        """Move the pins for a step from `x` between two frames. Returns the pinned nodes' ends."""
         if self._grid:
-            self._grid.aim(start, end, seconds)
+            self._grid.aim(x, start, end, seconds)
         return self.pins.node_targets(end)
 
     def may_be_knotted(self) -> Bools | bool:

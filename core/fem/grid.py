@@ -15,8 +15,9 @@ from ..meshing.moments import FULL, shape_integrals
 from ..meshing.solid import Solid
 from ..scene.model import Body, Material
 from .bending import bending
+from .gaps import Gaps
 from .ghosts import bracing, find_ties, typical_fill
-from .hexes import VOLUME, cell_kernels, volume_ratios
+from .hexes import FIRM, VOLUME, cell_kernels, volume_ratios
 from .nitsche import GridPins, assembled
 from .tets import gather_blocks, gather_forces
 
@@ -64,7 +65,7 @@ class Grid:
     def renumber(self, order: Ints) -> "Grid":
         """`order` gives the solid's number for each node."""
         self._corners = np.argsort(order)[self._solid.cells].astype(Index)
-        self._springs, self._pulls = self._springs[order][:, order], self.pins.pulls[order]
+        self._springs = self._springs[order][:, order]
         self.graph, edges = self._connect(self._corners)
         pairs, held = 28 * len(self._corners), self._corners[self.pins.cells]
         self._node_map = gather_map(self._corners.ravel(), len(order))
@@ -81,23 +82,21 @@ class Grid:
             np.empty((pairs, 9)),
             np.empty((held.size, 9)),
         )
-        runs = [(law, np.intersect1d(run, self.pins.cells)) for law, run in self._groups]
-        self._held_groups = [(law, run) for law, run in runs if len(run)]
-        self._aim(0.0, 0.0, 1.0)
+        self._gaps = Gaps(
+            self.pins, order, held, self._spacing**2 / self._cells[2][self.pins.cells, FIRM]
+        )
         return self
 
-    def aim(self, start: float, end: float, seconds: float) -> None:
-        """Assemble from now on for the step between these frames, with the pins at its end."""
+    def aim(self, x: Floats, start: float, end: float, seconds: float) -> None:
+        """Assemble from now on for the step from `x` between these frames."""
         if self.pins.moving:
-            self._aim(start, end, seconds)
+            self._gaps.aim(x, start, end, seconds)
 
     def assemble(self, x: Floats, v: Floats, frequency: float, matrix: BlockMatrix) -> Floats:
         """The internal forces at `x` and `v`, and those of the pins, as `Tets.assemble`."""
+        lifts = self._gaps.lifts(x, v, frequency)
         for law, run in self._groups:
-            cell_kernels(law)[0](len(run), run, self._cells, x, v, frequency, self._staged)
-        for law, run in self._held_groups:
-            hold = cell_kernels(law)[1]
-            hold(len(run), run, self._cells, x, v, frequency, self._targets, self._staged)
+            cell_kernels(law)[0](len(run), run, self._cells, x, v, frequency, lifts, self._staged)
         forces, unused = np.empty_like(x), np.empty((0, 3))
         gather_forces(len(x), self._node_map, self._staged[0], forces)
         blocks = matrix.blocks
@@ -107,7 +106,7 @@ class Grid:
             matrix.grounding = np.empty((len(x), 9))
             gather_blocks(len(x), self._held_map, self._staged[2], unused, matrix.grounding, unused)
             matrix.grounding[:, ::4] += self._grounding
-            forces += self._pull
+            forces += self._gaps.pull
         forces -= self._springs @ x
         return forces
 
@@ -115,7 +114,7 @@ class Grid:
         """The elastic von Mises stress of each cell's mean strain."""
         result = np.empty(len(self._corners))
         for law, run in self._groups:
-            cell_kernels(law)[2](len(run), run, self._cells, x, result)
+            cell_kernels(law)[1](len(run), run, self._cells, x, result)
         return result * self.pins.active
 
     def share_below(self, x: Floats, ratio: float) -> float:
@@ -123,14 +122,6 @@ class Grid:
         ratios = np.empty(len(self._corners))
         volume_ratios(len(ratios), self._cells, x, ratios)
         return float(self._cells[2][ratios < ratio, VOLUME].sum() / self._solid.volumes.sum())
-
-    def _aim(self, start: float, end: float, seconds: float) -> None:
-        controls = self.pins.controls(end)
-        self._pull = self._pulls @ controls
-        self._targets = tuple(
-            self._spacing**2 * (self.pins.target_normals @ field).reshape(-1, 9)
-            for field in (controls, (controls - self.pins.controls(start)) / seconds)
-        )
 
     def _steady(self) -> object:
         """The stiffness of the ties. Cells that they cannot steady are filled a little instead."""

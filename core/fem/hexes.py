@@ -6,7 +6,7 @@ turns with the cell. A brace adds little to that until the cell is visibly warpe
 neither crumples under a contact nor stiffens a gentle bend.
 
 Where a pin holds the cell, Nitsche's terms are those of a gradient that is lifted by the gap (Bassi
-and Rebay 1997). The tangent is then as definite as the law's, whatever the cut.
+and Rebay 1997). They then have an energy, and a tangent as definite as the law's, at any strain.
 """
 
 from functools import cache
@@ -139,99 +139,69 @@ def _bend(
     return f, rate
 
 
-@subroutine
-def _gap(e: int, cells: Any, field: Floats, target: Mat) -> tuple[Mat, Vec]:
-    """Over the cell's held surface: the integrals of (field - target) ⊗ normal and of the normal."""
-    corners, shapes, constants, _ = cells
-    gap, total = times(-1.0, target), ZERO
-    for a in range(8):
-        lift = sub(_shape(shapes, e, a, MEAN), _shape(shapes, e, a, LIFTED))
-        normal = scale(constants[e, FIRM], lift)
-        gap, total = plus_outer(gap, load(field, corners[e, a]), normal), add(total, normal)
-    return gap, total
+@cache
+def cell_kernels(law: Law) -> tuple[Kernel, Kernel]:
+    """The kernels for forces and for stress, with the law compiled in."""
+    respond, law_block, von_mises = law.respond, law.block, law.von_mises
+    omitted = float(law.nodal_volume)  # the law leaves the change of volume to the cell
 
-
-def _whole_law(law: Law) -> tuple[Any, Any]:
-    """The law's `respond` for a cell and its `block`, with any change of volume that it omits."""
-    law_respond, law_block, omitted = law.respond, law.block, float(law.nodal_volume)
-
-    def respond(e: int, constants: Floats, f: Mat, rate: Mat, frequency: float) -> tuple[Mat, Any]:
-        lam, beta, minors = constants[e, LAMBDA], constants[e, BETA], cofactor(f)
-        pressure = omitted * lam * (determinant(f) - 1.0 + beta * inner(minors, rate))
-        stress, tangent = law_respond(f, rate, (constants[e, MU], lam, beta, frequency), pressure)
-        return stress, (tangent, minors, omitted * lam * (1.0 + beta * frequency))
-
+    @inline
     def block(tangent: Any, a: Vec, b: Vec) -> Mat:
         own, minors, bulk = tangent
         return plus_outer(law_block(own, a, b), scale(bulk, apply(minors, a)), apply(minors, b))
 
-    return inline(respond), inline(block)
-
-
-@cache
-def cell_kernels(law: Law) -> tuple[Kernel, Kernel, Kernel]:
-    """The kernels for forces, for what pins add to them, and for stress."""
-    (respond, block), von_mises = _whole_law(law), law.von_mises
-
     def evaluate(
-        i: int, run: Ints, cells: Any, x: Floats, v: Floats, frequency: float, staged: Any
-    ) -> None:
-        corners, shapes, constants, _ = cells
-        forces, blocks, _ = staged
-        e = run[i]
-        f, rate = _bend(e, cells, x, v, frequency, forces, blocks)
-        stress, tangent = respond(e, constants, f, rate, frequency)
-        firm, pair = constants[e, FIRM], 28 * e
-        for a in range(8):
-            mean, own = _shape(shapes, e, a, MEAN), _shape(shapes, e, a, LIFTED)
-            # The stress pulls on the material, less the share of it that a pin bears.
-            arm = add_scaled(scale(constants[e, VOLUME] - firm, mean), firm, own)
-            save(forces, 8 * e + a, sub(load(forces, 8 * e + a), apply(stress, arm)))
-            for b in range(a + 1, 8):
-                total = block(tangent, own, scale(firm, _shape(shapes, e, b, LIFTED)))
-                total = plus(total, load_matrix(blocks, pair))
-                rising = corners[e, a] < corners[e, b]
-                save_matrix(blocks, pair, total if rising else transpose(total))
-                pair += 1
-
-    def hold(
         i: int,
         run: Ints,
         cells: Any,
         x: Floats,
         v: Floats,
         frequency: float,
-        targets: Any,
+        lifts: Any,
         staged: Any,
     ) -> None:
+        """`lifts` are what gaps take from the gradient and its rate, and the part to linearise."""
         corners, shapes, constants, _ = cells
-        forces, _, grounding = staged
+        forces, blocks, grounding = staged
         e = run[i]
-        held = int(constants[e, HELD])
-        f, rate = _modes(x, corners, shapes, e)[0], _modes(v, corners, shapes, e)[0]
-        gap, normal = _gap(e, cells, x, load_matrix(targets[0], held))
-        slip = _gap(e, cells, v, load_matrix(targets[1], held))[0]
-        slip = times(1.0 / frequency if frequency > 0.0 else 0.0, slip)
-        # The elastic tangent acts on the gap, and what damping adds to it on the gap's rate.
-        for damped in range(2):
-            tangent = respond(e, constants, f, rate, damped * frequency)[1]
-            part = slip if damped else plus(gap, times(-1.0, slip))
+        f, rate = _bend(e, cells, x, v, frequency, forces, blocks)
+        lam, beta, firm = constants[e, LAMBDA], constants[e, BETA], constants[e, FIRM]
+        held, pair, total_shape = int(constants[e, HELD]), 28 * e, ZERO
+        if held >= 0:
+            f = plus(f, times(-1.0, load_matrix(lifts[0], held)))
+            rate = plus(rate, times(-1.0, load_matrix(lifts[1], held)))
             for a in range(8):
-                force, total = load(forces, 8 * e + a), NOTHING
+                total_shape = add(total_shape, _shape(shapes, e, a, LIFTED))
+        minors, bulk = cofactor(f), omitted * lam
+        pressure = bulk * (determinant(f) - 1.0 + beta * inner(minors, rate))
+        stress, of_law = respond(f, rate, (constants[e, MU], lam, beta, frequency), pressure)
+        tangent = of_law, minors, bulk * (1.0 + beta * frequency)
+        for a in range(8):
+            mean, own = _shape(shapes, e, a, MEAN), scale(firm, _shape(shapes, e, a, LIFTED))
+            # The stress pulls on the material, less the share of it that a pin bears.
+            arm = add_scaled(own, constants[e, VOLUME] - firm, mean)
+            force = sub(load(forces, 8 * e + a), apply(stress, arm))
+            for b in range(a + 1, 8):
+                total = block(tangent, own, _shape(shapes, e, b, LIFTED))
+                total = plus(total, load_matrix(blocks, pair))
+                rising = corners[e, a] < corners[e, b]
+                save_matrix(blocks, pair, total if rising else transpose(total))
+                pair += 1
+            if held >= 0:
+                total, excess = NOTHING, load_matrix(lifts[2], held)
                 for k in range(3):
-                    axis = (1.0 * (k == 0), 1.0 * (k == 1), 1.0 * (k == 2))
-                    along = block(tangent, _shape(shapes, e, a, LIFTED), axis)
-                    force = add(force, apply(along, part[k]))
-                    total = plus(total, times(-normal[k], along))
-                save(forces, 8 * e + a, force)
+                    along = block(tangent, own, (1.0 * (k == 0), 1.0 * (k == 1), 1.0 * (k == 2)))
+                    force = add(force, apply(along, excess[k]))
+                    total = plus(total, times(total_shape[k], along))
                 save_matrix(grounding, 8 * held + a, total)
+            save(forces, 8 * e + a, force)
 
     def stress(i: int, run: Ints, cells: Any, x: Floats, out: Floats) -> None:
         corners, shapes, constants, _ = cells
         out[run[i]] = von_mises(_modes(x, corners, shapes, run[i])[0], constants[run[i], MU])
 
-    variant = law.respond.__module__.rpartition(".")[2]
-    return Kernel(evaluate, 32, variant), Kernel(hold, 32, variant), Kernel(stress, 256, variant)
+    variant = respond.__module__.rpartition(".")[2]
+    return Kernel(evaluate, 32, variant), Kernel(stress, 256, variant)
 
 
 @kernel(grain=512)

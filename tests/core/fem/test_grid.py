@@ -33,8 +33,8 @@ def test_a_constant_strain_is_in_balance_to_rounding(model, mesh, turn, shift):
     pin = Pin(vertices=np.arange(len(mesh.points)), motion=motion)
     spec = Body("b", mesh, Material(1.0, 0.45, model=model), pins=(pin,))
     body = SoftBody(spec, on_grid(mesh, 0.17, turn, shift), WEIGHTLESS)
-    body.aim(2, 2, 1.0)
     x = body.rest @ STRETCH.T
+    body.aim(x, 2, 2, 1.0)
     assert np.abs(forces_at(body, x)).max() < 1e-9 * 0.17**2
     assert np.ptp(body.elements.stress(x)) < 1e-5
 

@@ -1,0 +1,49 @@
+"""How far the held surfaces of a grid are from their targets, as the cells' kernel needs it."""
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from .nitsche import GridPins, assembled
+
+GREATEST_LIFT = 4.0  # a strain: a wider gap acts through the tangent, where it cannot overflow
+
+
+class Gaps:
+    def __init__(self, pins: GridPins, order: Ints, corners: Ints, scales: Floats) -> None:
+        """`corners` are those of the held cells, and `scales` turn their integrals into strains."""
+        rows = np.arange(3 * len(corners)).reshape(-1, 3)
+        self._normals = assembled(
+            pins.normals.swapaxes(1, 2), rows, corners, (rows.size, len(order))
+        )
+        self._pins, self._pulls, self._scales = pins, pins.pulls[order], scales[:, None]
+        controls = pins.controls(0.0)
+        self.pull: Floats = self._pulls @ controls  # (n, 3) N, the targets' part of the penalty
+        self._targets, self._speeds = self._of_targets(controls), self._of_targets(0.0 * controls)
+        self._start: Floats | None = None
+
+    def aim(self, x: Floats, start: float, end: float, seconds: float) -> None:
+        """Move the targets for a step that starts at `x`."""
+        before, after = self._pins.controls(start), self._pins.controls(end)
+        self.pull, self._targets = self._pulls @ after, self._of_targets(after)
+        self._speeds = self._of_targets((after - before) / seconds)
+        self._start = self._of_nodes(x) - self._of_targets(before)
+
+    def lifts(self, x: Floats, v: Floats, frequency: float) -> tuple[Floats, Floats, Floats]:
+        """Each (k, 9): the lift at which to evaluate the law, its rate, and the rest of the lift.
+
+        A pin that changes speed leaves a step's first guess behind, which in a thin cell is a huge
+        strain that never happens. So the law is first evaluated at the gap that the step began with.
+        """
+        if not len(self._scales):
+            return self._targets, self._targets, self._targets
+        whole = self._of_nodes(x) - self._targets
+        lift, self._start = whole if self._start is None else self._start, None
+        lift = lift / np.maximum(np.linalg.norm(lift, axis=1, keepdims=True) / GREATEST_LIFT, 1.0)
+        excess = whole - lift
+        return lift, self._of_nodes(v) - self._speeds - frequency * excess, excess
+
+    def _of_nodes(self, field: Floats) -> Floats:
+        return self._scales * (self._normals @ field).reshape(-1, 9)
+
+    def _of_targets(self, field: Floats) -> Floats:
+        return self._scales * (self._pins.target_normals @ field).reshape(-1, 9)
