@@ -27,7 +27,7 @@ SHAPES = (
 )
 
 
-def scene(seed: int) -> pliant.Scene:
+def scene(seed: int, grid: bool = False) -> pliant.Scene:
     random = np.random.default_rng(seed)
     size = 10 ** random.uniform(-2, 1)
     pace = (9.81 * size) ** 0.5  # m/s: the speed that matters at this size
@@ -47,6 +47,7 @@ def scene(seed: int) -> pliant.Scene:
             velocity=pace * 10 ** random.uniform(-0.7, 0.8) * aim / np.linalg.norm(aim),
             angular_velocity=random.normal(0, pace / size, 3),
             friction=random.uniform(0, 1),
+            discretization="grid" if grid and (seed + slot) % 3 else "tets",
         )
 
     bodies = tuple(map(body, range(random.integers(1, 4))))
@@ -60,10 +61,10 @@ def scene(seed: int) -> pliant.Scene:
     return pliant.Scene(bodies, colliders, frame_end=FRAMES)
 
 
-def run(seed: int) -> str:
+def run(seed: int, grid: bool = False) -> str:
     """Raise `AssertionError` if the scene goes wrong, and otherwise describe it."""
     with tempfile.TemporaryDirectory() as scratch:
-        bake = pliant.bake(scene(seed), scratch)
+        bake = pliant.bake(scene(seed, grid), scratch)
         room = bake.colliders(1)["room"]
         assert isinstance(room, pliant.Mesh)
         for name in bake.bodies:
@@ -81,10 +82,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("first", type=int, nargs="?", default=0)
     parser.add_argument("count", type=int, nargs="?", default=200)
+    parser.add_argument("--grid", action="store_true", help="put two bodies in three on a grid")
     arguments, failures = parser.parse_args(), 0
     for seed in range(arguments.first, arguments.first + arguments.count):
         try:
-            print(f"{seed}: {run(seed)}", flush=True)
+            print(f"{seed}: {run(seed, arguments.grid)}", flush=True)
         except (AssertionError, pliant.BakeError) as error:
             failures += 1
             print(f"{seed}: FAILED: {error}", flush=True)

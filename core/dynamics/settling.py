@@ -33,7 +33,9 @@ MOST_STEPS = 300
 PASSES = 8
 
 UNSUPPORTED = "{} was not settled, since nothing holds it up. It starts as it was placed."
-RESTLESS = "{} was not settled, since it slides, rolls or falls away. It starts as it was placed."
+RESTLESS = (
+    "{} was not settled, since it slides, rolls or finds no rest. It starts as it was placed."
+)
 
 
 def settled(
@@ -118,8 +120,7 @@ def _relax(system: System, start: State, cancelled: Callable[[], bool]) -> tuple
             break
         if (moves < 0.1 * sizes).all():
             fall = min(4 * fall, (LONGEST_FALL if touching else LONGEST_PINNED_FALL) * sizes.min())
-    # What is pinned cannot get away, so its last shape is the best that there is.
-    return state, moving & floating
+    return state, moving
 
 
 def _creep(system: System, state: State, h: float) -> State | None:

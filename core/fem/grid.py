@@ -26,7 +26,6 @@ LEAST_MASS = 0.05  # of the mean, for each node
 TIE = (0.25, 0.05)  # a tie's stiffness, in μ and λ times a cell's edge
 EMBEDDED = 0.5  # the mean fill of its cells, from which a node counts as within the body
 CRUMPLED = 0.15  # cells by which a face is warped when its brace has half its stiffness
-THINNEST_HELD = 0.02  # cells: material that is thinner over a pin holds no harder for it
 _FIRST, _SECOND = np.array(list(combinations(range(8), 2))).T
 
 
@@ -151,7 +150,7 @@ class Grid:
         pins, h, fill = self.pins, self._spacing, self._moments[:, 0]
         gradients = shape_integrals(self._moments)[1] / fill[:, None, None]
         firm, lifted, row = fill.copy(), gradients.copy(), np.full(len(fill), -1.0)
-        firm[pins.cells] = np.maximum(fill[pins.cells], THINNEST_HELD * pins.areas)
+        firm[pins.cells] = np.maximum(fill[pins.cells], pins.firm)
         lifted[pins.cells] -= pins.normals / firm[pins.cells, None, None]
         row[pins.cells] = np.arange(len(pins.cells))
         weights, stiffness, twist = bending(self._moments, *self._moduli[:, :2].T)

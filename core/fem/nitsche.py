@@ -21,6 +21,7 @@ from ..scene.motion import Keys, Motion
 from .clamps import Box, Patches, carve, held_triangles
 
 PENALTY = 10.0  # times μ over a cell's edge
+THINNEST = 0.02  # cells: material that is thinner over a pin is held no harder for it
 SLACK = 1e-8  # of the body's size: a face of a box often lies on the body's
 
 
@@ -138,32 +139,36 @@ class GridPins:
         self._rows = [np.flatnonzero(owner[self.nodes] == b) for b in range(len(self._boxes))]
 
     def _integrate(self, patches: Patches, mu: Floats, controls: int) -> None:
-        """Set, for the k held `cells`: `normals` (k, 8, 3), `areas` (k,) and `target_normals`
-        (3 k, c); and for the penalty's force, `pulls @ controls - penalty @ x`, those two."""
-        self.cells, row = np.unique(patches.cells, return_inverse=True)
+        """Sum over the patches of each held cell."""
+        self.cells, row = np.unique(patches.cells, return_inverse=True)  # (k,)
+        held, count, nodes = len(self.cells), len(self._solid.nodes), self._solid.cells[self.cells]
         points, weights = triangle_rule(4)
         shapes = shape_values(points @ patches.corners - self._cubes[patches.cells, None] - 0.5)
         weighted = shapes.transpose(0, 2, 1) * weights * patches.areas[:, None, None]
-        summing = csr_array(
-            (np.ones(len(row)), (row, np.arange(len(row)))), (len(self.cells), len(row))
-        )
+        targets = weighted @ (points @ patches.weights)
+        summing = csr_array((np.ones(len(row)), (row, np.arange(len(row)))), (held, len(row)))
         normals = weighted.sum(axis=2)[:, :, None] * patches.normals[:, None]
         self.normals = (summing @ normals.reshape(-1, 24)).reshape(-1, 8, 3)
-        self.areas = summing @ patches.areas
-        targets = weighted @ (points @ patches.weights)
-        self.target_normals = assembled(
+        self.target_normals = assembled(  # (3 k, c)
             patches.normals[:, :, None] * targets.sum(axis=1)[:, None],
             3 * row[:, None] + np.arange(3),
             patches.controls,
-            (3 * len(self.cells), controls),
+            (3 * held, controls),
         )
-        stiffness, count = PENALTY * self._spacing * mu[:, None, None], len(self._solid.nodes)
+        # (k,) the volume that a gap is spread over
+        self.firm = np.maximum(self.moments[self.cells, 0], THINNEST * (summing @ patches.areas))
+
+        # The mean gap is held as much harder as the cell is thin. The rest of it would lock the cell.
         overlaps = (summing @ (weighted @ shapes).reshape(-1, 64)).reshape(-1, 8, 8)
-        nodes = self._solid.cells[self.cells]
-        self.penalty = assembled(stiffness[self.cells] * overlaps, nodes, nodes, (count, count))
-        self.pulls = assembled(
-            stiffness[patches.cells] * targets, nodes[row], patches.controls, (count, controls)
-        )
+        totals = overlaps.sum(axis=2)
+        shares = totals / (self.firm[:, None] + 1e-300)
+        overlaps += shares[:, :, None] * totals[:, None]
+        targets += shares[row, :, None] * targets.sum(axis=1)[:, None]
+        # The penalty's force is `pulls @ controls - penalty @ x`.
+        stiffness = PENALTY * self._spacing * mu[self.cells, None, None]
+        self.penalty = assembled(stiffness * overlaps, nodes, nodes, (count, count))
+        pulls = stiffness[row] * targets
+        self.pulls = assembled(pulls, nodes[row], patches.controls, (count, controls))
 
     def _hold_points(self, points: Ints, control_of_point: Ints, mu: Floats) -> None:
         """Vertices that are in no pinned triangle get the penalty alone, shared within a cell."""
