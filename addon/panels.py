@@ -31,7 +31,7 @@ class PLIANT_PT_main(_Tab, bpy.types.Panel):
 
     def draw(self, context: bpy.types.Context) -> None:
         obj = context.object
-        if obj and (obj.type in COLLIDER_TYPES or obj.pliant.role != "NONE"):
+        if obj and (obj.type in (*COLLIDER_TYPES, "VOLUME") or obj.pliant.role != "NONE"):
             self._draw_object(obj)
         else:
             self.layout.label(text="Select a mesh", icon="INFO")
@@ -48,7 +48,8 @@ class PLIANT_PT_main(_Tab, bpy.types.Panel):
         )
         if settings.role == "BODY":
             column = self.fields(settings, "preset", "nodes")
-            column.prop_search(settings, "pin_group", obj, "vertex_groups")
+            if obj.type == "MESH":
+                column.prop_search(settings, "pin_group", obj, "vertex_groups")
             if _is_coarse(obj):
                 self._note(bpy.context, "Few vertices: subdivide it to see it wobble.", "INFO")
         elif settings.role == "COLLIDER":
@@ -157,7 +158,10 @@ class PLIANT_PT_solver(_Folded, bpy.types.Panel):
     bl_label = "Solver"
 
     def draw(self, context: bpy.types.Context) -> None:
+        if _OfBody.poll(context):
+            self.fields(context.object.pliant, "discretization")
         self.fields(context.scene.pliant, "integrator", "substeps", "newton_iterations", "adaptive")
+        self.fields(context.scene.pliant, "settle")
 
 
 CLASSES = (

@@ -4,6 +4,7 @@
     python scripts/benchmark.py start SCENE     compile time, start-up time and peak memory
     python scripts/benchmark.py contact         the compliance, a step with contact, and piles
     python scripts/benchmark.py cutting         steps during a cut, against the same uncut
+    python scripts/benchmark.py grid            the grid against tetrahedra: steps and accuracy
 
 Run it on a machine that is doing nothing else.
 """
@@ -11,7 +12,7 @@ Run it on a machine that is doing nothing else.
 import argparse
 from pathlib import Path
 
-from benchmarks import contact, cutting, start, steps
+from benchmarks import contact, cutting, grid, start, steps
 
 
 def main() -> None:
@@ -26,6 +27,7 @@ def main() -> None:
     kinds.add_parser("start").add_argument("scene", type=Path)
     kinds.add_parser("contact")
     kinds.add_parser("cutting")
+    kinds.add_parser("grid")
     arguments = parser.parse_args()
     if arguments.kind == "steps":
         steps.compare(arguments.folder, arguments.names, arguments.quick)
@@ -33,6 +35,8 @@ def main() -> None:
         start.measure(arguments.scene)
     elif arguments.kind == "cutting":
         cutting.measure()
+    elif arguments.kind == "grid":
+        grid.measure()
     else:
         contact.measure()
 

@@ -1,4 +1,4 @@
-"""Exporting a bake for other programs: its surface as point caches or USD, its cells as VTU."""
+"""Exporting a bake for other programs: point caches, USD, VTU files of cells or VDB volumes."""
 
 import re
 from collections.abc import Sequence
@@ -9,13 +9,15 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..errors import InputError
+from ..scene.formats.vdb import openvdb
 from .atomic import replacing, write_whole
 from .folder import Bake, Frame
 from .history import History
+from .levelset import write_vdb
 from .pointcache import write_mdd, write_pc2
 from .usd import write_usd
 
-FORMATS = ("pc2", "mdd", "vtu", "usd")
+FORMATS = ("pc2", "mdd", "vtu", "usd", "vdb")
 _DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)", re.IGNORECASE)  # reserved on Windows
 
 
@@ -26,17 +28,21 @@ def export(bake: Bake, kind: str, out: Path, bodies: Sequence[str]) -> list[Path
     """
     if kind == "usd":
         return [_export_usd(bake, out, bodies)] * len(bodies)
-    is_folder = out.is_dir() or (not out.suffix and (kind == "vtu" or len(bodies) > 1))
+    is_folder = out.is_dir() or (not out.suffix and (kind in ("vtu", "vdb") or len(bodies) > 1))
     folder = out if is_folder else out.parent
     suffix = ".pvd" if kind == "vtu" else f".{kind}" if is_folder else out.suffix
     labels = dict(zip(bake.bodies, file_labels(bake.bodies), strict=True))
     bake.vertices(bodies[0], bake.frames.start)  # refuse a damaged bake before making folders
+    if kind == "vdb":
+        openvdb()
     folder.mkdir(parents=True, exist_ok=True)
     written = []
     for name in bodies:
         stem = labels[name] if is_folder else out.stem + f"_{labels[name]}" * (len(bodies) > 1)
         written.append(folder / f"{stem}{suffix}")
-        if kind == "vtu":
+        if kind == "vdb":
+            written[-1] = _write_volumes(folder, stem, bake, name)
+        elif kind == "vtu":
             _write_series(written[-1], bake, name)
         else:
             _write_points(written[-1], bake, name, kind)
@@ -99,9 +105,19 @@ def write_vtu(
     import meshio
 
     cell_data = {name: [values] for name, values in (on_cells or {}).items()}
-    mesh = meshio.Mesh(nodes, [("tetra", cells)], point_data=on_nodes, cell_data=cell_data)
+    shape = "tetra" if cells.shape[1] == 4 else "hexahedron"
+    mesh = meshio.Mesh(nodes, [(shape, cells)], point_data=on_nodes, cell_data=cell_data)
     with replacing(path) as aside:
         meshio.vtu.write(aside, mesh)
+
+
+def _write_volumes(folder: Path, stem: str, bake: Bake, name: str) -> Path:
+    """One file for each frame, and the first. Blender's sequences cannot count below 0."""
+    shift = max(-bake.frames.start, 0)
+    paths = [folder / f"{stem}_{number + shift:04d}.vdb" for number in bake.frames]
+    for path, number in zip(paths, bake.frames, strict=True):
+        write_vdb(path, bake.level_set(name, number))
+    return paths[0]
 
 
 def _write_series(path: Path, bake: Bake, name: str) -> None:

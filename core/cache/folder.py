@@ -16,6 +16,7 @@ from ..scene.wording import choose_from, shown
 from . import layout
 from .arrayfile import Arrays, Damaged, read_arrays
 from .atomic import PARTIAL
+from .levelset import LevelSet, level_set
 
 _MOVING = ("nodes", "velocities", "stress", "vertices")
 
@@ -28,7 +29,7 @@ class Frame:
     rest_nodes: Floats  # (n, 3) m
     velocities: Floats  # (n, 3) m/s
     masses: Floats  # (n,) kg; 0 for a node that no cell uses
-    cells: Ints  # (m, 4) into nodes
+    cells: Ints  # (m, 4) into nodes, or on a grid (m, 8) in VTK's order
     stress: Floats  # (m,) Pa, von Mises
     vertices: Floats  # (v, 3) m, the visible surface
     rest_vertices: Floats  # (v, 3) m
@@ -79,6 +80,11 @@ class Bake:
             number = min(self._read_frame(number - 1, [])[0][body], number - 1)
             found.append(number)
         return [number for number in reversed(found) if number > self.frames.start]
+
+    def level_set(self, name: str, number: int, spacing: float | None = None) -> LevelSet:
+        """One body in one frame as signed distances, on a grid of `spacing` metres."""
+        frame = self.frame(name, number)
+        return level_set(frame.vertices, frame.rest_vertices, frame.triangles, spacing)
 
     def colliders(self, number: int) -> dict[str, Plane | Mesh]:
         """Each collider, where it is in a frame."""

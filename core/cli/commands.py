@@ -79,7 +79,7 @@ def export(options: Namespace) -> None:
     if not kind:
         raise InputError(f"--format is missing. The choices are: {', '.join(exporters.FORMATS)}.")
     kind = "usd" if kind in ("usda", "usdc", "usdz") else kind
-    values.choice(kind, "--format", exporters.FORMATS, lacking=["vdb"])
+    values.choice(kind, "--format", exporters.FORMATS)
     opened = open_bake(options.bake)
     bodies = [
         values.choice(name, "--body", opened.bodies) for name in options.body or opened.bodies

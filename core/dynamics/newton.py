@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..arrays import Floats
+from ..contact.resolve import Interval
 from ..device.vectors import scale
 from ..fem.body import SoftBody
 from ..fem.rigid import RigidFrame
@@ -12,6 +13,8 @@ from .state import BodyState
 
 RESOLUTION = 1e-7  # of a body's size: smaller errors in a step are not worth an iteration
 BACKTRACKS = 6
+CLOSE = 0.01  # of the whole step's departure from coasting, for the last pass of Newmark
+SMOOTH = 0.05  # a step that strains or turns an edge by more, beyond coasting, would leave ringing
 
 
 class BodyStep:
@@ -22,7 +25,7 @@ class BodyStep:
         body: SoftBody,
         state: BodyState,
         integrator: Integrator,
-        frame: float,
+        interval: Interval,
     ) -> None:
         self.body, self.start, self.contact = body, state, state.contact
         self._formula = formula = integrator(state)
@@ -37,7 +40,8 @@ class BodyStep:
             self._load += rolling_resistance(body, state, rigid, spin)
         self.x: Floats = self._coasting + state.deviation
         if not body.floating:
-            self.x[body.free :] = self._coasting[body.free :] = body.pins.node_targets(frame)
+            targets = body.aim(state.x, interval.start, interval.end, interval.seconds)
+            self.x[body.free :] = self._coasting[body.free :] = targets
         self._anchor = self._coasting if formula.ahead else state.x  # where it was last linearised
         self._forces: Floats | None = None  # at the anchor, but for contact
         self._judged: tuple[Floats | None, float] = None, 0.0  # a guess, and its error
@@ -74,6 +78,15 @@ class BodyStep:
             self._judged = self.x, self.body.distortion(self.x - self._anchor)
         return self._judged[1]
 
+    def goal(self, usual: float) -> float:
+        """The `error` below which no further pass is needed.
+
+        Newmark never damps what a rough linearisation leaves behind, and would leak energy by it.
+        """
+        if not self._formula.keeps_acceleration or self.start.acceleration is None:
+            return usual
+        return min(CLOSE * self.body.distortion(self.x - self._coasting) + RESOLUTION / 100, usual)
+
     def finish(self) -> BodyState:
         formula, start = self._formula, self.start
         v = (self.x - formula.x0) * (1.0 / formula.tau)
@@ -83,9 +96,14 @@ class BodyStep:
             rigid = RigidFrame.of(self._anchor, formula.tau * self._inertia)
             v += rigid.field(*rigid.fit(left))
         moved, deviation = self.x - start.x, self.x - self._coasting
-        return BodyState(
-            self.x, v, start.h, moved, v - start.v, deviation, self.contact, self._mending
-        )
+        acceleration = None
+        if formula.keeps_acceleration:
+            v[self.body.free :] = moved[self.body.free :] / start.h  # or it would ring after a jolt
+            touched = self.contact.any() or start.contact.any()
+            if not touched and self.body.distortion(deviation) < SMOOTH:
+                acceleration = (v - formula.v0) * (1.0 / formula.tau)
+        past = moved, v - start.v, deviation
+        return BodyState(self.x, v, start.h, *past, self.contact, self._mending, acceleration)
 
     def _linearise(self, x: Floats) -> Floats:
         """Assemble the matrix at `x`, and return the unbalanced forces but for contact."""

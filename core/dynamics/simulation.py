@@ -19,6 +19,7 @@ from ..scene.model import Scene
 from .integrators import INTEGRATORS
 from .ledger import Ledger
 from .pace import Pace
+from .settling import settled
 from .state import BodyState, Snapshot
 from .step import State, System
 from .stepper import Stepper
@@ -36,6 +37,7 @@ class Simulation:
         self.frame = scene.frame_start
         self._scene, self._threads, self._resources = scene, threads, ExitStack()
         self._ledger = Ledger()
+        self._unsettled: list[str] = []
         with self._ledger.timing("set-up"), single_threaded():
             self.system = _system(scene, solids)
             starts = [BodyState.initial(b, self.frame, scene.fps) for b in self.system.bodies]
@@ -54,6 +56,14 @@ class Simulation:
 
     def __exit__(self, *_: object) -> None:
         self._resources.close()
+
+    def settle(self, cancelled: Callable[[], bool] = lambda: False) -> None:
+        """Before the first step: go to equilibrium under gravity, if the scene asks for that."""
+        if self._scene.solver.settle:
+            with self._ledger.timing("settling"):
+                self.stepper.state, self._unsettled = settled(
+                    self.system, self._scene.colliders, self.stepper.state, cancelled
+                )
 
     def advance(self, cancelled: Callable[[], bool] = lambda: False) -> None:
         """Go on to the next frame."""
@@ -80,7 +90,7 @@ class Simulation:
             visibles = [shot.vertices for shot in shots]
             if self._cuts:
                 self._cuts.steady(visibles)
-            if self._guard and self.frame > self._scene.frame_start:
+            if self._guard and (self.frame > self._scene.frame_start or self._scene.solver.settle):
                 self._guard.correct(visibles, [state.x for state in states], self.frame)
             shots = self._cuts.joined(shots) if self._cuts else shots
             for pins, shot in zip(self._pins, shots, strict=True):
@@ -94,6 +104,7 @@ class Simulation:
             "pcg_iterations": sum(body.factor.iterations for body in bodies),
             "factorisations": sum(body.factor.factorisations for body in bodies),
             "warnings": [warning for pins in self._pins for warning in pins.warnings]
+            + self._unsettled
             + self.stepper.incidents.warnings(),
             "timings": dict(self._ledger.seconds),
         }

@@ -54,7 +54,7 @@ def step(system: System, state: State, interval: Interval, ledger: Ledger) -> Ou
     h, frame = interval.seconds, interval.end
     with ledger.timing("integration"):
         movers = [
-            BodyStep(body, start.resampled(h), system.integrator, frame)
+            BodyStep(body, start.resampled(h), system.integrator, interval)
             for body, start in zip(system.bodies, state.bodies, strict=True)
         ]
         contact = system.world and ContactStep(
@@ -72,7 +72,8 @@ def step(system: System, state: State, interval: Interval, ledger: Ledger) -> Ou
 
     def judge(done: int) -> tuple[Floats, Ints]:
         errors = np.array([mover.error() if system.judged else 0.0 for mover in movers])
-        return errors, np.flatnonzero((errors > SETTLED) & (done < limits))
+        goals = [mover.goal(SETTLED) for mover in movers]
+        return errors, np.flatnonzero((errors > goals) & (done < limits))
 
     for done in range(1, system.newton_passes + 1):
         ledger.counts["newton_iterations"] += 1
