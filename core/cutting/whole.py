@@ -38,7 +38,7 @@ class Whole:
         self._origins = np.full(len(self.rest_vertices), -1)
         self._lags = np.zeros_like(self.rest_vertices)  # m
         spec = body.spec
-        self.materials = [spec.material, *(region.material for region in spec.regions)]
+        self.materials = spec.materials
 
     def first_part(self, fronts: list[Front], sheet: Sheet) -> Part:
         body = self.uncut

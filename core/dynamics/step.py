@@ -29,7 +29,7 @@ class System:
     integrator: Integrator
     newton_passes: int  # at most
     judged: bool  # False where nothing depends on whether Newton's method converged
-    needles: Sequence[Needle]
+    needles: Sequence[Needle] = ()
 
 
 @dataclass(frozen=True, eq=False)

@@ -40,7 +40,7 @@ class SoftBody:
     ) -> None:
         """A piece of a cut body is given its `pins`, and `which` material each cell has."""
         self.cell_materials = which = _materials_of_cells(body, solid) if which is None else which
-        materials = [body.material, *(region.material for region in body.regions)]
+        materials = body.materials
         self._grid = grid = _grid_of(body, solid, materials, which)
         self.spec, self.solid = body, solid
         self.pins = grid.pins if grid else pins or Pins(body, solid)

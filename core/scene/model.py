@@ -107,6 +107,11 @@ class Body:
     regions: tuple[Region, ...] = ()
     discretization: str = "tets"  # or "grid"
 
+    @property
+    def materials(self) -> list[Material]:
+        """Its own, then each region's."""
+        return [self.material, *(region.material for region in self.regions)]
+
 
 @dataclass(frozen=True)
 class Plane:

@@ -55,7 +55,18 @@ def checked_scene(scene: Scene) -> Scene:
     checked = replace(checked, needles=needles)
     check_names([item.name for item in (*bodies, *colliders, *needles)])
     blades = [instance(blade, "Each of scene.blades", Blade) for blade in blades]
+    _check_cuttable(checked.bodies, bool(blades))
     return _with_blades(checked, blades)
+
+
+def _check_cuttable(bodies: tuple[Body, ...], has_blades: bool) -> None:
+    tears = any(material.tear_stress for body in bodies for material in body.materials)
+    for body in bodies:
+        if body.discretization == "grid" and (has_blades or tears):
+            raise InputError(
+                f"{body.name}.discretization: a grid cannot be cut or torn, and this scene has "
+                f'{"a blade" if has_blades else "a tear_stress"}. Use "tets" for all its bodies.'
+            )
 
 
 def _with_blades(scene: Scene, blades: list[Blade]) -> Scene:

@@ -122,6 +122,10 @@ def test_a_bare_mesh_starts_a_quarter_of_its_size_above_a_floor(folder, scale):
         (BODY + FLOOR + "keys = [{ frame = 1 }, { frame = 1 }]", ["floor.keys", "frame 1"]),
         (BODY + FLOOR + "mesh = 'cube.obj'", ["floor", "either"]),
         (BODY + FLOOR.replace("0, 2]", "0, 0]"), ["floor.plane.normal"]),
+        (
+            BODY + "discretization = 'grid'\n[[blade]]\nedge = [[0, 0, 2], [0, 1, 2]]",
+            ["cube.discretization", "blade", "tets"],
+        ),
         (BODY + "[solver]\nintegrator = 'newmar'", ["solver.integrator", "newmark"]),
         (BODY + "[solver]\nsubsteps = 0", ["solver.substeps", "at least 1"]),
         (BODY + "[scene]\nframe_end = 0", ["scene.frame_end", "scene.frame_start"]),
