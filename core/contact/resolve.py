@@ -68,9 +68,13 @@ class ContactStep:
         loads: Loads,
         interval: Interval,
         yielding: frozenset[int],
+        flat: frozenset[int],
         needles: Sequence[Needle],
     ) -> None:
-        """The bodies' nodes start at `positions`. Contacts of `yielding` bodies may give way."""
+        """The bodies' nodes start at `positions`.
+
+        Contacts of `yielding` bodies may give way, and `flat` ones do not collide with themselves.
+        """
         self.world, self._seconds = world, interval.seconds
         self._amend = world.amend and partial(world.amend, interval=interval)
         self.islands: Ints = np.arange(len(positions))  # of each body
@@ -79,7 +83,7 @@ class ContactStep:
         self.counts: Counter[str] = Counter()
         self._unchecked = False  # the last correction may have made new contacts
         self._yields = np.zeros(len(world.names), np.bool_)
-        self._yields[list(yielding)] = True
+        self._yields[list(yielding)], self._flat = True, sorted(flat)
         self._start = world.vertices(positions, interval.start)
         self._end = world.vertices((), interval.end)
         self._frames = world.plane_frames(interval.start), world.plane_frames(interval.end)
@@ -122,9 +126,9 @@ class ContactStep:
     def _detect(self) -> Contacts:
         motion = self._start, self._end, self._planes
         contacts = self.world.detector.find(*motion, self.loads.keys, self._amend)
-        if self._yields.any():  # a body that is pressed flat would meet itself everywhere
+        if self._flat:
             first, second = contacts.surfaces.T
-            contacts = contacts.take(~(self._yields[first] & (first == second)))
+            contacts = contacts.take(~(np.isin(first, self._flat) & (first == second)))
         if contacts.overlap.any():
             contacts, self.overlaps = ease(contacts, self._start, self.world.sizes, self._seconds)
         return contacts

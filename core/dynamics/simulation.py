@@ -112,8 +112,7 @@ class Simulation:
 
 
 def _cuts(scene: Scene, stepper: Stepper) -> "Cuts | None":
-    materials = [body.material for body in scene.bodies]
-    materials += [region.material for body in scene.bodies for region in body.regions]
+    materials = [material for body in scene.bodies for material in body.materials]
     if not (scene.blades or any(material.tear_stress for material in materials)):
         return None
     from .cuts import Cuts  # other scenes load none of its kernels

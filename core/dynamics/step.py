@@ -38,6 +38,7 @@ class State:
     bodies: Sequence[BodyState]
     loads: Loads
     yielding: frozenset[int] = frozenset()  # bodies whose contacts cannot all hold, and give way
+    flat: frozenset[int] = frozenset()  # bodies so crushed that they would meet themselves all over
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +64,7 @@ def step(system: System, state: State, interval: Interval, ledger: Ledger) -> Ou
             state.loads,
             interval,
             state.yielding,
+            state.yielding | state.flat,
             system.needles,
         )
 

@@ -58,6 +58,9 @@ class Stepper:
         self.state = replace(
             state, yielding=frozenset(blocked | set(filter(self._is_pinched, state.yielding)))
         )
+        first, second = state.loads.surfaces.T
+        folded = state.flat | self._bodies_in(first[first == second])
+        self.state = replace(self.state, flat=frozenset(filter(self._is_crushed, folded)))
         self.pace.accept(needed)
         return True
 
