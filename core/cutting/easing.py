@@ -21,6 +21,7 @@ from ..geometry.sweep import NEVER
 
 RATE = 30.0  # 1/s at which a depth decays
 SQUARELY = 0.5  # the least cosine between a vertex's normal and the face that it lies on
+LEAST_PLAY = 0.15  # the sum of squares of a contact's weights on nodes, which is up to 2
 SHALLOW = 0.3  # cells: the deepest that one piece is looked for in another
 
 
@@ -60,6 +61,24 @@ def ease_out(sweep: Sweep, body: int, other: int, outward: Floats, depth: float)
     values[:, columns.LEVEL] = (gaps - rest).clip(max=0) * math.exp(-RATE * interval.seconds)
     values[:, columns.CLEARANCE], values[:, columns.TIME] = rest, NEVER
     return touches.take((distances - depths < 2 * REACH * rest) & (signs * cosines < -SQUARELY))
+
+
+def separable(world: World, touches: Touches) -> Touches:
+    """Without a cut piece's touches of itself where the same nodes carry both sides.
+
+    That is so at the front of a cut and in fins thinner than a cell. No finite force parts them.
+    """
+    first, second = touches.ids[:, columns.SIDE_A :].T
+    kept = np.ones(len(first), bool)
+    for b in np.unique(first[first == second]):
+        skin, rows = world.bodies[b].skin, np.flatnonzero((first == b) & (second == b))
+        if skin.on_cut is not None:
+            vertices = touches.vertices[rows] - world.detector.offsets[b]
+            nodes = skin.nodes[vertices].reshape(len(rows), -1)
+            weights = (touches.weights[rows, :, None] * skin.weights[vertices]).reshape(nodes.shape)
+            same = nodes[:, :, None] == nodes[:, None]
+            kept[rows] = np.einsum("ci,cij,cj->c", weights, same, weights) > LEAST_PLAY
+    return touches if kept.all() else touches.take(kept)
 
 
 def untangled(sweep: Sweep, touches: Touches, families: Sequence[object]) -> Touches:

@@ -16,11 +16,12 @@ from ..geometry.normals import area_vectors, units
 from ..meshing.solid import Skin
 from .carriers import cells_on_own_side, in_box, weights_in
 from .cells import Cells
-from .crossings import COLUMNS, Soup, meetings
+from .crossings import COLUMNS, EARLIER, Soup, meetings
 from .hull import Hull
 from .seams import Opened, open_seams
 
 LIFT = 1e-3  # of an inside face's width: how far into the material its anchor lies
+FILM = 1e-4  # of a body's size
 UNKNOWN = -1
 
 
@@ -74,7 +75,10 @@ class Surface:
         """The triangles that are this piece's and are drawn, which the lids on holes are not."""
         sources, sides = self.opened.sources, self.opened.sides
         owned = self.vertices.owned[self.opened.triangles] @ np.ones(3, np.int64) >= 2
-        return np.flatnonzero(owned & ((sources < self.hull.given[1]) | (sides != 0)))
+        drawn = owned & ((sources < self.hull.given[1]) | (sides != 0))
+        if (self.meetings[:, EARLIER] >= len(self.hull.drawn)).any():
+            drawn &= ~self._in_films()
+        return np.flatnonzero(drawn)
 
     @cached_property
     def shown(self) -> Bools:
@@ -182,6 +186,19 @@ class Surface:
         """This piece's inside faces, and their areas as vectors that point into the material."""
         triangles = self.opened.triangles[self.faces[self.opened.sides[self.faces] != 0]]
         return triangles, -area_vectors(self.places, triangles)
+
+    def _in_films(self) -> Bools:
+        """Which triangles bound parts of no thickness, as lie between cuts that coincide."""
+        triangles, inside = self.opened.triangles, self.opened.sides != 0
+        parts = self._parts(np.ones(len(self.places), bool))[triangles[:, 0]]
+        corners = np.empty((parts.max() + 1, 3))
+        corners[parts] = self.places[triangles[:, 0]]
+        areas = area_vectors(self.places, triangles)
+        sizes = np.linalg.norm(areas, axis=1)
+        cones = np.einsum("tx,tx->t", areas, self.places[triangles[:, 0]] - corners[parts])
+        inner, outer = (np.bincount(parts, sizes * which) for which in (inside, ~inside))
+        thin = np.abs(np.bincount(parts, cones)) < FILM * np.ptp(self.places, axis=0).max() * inner
+        return np.asarray((thin & (outer < 0.01 * inner))[parts])
 
     def _anchors(self) -> Floats:
         """For each vertex, a point nearby that is plainly in the same wedge of material."""

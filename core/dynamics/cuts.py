@@ -12,7 +12,8 @@ from ..contact.detection.touches import Touches
 from ..contact.resolve import Interval, Loads
 from ..contact.world import World
 from ..cutting.cutter import Cutter
-from ..cutting.easing import Sweep, untangled
+from ..cutting.easing import Sweep, separable, untangled
+from ..cutting.jolts import Jolted, Jolts
 from ..cutting.knives import sharpened
 from ..cutting.whole import Part, Whole
 from ..fem.body import SoftBody
@@ -29,12 +30,24 @@ class Cuts:
         self._cutter = Cutter(scene, stepper.system.bodies)
         self._changed: set[Whole] = set()  # in this frame
         self._retired: Counter[str] = Counter()  # the solver's counts for bodies that are no more
+        self._jolts: Jolts | None = None
+        self._taken = True  # the last step that was tried
         self._watch_contacts()
 
     def begin_frame(self) -> None:
         self._changed.clear()
         for whole in self._cutter.wholes:
             whole.fade()
+
+    def try_step(self) -> bool:
+        """As the stepper's."""
+        if self._jolts:
+            self._jolts.begin_try(is_new_step=self._taken)
+        try:
+            self._taken = self._stepper.try_step()
+        except Jolted:
+            self._taken = False
+        return self._taken
 
     def after_step(self, before: State, frame: int) -> None:
         """Follow the step that began at `before`, on the way to `frame`, and cut what is due."""
@@ -114,6 +127,10 @@ class Cuts:
         world = World(bodies, self._scene.colliders) if touches else None
         stepper.system = replace(stepper.system, bodies=bodies, world=world)
         stepper.state = State(stepper.state.frame, states, Loads())
+        # An uncut body is no one's kin, not even its own.
+        families = [cutter.wholes.index(whole) if whole.cuts else -1 for whole in cutter.owners]
+        sizes = [whole.uncut.size for whole in cutter.owners]
+        self._jolts = Jolts(families, sizes, [len(body.skin.vertices) for body in bodies])
         self._watch_contacts()
 
     def _watch_contacts(self) -> None:
@@ -125,7 +142,8 @@ class Cuts:
         if world is None or not np.isfinite(end.sum()):
             return touches
         sweep = Sweep(world, start, end, interval)
-        touches = untangled(sweep, touches, cutter.owners)
+        touches = untangled(sweep, separable(world, touches), cutter.owners)
+        touches = self._jolts.screen(sweep, touches) if self._jolts else touches
         return sharpened(sweep, touches, cutter.knives, cutter.parts) if cutter.knives else touches
 
 

@@ -62,7 +62,7 @@ class Simulation:
         while self._scene.frame_start + self.stepper.pace.frames == self.frame:
             if cancelled():
                 raise Cancelled
-            before, taken = self.stepper.state, self.stepper.try_step()
+            before, taken = self.stepper.state, (self._cuts or self.stepper).try_step()
             self._ledger.counts["steps" if taken else "retries"] += 1
             if taken and self._cuts:
                 with self._ledger.timing("cutting"):

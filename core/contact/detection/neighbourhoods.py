@@ -130,6 +130,6 @@ def mark_movable(
             on_cut += abs(weight) * parted[v]
         body, distance = ids[i, SIDE_A], norm(apart)
         squarely = dot(inward, apart) > 2.0 * _SQUARELY * distance
+        squarely |= on_cut > _ON_CUT and dot(inward, inward) > 1.0 and dot(inward, apart) > 0.0
         least = max(REACH * thicknesses[body], 0.0 if squarely else cells[body])
-        least = 0.0 if on_cut > _ON_CUT and dot(inward, inward) > 1.0 else least
         movable[i] = freedom > _LEAST_FREE and (body != ids[i, SIDE_B] or distance > least)

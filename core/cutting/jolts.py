@@ -1,0 +1,64 @@
+"""Letting go of contacts among the pieces of a body that would throw them.
+
+Thin wedges and fins can be locked so that only a violent motion meets every contact. A step in
+which that begins is taken again without the contacts at the vertices that were thrown, and if that
+is not enough, without any between those pieces and their kin.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..contact.detection.touches import SIDE_A, Touches
+from .easing import Sweep
+
+REBOUND = 2.5  # times the fastest free motion, and
+THROWN = 2.0  # body sizes a second more, are a jolt
+MUTE_STEPS = 3
+
+
+class Jolted(Exception):
+    """The step is to be taken again."""
+
+
+class Jolts:
+    """For one world. `families` has the body that each piece is of, and `sizes` that body's."""
+
+    def __init__(
+        self, families: Sequence[int], sizes: Sequence[float], counts: Sequence[int]
+    ) -> None:
+        """Each piece has `counts` vertices."""
+        self._families = np.append(families, -1)
+        self._pieces, self._sizes = (
+            np.repeat(np.arange(len(counts)), counts),
+            np.repeat(sizes, counts),
+        )
+        self._muted = np.zeros(len(self._pieces), np.int64)  # for how many more steps
+        self._pressed = np.zeros(len(self._families), bool)  # pieces that touch kin in this step
+        self._free_motion: float | None = None
+        self._jolts = 0
+
+    def begin_try(self, is_new_step: bool) -> None:
+        self._free_motion, self._pressed[:] = None, False
+        if is_new_step:
+            self._muted, self._jolts = (self._muted - 1).clip(min=0), 0
+
+    def screen(self, sweep: Sweep, touches: Touches) -> Touches:
+        """The touches that are to hold. Raises `Jolted` if the last ones have thrown a piece."""
+        moves = np.abs(sweep.end - sweep.start) @ np.ones(3)
+        if self._free_motion is None:
+            self._free_motion = float(moves.max())
+        limit = REBOUND * self._free_motion + THROWN * self._sizes * sweep.interval.seconds
+        excess = moves[: len(limit)] / limit * self._pressed[self._pieces]
+        if excess.max() > 1.0:
+            thrown = np.isin(self._pieces, self._pieces[excess > 1.0])
+            self._muted[thrown & ((excess > 0.4 * excess.max()) | (self._jolts > 0))] = MUTE_STEPS
+            self._jolts += 1
+            raise Jolted
+        sides = touches.ids[:, SIDE_A:]
+        sides = np.where((sides >= 0) & (sides < len(self._families)), sides, -1)
+        kin = self._families[sides[:, 0]] == self._families[sides[:, 1]]
+        kin &= self._families[sides[:, 0]] >= 0
+        muted = kin & self._muted.take(touches.vertices, mode="clip").any(axis=1)
+        self._pressed[sides[kin & ~muted]] = True
+        return touches.take(~muted) if muted.any() else touches
