@@ -8,7 +8,6 @@ old factor only carries their change, and its error vanishes as a body comes to 
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -66,7 +65,7 @@ class ContactStep:
     ) -> None:
         """The bodies' nodes start at `positions`. Contacts of `yielding` bodies may give way."""
         self.world, self.loads, self._seconds = world, loads, interval.seconds
-        self._amend = world.amend and partial(world.amend, interval=interval)
+        self._interval = interval
         self.islands: Ints = np.arange(len(positions))  # of each body
         self.overlaps: Overlaps | None = None
         self.violated: Ints = np.empty((0, 2), np.int32)  # surfaces of contacts that do not hold
@@ -100,8 +99,9 @@ class ContactStep:
         return not self._yields[self.violated].any(1).all()
 
     def _detect(self) -> Contacts:
-        motion = self._start, self._end, self._planes
-        contacts = self.world.detector.find(*motion, self.loads.keys, self._amend)
+        world, start, end = self.world, self._start, self._end
+        amend = world.watcher(start, end, self._interval) if world.watcher else None
+        contacts = world.detector.find(start, end, self._planes, self.loads.keys, amend)
         if self._yields.any():  # a body that is pressed flat would meet itself everywhere
             first, second = contacts.surfaces.T
             contacts = contacts.take(~(self._yields[first] & (first == second)))

@@ -39,8 +39,8 @@ class World:
         self._starts = np.cumsum([0, *(len(surface.vertices) for surface in surfaces)])
         self._placed = np.concatenate([surface.vertices for surface in surfaces], dtype=np.float64)
         self.detector = Detector(surfaces)
-        # Given what a step's sweep found, its start, its end and its interval: what is to hold.
-        self.amend: Callable[..., Touches] | None = None
+        # Is shown each sweep's start, end and interval, and says how to amend what it will find.
+        self.watcher: Callable[..., Callable[[Touches], Touches] | None] | None = None
 
     def vertices(self, positions: Sequence[Floats], frame: float) -> Floats:
         """All vertices, with the bodies' nodes at `positions` and the colliders at `frame`."""

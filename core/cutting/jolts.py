@@ -43,8 +43,8 @@ class Jolts:
         if is_new_step:
             self._muted, self._jolts = (self._muted - 1).clip(min=0), 0
 
-    def screen(self, sweep: Sweep, touches: Touches) -> Touches:
-        """The touches that are to hold. Raises `Jolted` if the last ones have thrown a piece."""
+    def check(self, sweep: Sweep) -> None:
+        """Raise `Jolted` if the contacts of the last pass have thrown a piece."""
         moves = np.abs(sweep.end - sweep.start) @ np.ones(3)
         if self._free_motion is None:
             self._free_motion = float(moves.max())
@@ -55,6 +55,9 @@ class Jolts:
             self._muted[thrown & ((excess > 0.4 * excess.max()) | (self._jolts > 0))] = MUTE_STEPS
             self._jolts += 1
             raise Jolted
+
+    def screen(self, touches: Touches) -> Touches:
+        """Those that are to hold."""
         sides = touches.ids[:, SIDE_A:]
         sides = np.where((sides >= 0) & (sides < len(self._families)), sides, -1)
         kin = self._families[sides[:, 0]] == self._families[sides[:, 1]]

@@ -16,6 +16,7 @@ from .sheet import Front, Sheet
 from .surface import Surface
 from .topology import Topology
 
+SCRAP = 0.1  # of a body's mass: the bounces of a smaller piece are not resolved
 FADE = 0.6  # what is left, a frame later, of the step that a vertex took when it changed its cell
 
 
@@ -148,6 +149,7 @@ class Whole:
         )
         pins = uncut.pins.on_copies(cells.origins)
         body = SoftBody(uncut.spec, solid, uncut.gravity, pins, cells.materials)
+        body.sets_pace = body.mass > SCRAP * uncut.mass
         return Part(piece, body, np.argsort(body.order), vertices.numbers[shown])
 
     def _hide_steps(self, before: Floats, parts: Sequence[tuple[Part, Floats]]) -> None:

@@ -1,8 +1,9 @@
 """Cutting between steps: the bodies that are simulated are the pieces of the scene's bodies."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -135,15 +136,24 @@ class Cuts:
 
     def _watch_contacts(self) -> None:
         if self._stepper.system.world:
-            self._stepper.system.world.amend = self._amend
+            self._stepper.system.world.watcher = self._watch
 
-    def _amend(self, touches: Touches, start: Floats, end: Floats, interval: Interval) -> Touches:
-        world, cutter = self._stepper.system.world, self._cutter
+    def _watch(
+        self, start: Floats, end: Floats, interval: Interval
+    ) -> Callable[[Touches], Touches] | None:
+        world = self._stepper.system.world
         if world is None or not np.isfinite(end.sum()):
-            return touches
+            return None
         sweep = Sweep(world, start, end, interval)
-        touches = untangled(sweep, separable(world, touches), cutter.owners)
-        touches = self._jolts.screen(sweep, touches) if self._jolts else touches
+        if self._jolts:
+            self._jolts.check(sweep)
+        return partial(self._amend, sweep)
+
+    def _amend(self, sweep: Sweep, touches: Touches) -> Touches:
+        cutter = self._cutter
+        if self._jolts:
+            touches = untangled(sweep, separable(sweep.world, touches), cutter.owners)
+            touches = self._jolts.screen(touches)
         return sharpened(sweep, touches, cutter.knives, cutter.parts) if cutter.knives else touches
 
 

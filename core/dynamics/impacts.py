@@ -42,6 +42,8 @@ class Activity:
 
 def wanted_step(body: SoftBody, did: Activity, h: float, longest: float) -> float:
     """The step, in seconds, that resolves the body's spin and any impact that it is in."""
+    if not body.sets_pace:
+        return math.inf
     wanted = TURN_PER_STEP / did.spin if did.spin > 0.0 else math.inf
     # A body that only rests on something is kicked by its own weight in every step.
     sudden = (did.kick / h - 2.0 * body.pull) * longest > SUDDEN * did.speed

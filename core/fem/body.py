@@ -64,6 +64,7 @@ class SoftBody:
         volume = float(solid.volumes.sum())
         self.girth: float = volume ** (1 / 3)  # m
         self.young = volume / float((solid.volumes / constants[:, 2]).sum())  # Pa, in series
+        self.sets_pace = True  # its impacts and spin are worth shorter steps for the whole scene
         self.damping_time = body.material.damping_stiffness  # s
         self.wave_speed: float = (self.young * volume / self.mass) ** 0.5  # m/s
 

@@ -44,7 +44,7 @@ class Detector:
         end: Floats,
         planes: Floats,
         keep: Ints,
-        amend: Callable[[Touches, Floats, Floats], Touches] | None = None,
+        amend: Callable[[Touches], Touches] | None = None,
     ) -> Contacts:
         """The contacts of a step from `start` to `end`, each (v, 3).
 
@@ -57,7 +57,7 @@ class Detector:
         touches = self._planes.sweep(start, end, planes, keep)
         if meshes:
             touches = Touches.join([touches, meshes.sweep(start, end, keep)])
-        touches = amend(touches, start, end) if amend else touches
+        touches = amend(touches) if amend else touches
         chosen, contacts = self._thinner.choose(touches, among(touches.keys, keep), start, end)
         if meshes:
             meshes.last_pass = chosen

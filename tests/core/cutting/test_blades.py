@@ -64,6 +64,7 @@ def test_nodes_snap_onto_the_cut():
 
 SAWING = [(2 + n, (0, 0.08 * (-1) ** n, -0.025 * (n + 1))) for n in range(7)]
 RING = [(0.035 * np.cos(a), 0.035 * np.sin(a), 0.1) for a in np.arange(17) % 16 * np.pi / 8]
+STAR = [(0, 0, 0.1), (0, 0.2, 0.1), (0.3, -0.1, 0.1), (-0.3, -0.1, 0.1)]
 ALONG = [(-0.3, 0.01, 0.1), (0.3, 0.01, 0.1)]
 PATHS = {
     "in one step": ([chop(0.1, (1.2, (0, 0, -0.2)))], [3, 1]),
@@ -73,6 +74,10 @@ PATHS = {
     "sawing": ([chop(0.01, *SAWING)], [2.1, 1.9]),
     "round a corner": ([chop(-0.12, (4, (0.12, 0, -0.12)), (7, (0.24, 0, 0)))], [3.51, 0.49]),
     "with a ring": ([blade(RING, THROUGH)], [3.625, 0.375]),
+    "with three arms": (
+        [replace(blade(STAR, THROUGH), segments=[(0, 1), (2, 0), (0, 3)])],
+        [1.625, 1.625, 0.75],
+    ),
     "crossing at once": ([chop(0, THROUGH), blade(ALONG, THROUGH, name="b")], [1.2, 1.2, 0.8, 0.8]),
     "crossing in turn": (
         [chop(0.1, (4, (0, 0, -0.2))), blade(ALONG, (4, (0, 0, 0)), THROUGH, name="b")],
@@ -196,6 +201,16 @@ def test_one_blade_cuts_two_bodies_and_follows_a_curve():
         x, _, z = frames[-1].shape.rest_vertices[frames[-1].inside].T
         assert np.abs(np.hypot(x, z - 0.1) - 0.11).max() < 0.002 * 0.4
         assert len(frames[-1].pieces) == 2
+
+
+def test_a_blade_that_spins_about_its_middle_leaves_closed_pieces():
+    spin = Keys((Key(1), Key(5, rotation=(270, 0, 0))), (0, 0, 0))
+    frames, _ = afloat(
+        bar(), Blade("fan", np.array([(0, -0.2, 0), (0, 0.2, 0)]), motion=spin), frames=6
+    )
+    volumes = [frames[-1].rest_volume(piece) for piece in frames[-1].pieces]
+    np.testing.assert_allclose(volumes, [0.002, 0.002], rtol=0.02)
+    assert frames[-1].open_edges == 0
 
 
 def test_cuts_repeat_bit_for_bit_on_any_number_of_threads():
