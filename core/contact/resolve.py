@@ -8,7 +8,6 @@ old factor only carries their change, and its error vanishes as a body comes to 
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -76,7 +75,7 @@ class ContactStep:
         Contacts of `yielding` bodies may give way, and `flat` ones do not collide with themselves.
         """
         self.world, self._seconds = world, interval.seconds
-        self._amend = world.amend and partial(world.amend, interval=interval)
+        self._interval = interval
         self.islands: Ints = np.arange(len(positions))  # of each body
         self.overlaps: Overlaps | None = None
         self.violated: Ints = np.empty((0, 2), np.int32)  # surfaces of contacts that do not hold
@@ -124,8 +123,9 @@ class ContactStep:
         return contacts, gaps
 
     def _detect(self) -> Contacts:
-        motion = self._start, self._end, self._planes
-        contacts = self.world.detector.find(*motion, self.loads.keys, self._amend)
+        world, start, end = self.world, self._start, self._end
+        amend = world.watcher(start, end, self._interval) if world.watcher else None
+        contacts = world.detector.find(start, end, self._planes, self.loads.keys, amend)
         if self._flat:
             first, second = contacts.surfaces.T
             contacts = contacts.take(~(np.isin(first, self._flat) & (first == second)))
