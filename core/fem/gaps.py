@@ -32,7 +32,7 @@ class Gaps:
         """Each (k, 9): the lift at which to evaluate the law, its rate, and the rest of the lift.
 
         A pin that changes speed leaves a step's first guess behind, which in a thin cell is a huge
-        strain that never happens. So the law is first evaluated at the gap that the step began with.
+        strain that never happens. So the law is first evaluated at the step's opening gap.
         """
         if not len(self._scales):
             return self._targets, self._targets, self._targets

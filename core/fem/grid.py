@@ -50,7 +50,7 @@ class Grid:
         self.graph = self._connect(solid.cells)[0]
 
     def lumped(self, amounts: Floats) -> Floats:
-        """Share each cell's amount among its nodes, by where its material lies. None is left out."""
+        """Share each cell's amount among its nodes by where its material lies, some to each."""
         assert self._solid.cut is not None
         weights = np.maximum(shape_integrals(self._solid.cut.moments)[0], 1e-30)
         weights *= (amounts / weights.sum(axis=1))[:, None]

@@ -2,8 +2,8 @@
 
 The law is evaluated once, at the mean deformation gradient of the cell's material, which makes any
 constant strain exact. What varies about that mean is resisted as in `bending`, in a frame that
-turns with the cell. A brace adds little to that until the cell is visibly warped, so that a thin cell
-neither crumples under a contact nor stiffens a gentle bend.
+turns with the cell. A brace adds little to that until the cell is visibly warped, so that a thin
+cell neither crumples under a contact nor stiffens a gentle bend.
 
 Where a pin holds the cell, Nitsche's terms are those of a gradient that is lifted by the gap (Bassi
 and Rebay 1997). They then have an energy, and a tangent as definite as the law's, at any strain.

@@ -70,7 +70,8 @@ class GridPins:
         triangles = held_triangles(self._cut, control_of_vertex)
         patches = Patches(*map(np.concatenate, zip(*faces, triangles, strict=True)))
         self._hold_nodes(owners)
-        self._integrate(Patches(*(a[self.active[patches.cells]] for a in patches)), mu, starts[-1])
+        kept = self.active[patches.cells]
+        self._integrate(Patches._make(array[kept] for array in patches), mu, starts[-1])
         alone = ~np.isin(control_of_vertex[self._cut.vertex_of_point[pinned]], triangles.controls)
         self._hold_points(pinned[alone], control_of_point, mu)
         self.held_skin = self._held_skin(pinned)
@@ -158,7 +159,7 @@ class GridPins:
         # (k,) the volume that a gap is spread over
         self.firm = np.maximum(self.moments[self.cells, 0], THINNEST * (summing @ patches.areas))
 
-        # The mean gap is held as much harder as the cell is thin. The rest of it would lock the cell.
+        # A thinner cell holds its mean gap harder. To hold all of the gap so would lock it.
         overlaps = (summing @ (weighted @ shapes).reshape(-1, 64)).reshape(-1, 8, 8)
         totals = overlaps.sum(axis=2)
         shares = totals / (self.firm[:, None] + 1e-300)

@@ -51,7 +51,8 @@ def surface_of(values: Floats, origin: Floats, steps: Floats) -> Mesh:
     values = np.clip(values / finite, -1.0, 1.0)
     # A shape that reaches the field's border is closed there.
     padded = np.pad(values, 1, constant_values=1e6)
-    cubes, crossings, normals = map(np.concatenate, zip(*(_crossings(padded, a) for a in range(3))))
+    found = zip(*(_crossings(padded, axis) for axis in range(3)), strict=True)
+    cubes, crossings, normals = map(np.concatenate, found)
     used, quads = np.unique(cubes, return_inverse=True)
     lowest = np.column_stack(np.unravel_index(used, padded.shape))
     places = np.clip(_fitted(quads.reshape(-1, 4), crossings, normals), lowest, lowest + 1.0)
