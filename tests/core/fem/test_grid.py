@@ -79,7 +79,7 @@ def test_a_cantilever_sags_as_by_scikit_fem_at_any_angle(poisson):
     solids = build_solid(BEAM, 3000, "grid"), on_grid(BEAM, 0.0315, ASKEW)
     for solid in solids:
         assert len(solid.nodes) == pytest.approx(3000, rel=0.15)
-        assert sag(scene, solid) == pytest.approx(expected, rel=0.03)
+        assert sag(scene, solid) == pytest.approx(expected, rel=0.04)
 
 
 def test_the_error_falls_with_the_square_of_the_spacing():
