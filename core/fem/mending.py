@@ -78,7 +78,20 @@ class Mending:
         rest, now = body.rest[high] - body.rest[low], x[high] - x[low]
         sound = np.einsum("eij,ej->ei", frames[low] + frames[high], rest / 2)
         stiffness = STRENGTH * body.young * np.linalg.norm(rest, axis=1, keepdims=True)
-        return Springs(edges, stiffness, sound + (now - sound) * np.exp(-h / DRAW_TIME))
+        goals = sound + (now - sound) * np.exp(-h / DRAW_TIME)
+        return Springs(edges, stiffness, _without_torque(goals, stiffness * now, low, high))
+
+
+def _without_torque(goals: Floats, weighted: Floats, low: Ints, high: Ints) -> Floats:
+    """Turn each patch's goals to fit its `weighted` edges, or it would push off like a motor."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    links = coo_array((np.ones(len(low)), (low, high)), (int(high.max()) + 1,) * 2)
+    labels, patches = np.unique(connected_components(links)[1][low], return_inverse=True)
+    moments = np.zeros((len(labels), 3, 3))
+    np.add.at(moments, patches, weighted[:, :, None] * goals[:, None])
+    return np.einsum("eij,ej->ei", nearest_rotations(moments)[patches], goals)
 
 
 def _smooth_moments(body: SoftBody, x: Floats, rings: int) -> Floats:

@@ -52,6 +52,7 @@ def planes(monkeypatch):
         "__init__": begin,
         "__enter__": lambda self: self,
         "__exit__": lambda *_: None,
+        "settle": lambda *_: None,
         "advance": lambda self, _: setattr(self, "frame", self.frame + 1),
         "snapshot": lambda self: next(self.states),
         "summary": lambda _: {},

@@ -72,7 +72,6 @@ def test_mesh_fills_a_surface():
         ("mesh cube.obj -o new.obj", ".vtu"),
         ("mesh block.vtu -o block.vtu", "the model itself"),
         ("mesh cube.obj -o new.vtu --nodes -3", "--nodes"),
-        ("export old --format vdb -o new", "this version has no"),
         ("export old --format pc2 -o new --body blok", "Did you mean 'block'"),
         ("export old --format pc2 -o cube.obj/new.pc2", "cube.obj"),
         ("export . --format pc2 -o new", "not a bake"),

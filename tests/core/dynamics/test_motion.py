@@ -8,6 +8,7 @@ import shapes
 from motion import FLOOR, WEIGHTLESS, record, run, simulation_of
 
 from pliant.core.errors import Cancelled
+from pliant.core.fem.mending import Mending
 from pliant.core.scene.model import Body, Material, Pin, Region, Scene, Solver
 from pliant.core.scene.motion import Key, Keys
 
@@ -173,3 +174,14 @@ def test_a_cancelled_frame_raises_and_is_not_counted():
         with pytest.raises(Cancelled):
             simulation.advance(lambda: True)
         assert simulation.frame == 1
+
+
+def test_the_springs_that_undo_knots_exert_no_force_or_torque_on_the_whole():
+    body = simulation_of(alone(BAR, Material(1e5), 1)).system.bodies[0]
+    x = body.rest + np.random.default_rng(1).normal(0, 0.05, body.rest.shape)
+    ends = Mending(rings=2, region=np.abs(body.rest[:, 0] - 0.5) > 0.3)
+    forces = np.zeros_like(x)
+    ends.springs(0.01, body, x).add_to(forces, body.matrix, x)
+    for end in (body.rest[:, 0] < 0.5, body.rest[:, 0] > 0.5):
+        totals = np.hstack([forces[end], np.cross(x[end], forces[end])]).sum(0)
+        np.testing.assert_allclose(totals, 0, atol=1e-9 * np.abs(forces).max())
