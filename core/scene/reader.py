@@ -38,6 +38,7 @@ def read_scene(path: str | os.PathLike[str], overrides: Iterable[str] = ()) -> S
         document = structured(_drop_document(path) if bare else parse_document(data))
         _default_presets(document)
         apply_overrides(document, list(overrides), path.parent)
+        _default_presets(document)  # a whole material may have been set
         scene = checked_scene(reader.scene(document := structured(document)))
         return _lifted(scene, document) if bare else scene
     except InputError as error:
