@@ -5,13 +5,16 @@ under pressure fine detail bulges through it, and large faces bridge its dents. 
 handed out are corrected for both. The simulation does not feel this.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
+from ..device.kernel import kernel
+from ..device.vectors import cross, dot, load, sub, unit
 from ..fem.body import SoftBody
 from ..geometry.bvh import Nearest, Tree, build_tree, element_boxes, nearest_points, refit
 from ..geometry.embedding import carry
@@ -20,6 +23,7 @@ from ..meshing.solid import Skin
 from .world import World
 
 SLACK = 0.0025  # of a body's size: how far a visible vertex may lie beyond what it touches
+FINE = 20_000  # triangles: a surface with more has none that could span a dent
 SQUARELY = 0.2  # the least cosine at which a point counts as beneath a face
 
 
@@ -98,11 +102,14 @@ class VisibleGuard:
             self._draw_in_bulges(number, visibles[number], skins, planes)
         if len(visibles) > 1:
             lows, highs = (np.array([end(v, axis=0) for v in visibles]) for end in (np.min, np.max))
-            for number in self._surfaces:
+            unlifted = [visible.copy() for visible in visibles]
+            for number, surfaces in self._surfaces.items():
                 near = ((lows < highs[number]) & (highs > lows[number])).all(1)
                 near[number] = False
-                if near.any():
-                    self._lift_others(number, np.flatnonzero(near), visibles, skins)
+                if near.any() and len(surfaces.visible.triangles) < FINE:
+                    self._lift_others(
+                        number, unlifted[number], np.flatnonzero(near), visibles, skins
+                    )
 
     def _draw_in_bulges(self, number: int, visible: Floats, skins: Floats, planes: Floats) -> None:
         """A vertex goes back towards its place on the skin, which is clear of everything."""
@@ -118,10 +125,10 @@ class VisibleGuard:
             visible[rows] -= np.maximum(lengths - room - slack, 0.0)[:, None] * ways
 
     def _lift_others(
-        self, number: int, others: Ints, visibles: Sequence[Floats], skins: Floats
+        self, number: int, visible: Floats, others: Ints, visibles: Sequence[Floats], skins: Floats
     ) -> None:
         """Where a body's visible faces stand off its skin, others' vertices stay above them."""
-        surfaces, visible = self._surfaces[number], visibles[number]
+        surfaces = self._surfaces[number]
         reach = 2.0 * surfaces.parting(visible, skins[self._world.span(number)])
         low, high = visible.min(0), visible.max(0)
         rows = [np.flatnonzero(((visibles[b] > low) & (visibles[b] < high)).all(1)) for b in others]
@@ -135,9 +142,29 @@ class VisibleGuard:
         ways = carry(faces, found.weights, visible) - points
         beneath = (ways * face_normals(visible, faces)).sum(1) > SQUARELY * depths
         lifted = beneath & (depths > slacks) & (depths < reach + slacks)
+        # Normals alone mislead on thin, folded or buried faces, and a false lift is a spike.
+        lifted[lifted] = _are_inside(visible, surfaces.visible.triangles, points[lifted])
         points[lifted] += (1.0 - slacks[lifted] / depths[lifted])[:, None] * ways[lifted]
         for b, some, moved in zip(others, rows, np.split(points, np.cumsum(counts)), strict=False):
             visibles[b][some] = moved
+
+
+def _are_inside(vertices: Floats, triangles: Ints, points: Floats) -> Bools:
+    angles = np.zeros(len(points))
+    if len(points):
+        _solid_angles(len(points), vertices, triangles.astype(np.int32), points, angles)
+    return np.abs(angles) > 3 * np.pi
+
+
+@kernel(grain=8)
+def _solid_angles(i: int, vertices: Floats, triangles: Ints, points: Floats, out: Floats) -> None:
+    """4π inside a closed surface and 0 outside (Van Oosterom and Strackee 1983)."""
+    point = load(points, i)
+    for t in range(len(triangles)):
+        a = unit(sub(load(vertices, triangles[t, 0]), point))
+        b = unit(sub(load(vertices, triangles[t, 1]), point))
+        c = unit(sub(load(vertices, triangles[t, 2]), point))
+        out[i] += 2.0 * math.atan2(dot(a, cross(b, c)), 1.0 + dot(a, b) + dot(b, c) + dot(c, a))
 
 
 def _room_before_planes(planes: Floats, origins: Floats, ways: Floats) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..fem.body import SoftBody
+from ..fem.pins import Pins
 from ..geometry.embedding import carry
 from ..meshing.solid import Skin, Solid
 from .cells import Cells
@@ -147,6 +148,7 @@ class Whole:
             skin,
             contact_skin(contact, cells, size, uncut.cell),
         )
+        assert isinstance(uncut.pins, Pins)  # a grid is never cut
         pins = uncut.pins.on_copies(cells.origins)
         body = SoftBody(uncut.spec, solid, uncut.gravity, pins, cells.materials)
         body.sets_pace = body.mass > SCRAP * uncut.mass

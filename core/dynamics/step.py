@@ -70,7 +70,7 @@ def step(system: System, state: State, interval: Interval, ledger: Ledger) -> Ou
 
     limits = np.full(len(movers), system.newton_passes)
     limits[list(state.yielding)] = min(system.newton_passes, YIELDING_PASSES)
-    unsettled = np.arange(len(movers))
+    unsettled: Ints = np.arange(len(movers))
 
     def judge(done: int) -> tuple[Floats, Ints]:
         errors = np.array([mover.error() if system.judged else 0.0 for mover in movers])

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import shapes
-from examples.measures import depth_in
+from examples.measures import depth_in, winding_numbers
 from motion import FLOOR, WEIGHTLESS, record, run, simulation_of
 
 from pliant.core.scene.model import Body, Material, Mesh, Scene
@@ -99,3 +99,18 @@ def test_a_ball_does_not_show_inside_a_cube_whose_eight_vertices_cannot_show_the
     faces = Mesh(cube.vertices[-1], cube.triangles)
     assert depth_in(faces, ball.nodes[-1]) > 0.03 * ball.size
     assert depth_in(faces, ball.vertices[-1]) < 0.005 * ball.size
+
+
+def test_correcting_the_visible_surface_moves_no_vertex_that_is_clear_of_everything():
+    # Two parts that overlap leave buried faces, whose normals say nothing about the inside.
+    parts = shapes.joined(shapes.box((0.4, 0.4, 0.1)), shapes.box((0.1, 0.1, 0.3), (0, 0, 0.1)))
+    table = Body("table", parts.placed((0, 0, 0.05)), preset("jelly", 0.1), 400)
+    ball = Body("ball", shapes.sphere(0.05, (0.11, 0, 0.16)), preset("rubber"), 150)
+    with simulation_of(Scene((table, ball), (FLOOR,))) as simulation:
+        table, ball = record(simulation, 8)
+    skin = simulation.system.bodies[1].solid.visible
+    for frame in range(9):
+        carried = np.einsum("vk,vkx->vx", skin.weights, ball.nodes[frame, skin.nodes])
+        moved = np.linalg.norm(ball.vertices[frame] - carried, axis=1) > 0.003 * ball.size
+        around = Mesh(table.vertices[frame], table.triangles)
+        assert (winding_numbers(around, carried[moved]) > 0.5).all()
