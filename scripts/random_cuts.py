@@ -6,12 +6,10 @@ Up to three blades pass through each body at any angle, at once or in turn. Some
 they go, stop half-way or back out. Sizes run from 1 cm to 10 m.
 """
 
-import argparse
-
 import numpy as np
 from examples.primitives import box, sphere, torus
+from random_scenes import check_seeds
 
-import pliant
 from pliant.core.cutting.topology import Topology
 from pliant.core.dynamics.simulation import Simulation
 from pliant.core.geometry.tets import distortions, signed_volumes
@@ -96,20 +94,5 @@ def _open_edges(shape: Topology) -> int:
     return np.count_nonzero(np.bincount(edge, np.sign(heads - tails)))
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("first", type=int, nargs="?", default=0)
-    parser.add_argument("count", type=int, nargs="?", default=200)
-    arguments, failures = parser.parse_args(), 0
-    for seed in range(arguments.first, arguments.first + arguments.count):
-        try:
-            print(f"{seed}: {run(seed)}", flush=True)
-        except (AssertionError, pliant.BakeError) as error:
-            failures += 1
-            print(f"{seed}: FAILED: {error}", flush=True)
-    print(f"{arguments.count - failures} passed, {failures} failed")
-    raise SystemExit(bool(failures))
-
-
 if __name__ == "__main__":
-    main()
+    check_seeds(run, __doc__)

@@ -8,6 +8,7 @@ that may move. Shapes, presets, sizes from 1 cm to 10 m, and speeds all vary.
 
 import argparse
 import tempfile
+from collections.abc import Callable
 
 import numpy as np
 from examples.measures import DEEPEST, deepest, size_of
@@ -77,8 +78,8 @@ def run(seed: int) -> str:
     return " ".join([f"{effort}, deepest {depth:.2%}", *report["warnings"]])
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+def check_seeds(run: Callable[[int], str], description: str | None) -> None:
+    parser = argparse.ArgumentParser(description=description)
     parser.add_argument("first", type=int, nargs="?", default=0)
     parser.add_argument("count", type=int, nargs="?", default=200)
     arguments, failures = parser.parse_args(), 0
@@ -93,4 +94,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    check_seeds(run, __doc__)
