@@ -74,8 +74,7 @@ class ContactStep:
 
         Contacts of `yielding` bodies may give way, and `flat` ones do not collide with themselves.
         """
-        self.world, self._seconds = world, interval.seconds
-        self._interval = interval
+        self.world, self._interval = world, interval
         self.islands: Ints = np.arange(len(positions))  # of each body
         self.overlaps: Overlaps | None = None
         self.violated: Ints = np.empty((0, 2), np.int32)  # surfaces of contacts that do not hold
@@ -130,7 +129,7 @@ class ContactStep:
             first, second = contacts.surfaces.T
             contacts = contacts.take(~(np.isin(first, self._flat) & (first == second)))
         if contacts.overlap.any():
-            contacts, self.overlaps = ease(contacts, self._start, self.world.sizes, self._seconds)
+            contacts, self.overlaps = ease(contacts, start, world.sizes, self._interval.seconds)
         return contacts
 
     def _correct(self, movers: Sequence[Mover], contacts: Contacts, gaps: Floats) -> None:
