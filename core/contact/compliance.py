@@ -6,13 +6,13 @@ contact reads its own motion from its few nodes. Bodies that share no contact sh
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..device import lanes
+from ..device import crew, lanes
 from ..device.compiler import inline, routine
 from ..device.kernel import kernel
 from ..device.lanes import LANES
@@ -26,6 +26,7 @@ from ..device.matrices import (
     times,
     transpose,
 )
+from ..device.memory import download, upload
 from ..device.vectors import ZERO, Vec, add, load, save
 from ..fem.body import SoftBody
 from ..linalg.preconditioner import StaleFactor
@@ -70,6 +71,10 @@ class Compliance:
         """(c, 9) m/N: how each contact moves under its own force."""
         return self.own[0::2] + self.own[1::2]
 
+    def downloaded(self) -> "Compliance":
+        """On the host, which the three methods below need."""
+        return replace(self, **{name: download(array) for name, array in vars(self).items()})
+
     def motions(self, contacts: Ints) -> Floats:
         """(c, 3) m: how far these contacts have been moved."""
         result = np.empty((len(contacts), 3))
@@ -96,20 +101,22 @@ class Compliance:
             layout[party.sides, COUNT] = jacobian.counts[party.sides]
         ends = 3 * np.cumsum(layout[:, WIDTH])
         layout[:, ROWS_AT] = ends - 3 * layout[:, WIDTH]
+        layout, *entries = upload((layout, jacobian.nodes, jacobian.weights, jacobian.frames))
         result = Compliance(
             layout,
-            np.empty(jacobian.nodes.shape, np.int64),
-            np.empty((jacobian.nodes.size, 9)),
-            np.empty(ends[-1] if len(ends) else 0, np.float32),
-            np.zeros((len(layout), 9)),
-            np.concatenate([np.empty(0, np.float32), *motions]),
+            np.empty(jacobian.nodes.shape, np.int64, like=layout),
+            np.empty((jacobian.nodes.size, 9), like=layout),
+            np.empty(int(ends[-1]) if len(ends) else 0, np.float32, like=layout),
+            np.zeros((len(layout), 9), like=layout),
+            np.empty(int(spans[-1]), np.float32, like=layout),
             spans,
         )
-        entries = (jacobian.nodes, jacobian.weights, jacobian.frames)
-        for party in parties:
+        for party, start, motion in zip(parties, spans, motions, strict=False):
+            result.motion[start : start + len(motion)] = motion
             inverse = party.factor.inverse
-            body = (inverse.slots, inverse.matrix, inverse.factor.gain, party.factor.rotations)
-            _build(len(party.sides), party.sides, entries, body, result.arrays, result.own)
+            sides, slots = upload((party.sides, inverse.slots))
+            body = (slots, inverse.matrix, inverse.factor.gain, party.factor.rotations)
+            _build(len(sides), sides, tuple(entries), body, result.arrays, result.own)
         return result
 
 
@@ -117,13 +124,13 @@ def _respond(party: Party) -> Floats:
     """Bring the body's touching nodes into its inverse, and see how they answer its forces."""
     factor, inverse = party.factor, party.factor.inverse
     inverse.include(party.touching)
-    frames = factor.rotations[inverse.nodes].reshape(-1, 3, 3)
+    frames = download(factor.rotations.take(inverse.nodes, 0)).reshape(-1, 3, 3)
     forces = inverse.factor.gain * np.einsum("nij,nj->ni", frames, party.unfelt[inverse.nodes])
     width = -(-forces.size // LANES) * LANES
     return forces.ravel().astype(np.float32) @ inverse.matrix[: forces.size, :width]
 
 
-@kernel(grain=16)
+@kernel(grain=16, crewed=True)
 def _build(i: int, sides: Ints, entries: Any, body: Any, compliance: Any, own: Floats) -> None:
     nodes, weights, frames = entries
     slots, inverse, gain, rotations = body
@@ -131,8 +138,9 @@ def _build(i: int, sides: Ints, entries: Any, body: Any, compliance: Any, own: F
     side, size = sides[i], len(inverse)
     width, at = layout[side, WIDTH], layout[side, ROWS_AT]
     to_contact, zero = transpose(load_matrix(frames, side // 2)), lanes.spread(rows, 0.0)
-    for tile in range(3 * width // LANES):
-        lanes.write(rows, at + tile * LANES, zero)
+    for axis in range(3):
+        for tile in range(crew.rank(), width // LANES, crew.size()):
+            lanes.write(rows, at + axis * width + tile * LANES, zero)
     for entry in range(layout[side, COUNT]):
         node = nodes[side, entry]
         block = times(weights[side, entry], product(to_contact, load_matrix(rotations, node)))
@@ -143,6 +151,7 @@ def _build(i: int, sides: Ints, entries: Any, body: Any, compliance: Any, own: F
             add_rows(
                 rows, at + axis * width, width, inverse, 3 * slots[node] * size, size, scaled[axis]
             )
+    crew.meet()
     total = NOTHING
     for entry in range(layout[side, COUNT]):
         k = at + 3 * slots[nodes[side, entry]]
@@ -160,10 +169,10 @@ def _triple(array: Floats, at: int) -> Any:
 def add_rows(
     target: Floats, to: int, width: int, source: Floats, at: int, stride: int, weights: Vec
 ) -> None:
-    """Add a weighted sum of three rows."""
+    """Add a weighted sum of three rows. Each member of a crew always takes the same part."""
     w0, w1 = lanes.spread(target, weights[0]), lanes.spread(target, weights[1])
     w2 = lanes.spread(target, weights[2])
-    for tile in range(width // LANES):
+    for tile in range(crew.rank(), width // LANES, crew.size()):
         k = tile * LANES
         total = lanes.add_product(lanes.read(target, to + k), w0, lanes.read(source, at + k))
         total = lanes.add_product(total, w1, lanes.read(source, at + stride + k))

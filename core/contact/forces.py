@@ -8,6 +8,7 @@ from dataclasses import astuple, dataclass, replace
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
+from ..device.memory import download
 from ..fem.body import SoftBody
 from .compliance import Compliance, Party
 from .gauss_seidel import Problem, relax
@@ -76,7 +77,7 @@ def solve_forces(
     bound = diagonal_bound(jacobian, list(unbuilt.values()))
 
     # A yielding contact is a spring around its last force, so that some solution always exists.
-    softness = YIELD * demands.yielding * (compliance.diagonal[:, 0] + bound)
+    softness = YIELD * demands.yielding * (download(compliance.diagonal[:, 0]) + bound)
     free = demands.motion - MEMORY * softness[:, None] * local
     names, runs, members = _island_runs(islands, jacobian, list(built), compliance.spans)
     large = np.isin(names, islands[list(unbuilt)]) if unbuilt else np.zeros(len(names), np.bool_)
@@ -109,9 +110,11 @@ def _solve_built(
         for island in np.flatnonzero(may_rescue & (errors > STALLED))
         if problem.is_plain(island)
     ]
-    for island in stalled:
-        _rescue(problem, island, jacobian, forces)
     if stalled:
+        on_host = replace(problem, compliance=problem.compliance.downloaded())
+        for island in stalled:
+            _rescue(on_host, island, jacobian, forces)
+        problem.compliance.motion[:] = on_host.compliance.motion
         sweeps += relax(replace(problem, islands=problem.islands[stalled]), forces, SWEEPS)[1]
     return Counter(contact_passes=1, contact_sweeps=sweeps, contact_rescues=len(stalled))
 

@@ -1,7 +1,8 @@
 """Projected Gauss-Seidel on Signorini's condition and the true Coulomb cone (Duriez et al. 2006).
 
 Each sweep is followed by a step along the earlier sweeps' direction, as in conjugate gradients
-(Silcowitz-Hansen, Niebe and Erleben 2010). Islands are solved side by side.
+(Silcowitz-Hansen, Niebe and Erleben 2010). Islands are solved side by side. On a GPU an island has
+a block of threads, which all settle each contact and then share out its effect on the nodes.
 """
 
 import math
@@ -11,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..device import crew
 from ..device.compiler import inline, subroutine
 from ..device.kernel import kernel
 from ..device.matrices import (
@@ -22,6 +24,7 @@ from ..device.matrices import (
     load_matrix,
     plus_identity,
 )
+from ..device.memory import download, upload
 from ..device.vectors import ZERO, Vec, add, add_scaled, dot, load, norm, save, scale, sub
 from .compliance import Compliance, contact_motion, push
 
@@ -65,18 +68,19 @@ def relax(problem: Problem, forces: Floats, sweeps: int) -> tuple[Floats, int]:
         problem.tolerance,
         problem.softness,
     )
-    unknowns = (forces, compliance.motion)
-    before = (forces.copy(), compliance.motion.copy())
-    direction = (np.zeros_like(forces), np.zeros_like(compliance.motion))
-    outcomes = np.zeros((count, 2))
+    unknowns = (upload(forces), compliance.motion)
+    before = tuple(array.copy() for array in unknowns)
+    direction = tuple(map(np.zeros_like, unknowns))
+    outcomes = np.zeros((count, 2), like=compliance.motion)
     _relax(
         count,
-        (problem.islands, problem.members, sweeps),
+        upload((problem.islands, problem.members, sweeps)),
         compliance.arrays,
-        contacts,
+        upload(contacts),
         (unknowns, before, direction),
         outcomes,
     )
+    forces[:], outcomes = download((unknowns[0], outcomes))
     return outcomes[:, 0], int(outcomes[:, 1].max(initial=0))
 
 
@@ -86,7 +90,7 @@ def goal_after(first_error: float) -> float:
     return min(max(REDUCTION * first_error, FINEST), 0.25)
 
 
-@kernel(grain=1)
+@kernel(grain=1, crewed=True)
 def _relax(
     island: int, plan: Any, compliance: Any, contacts: Any, vectors: Any, outcomes: Floats
 ) -> None:
@@ -124,8 +128,10 @@ def _sweep(
             change = sub(_settle(w, unloaded, old, friction[c]), old)
         move = apply(w, change)
         if norm(move) > 1e-12 * tolerance[c] or old[0] + change[0] == 0.0 != old[0]:
+            crew.meet()
             save(forces, c, add(old, change))
             push(compliance, motion, c, change)
+            crew.meet()
             worst, progress = max(worst, norm(move) / tolerance[c]), progress + dot(change, move)
     return worst, progress
 
@@ -174,12 +180,15 @@ def _holding(w: Mat, unloaded: Vec) -> Vec:
 @subroutine
 def _extrapolate(members: Ints, start: int, stop: int, ratio: float, vectors: Any) -> None:
     (forces, motion), (forces_before, motion_before), (force_steps, motion_steps) = vectors
-    for c in members:
+    crew.meet()
+    for i in range(crew.rank(), len(members), crew.size()):
+        c = members[i]
         force = add_scaled(load(forces, c), ratio, load(force_steps, c))
         save(force_steps, c, sub(force, load(forces_before, c)))
         save(forces, c, force)
         save(forces_before, c, force)
     now, before, steps = motion[start:stop], motion_before[start:stop], motion_steps[start:stop]
-    for k in range(len(now)):
+    for k in range(crew.rank(), len(now), crew.size()):
         now[k] += np.float32(ratio) * steps[k]
         steps[k], before[k] = now[k] - before[k], now[k]
+    crew.meet()

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..device.compiler import inline, routine
-from ..device.kernel import kernel
+from ..device.kernel import host_kernel
 from ..device.matrices import Mat, save_matrix
 from ..device.vectors import Vec, cross, load, perpendicular
 from .detection.model import Contacts
@@ -82,7 +82,7 @@ def _frame(normal: Vec) -> Mat:
     return normal, tangent, cross(normal, tangent)
 
 
-@kernel(grain=512)
+@host_kernel(grain=512)
 def _spread(
     c: int,
     found: Any,

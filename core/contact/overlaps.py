@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..device.memory import download
 from ..fem.body import SoftBody
 from .detection.model import Contacts
 
@@ -32,7 +33,10 @@ class Overlaps:
         mobility = np.zeros(len(moving))
         for b, (body, v) in enumerate(zip(bodies, velocities, strict=True)):
             if body.floating:
-                moving[b], mobility[b] = body.masses[:, 0] @ v / body.mass, 1.0 / body.mass
+                moving[b], mobility[b] = (
+                    body.masses[:, 0] @ download(v) / body.mass,
+                    1.0 / body.mass,
+                )
         a, b = np.where((self.surfaces >= 0) & (self.surfaces < len(bodies)), self.surfaces, -1).T
         excess = np.einsum("px,px->p", moving[a] - moving[b], self.directions) - self.speeds
         slowing = np.clip(excess, 0.0, 3.0 * RATE * h * self.speeds)

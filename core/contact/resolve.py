@@ -13,6 +13,7 @@ from typing import Protocol
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..device.memory import download, upload
 from ..scene.model import Needle
 from .detection.layout import THICKNESS
 from .detection.model import Contacts
@@ -87,9 +88,10 @@ class ContactStep:
         self._frames = world.plane_frames(interval.start), world.plane_frames(interval.end)
         self._planes = np.stack([world.plane_poses(frames) for frames in self._frames], axis=1)
         frames = interval.start, interval.end
-        self._needles = (
-            NeedleStep(needles, world.bodies, positions, loads.holds, frames) if needles else None
-        )
+        self._needles: NeedleStep | None = None
+        if needles:
+            positions = download(tuple(positions))
+            self._needles = NeedleStep(needles, world.bodies, positions, loads.holds, frames)
         self.loads = replace(loads, holds=self._needles.holds if self._needles else None)
 
     def meet(self, movers: Sequence[Mover]) -> None:
@@ -141,7 +143,7 @@ class ContactStep:
         demands = Demands(motion, friction, no_limits, contacts.tolerance, yields)
         guess, felt, holds = (
             self.loads.on(contacts.keys),
-            [m.contact for m in movers],
+            [download(m.contact) for m in movers],
             self.loads.holds,
         )
         if holds:
@@ -150,8 +152,8 @@ class ContactStep:
         may_rescue = self.counts["contact_rescues"] < RESCUES
         solution = solve_forces(jacobian, demands, guess, world.bodies, felt, may_rescue)
         for b, mover in enumerate(movers):
-            if b in solution.node_forces or mover.contact.any():
-                mover.feel(solution.node_forces.get(b, np.zeros_like(mover.x)))
+            if b in solution.node_forces or felt[b].any():
+                mover.feel(upload(solution.node_forces.get(b, np.zeros_like(felt[b]))))
                 world.follow(self._end, b, mover.x)
         forces, held = np.split(solution.forces, [len(contacts)])
         loaded, holds = forces.any(1), replace(holds, forces=held) if holds else holds
@@ -166,7 +168,8 @@ class ContactStep:
         free = np.array([body.free for body in self.world.bodies])[holds.bodies, None]
         weights, known = holds.weights * (holds.nodes < free), len(jacobian.frames)
         jacobian = jacobian.with_points(holds.bodies, holds.nodes, weights, self._needles.axes)
-        motion = np.vstack([np.zeros((known, 3)), self._needles.motion([m.x for m in movers])])
+        positions = [download(mover.x) for mover in movers]
+        motion = np.vstack([np.zeros((known, 3)), self._needles.motion(positions)])
         tolerance, yields = THICKNESS * self.world.sizes[holds.bodies], self._yields[holds.bodies]
         more = Demands(
             jacobian.to_local(motion)[known:], 0.0 * tolerance, holds.limits, tolerance, yields
@@ -175,8 +178,8 @@ class ContactStep:
 
     def _slips(self, contacts: Contacts) -> Floats:
         """How far each point on A has moved over the step, as seen from its point on B."""
-        ends = self._end[contacts.vertices]
-        slips = np.einsum("ck,ckx->cx", contacts.weights, ends - self._start[contacts.vertices])
+        ends = contacts.corners(self._end)
+        slips = np.einsum("ck,ckx->cx", contacts.weights, ends - contacts.corners(self._start))
         rows = np.flatnonzero(contacts.surfaces[:, 1] < 0)
         if len(rows) and (self._frames[0] != self._frames[1]).any():
             before, after = (frames[-1 - contacts.surfaces[rows, 1]] for frames in self._frames)

@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Floats
+from ..device.memory import download, upload
 from .compliance import Party
 from .gauss_seidel import Problem, goal_after, relax
 from .jacobian import Jacobian
@@ -48,7 +49,7 @@ def relax_unbuilt(
     problem: Problem, jacobian: Jacobian, parties: Sequence[Party], bound: Floats, forces: Floats
 ) -> int:
     """Improve `forces` in place, in the islands of `problem`. Returns the iterations used."""
-    motion = sum(jacobian.motion(p.sides, p.factor.apply(p.unfelt)) for p in parties)
+    motion = sum(_motion_under(jacobian, p, p.unfelt) for p in parties)
     ahead, motion_ahead, run, goal = forces.copy(), motion, 0, 1.0
     for iteration in range(ITERATIONS):
         before, motion_before, soft = forces.copy(), motion, bound[:, None]
@@ -74,5 +75,9 @@ def _answer(jacobian: Jacobian, parties: Sequence[Party], forces: Floats) -> Flo
     world, motion = jacobian.to_world(forces), np.zeros_like(forces)
     for party in parties:
         at_nodes = jacobian.node_forces(party.sides, world, len(party.unfelt))
-        motion += jacobian.motion(party.sides, party.factor.apply(at_nodes))
+        motion += _motion_under(jacobian, party, at_nodes)
     return motion
+
+
+def _motion_under(jacobian: Jacobian, party: Party, node_forces: Floats) -> Floats:
+    return jacobian.motion(party.sides, download(party.factor.apply(upload(node_forces))))

@@ -13,7 +13,8 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
-from ..device.kernel import kernel
+from ..device.kernel import host_kernel
+from ..device.memory import download
 from ..device.vectors import cross, dot, load, sub, unit
 from ..fem.body import SoftBody
 from ..geometry.bvh import Nearest, Tree, build_tree, element_boxes, nearest_points, refit
@@ -97,7 +98,8 @@ class VisibleGuard:
         if not self._surfaces:
             return
         world = self._world
-        skins, planes = world.vertices(nodes, frame), world.plane_poses(world.plane_frames(frame))
+        skins = download(world.vertices(nodes, frame))
+        planes = world.plane_poses(world.plane_frames(frame))
         for number in self._surfaces:
             self._draw_in_bulges(number, visibles[number], skins, planes)
         if len(visibles) > 1:
@@ -156,7 +158,7 @@ def _are_inside(vertices: Floats, triangles: Ints, points: Floats) -> Bools:
     return np.abs(angles) > 3 * np.pi
 
 
-@kernel(grain=8)
+@host_kernel(grain=8)
 def _solid_angles(i: int, vertices: Floats, triangles: Ints, points: Floats, out: Floats) -> None:
     """4π inside a closed surface and 0 outside (Van Oosterom and Strackee 1983)."""
     point = load(points, i)

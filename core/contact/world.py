@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
+from ..device.memory import fixed, upload
 from ..fem.body import SoftBody
 from ..geometry.embedding import carry
 from ..scene.model import Body, Collider, Mesh, Plane
@@ -39,13 +40,14 @@ class World:
         ]
         self._starts = np.cumsum([0, *(len(surface.vertices) for surface in surfaces)])
         self._placed = np.concatenate([surface.vertices for surface in surfaces], dtype=np.float64)
+        fixed(self._placed)
         self.detector = Detector(surfaces)
         # Is shown each sweep's start, end and interval, and says how to amend what it will find.
         self.watcher: Callable[..., Callable[[Touches], Touches] | None] | None = None
 
     def vertices(self, positions: Sequence[Floats], frame: float) -> Floats:
         """All vertices, with the bodies' nodes at `positions` and the colliders at `frame`."""
-        result = self._placed.copy()
+        result = upload(self._placed).copy()
         for number, (mesh, motion) in enumerate(self._meshes, start=len(self.bodies)):
             if motion is not None:
                 result[self.span(number)] = motion.move(mesh.points, frame)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..device.compiler import inline, subroutine
-from ..device.kernel import kernel
+from ..device.kernel import host_kernel
 from ..device.vectors import Vec, add, cross, dot, load, scale, sub
 from ..geometry.graphs import Groups
 from ..geometry.locate import REMOTENESS
@@ -87,7 +87,7 @@ def _fit(
     return overreach + remoteness if overreach > 1e-12 else 0.0, (1.0 - u - v - w, u, v, w)
 
 
-@kernel(grain=64)
+@host_kernel(grain=64)
 def _choose(
     i: int,
     rows: Ints,
@@ -134,7 +134,7 @@ def _nearest_three(near: Ints, nodes: Floats, reach: Floats, point: Vec) -> tupl
     return a, b, c
 
 
-@kernel(grain=16)
+@host_kernel(grain=16)
 def _search(
     i: int,
     near: Ints,

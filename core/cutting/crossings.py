@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..device.compiler import inline, routine, subroutine
-from ..device.kernel import kernel
+from ..device.kernel import host_kernel
 from ..device.vectors import Vec, cross, dot, load, sub
 from ..geometry.bvh import ITEM, Tree, build_tree, element_boxes, next_leaf
 
@@ -97,7 +97,7 @@ def count_crossings(
         total += way * weights[t] if len(weights) else abs(way)
 
 
-@kernel(grain=256)
+@host_kernel(grain=256)
 def _count(
     i: int,
     boxes: Floats,

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..device.compiler import inline
-from ..device.kernel import Kernel, kernel
+from ..device.kernel import HostKernel, host_kernel
 from ..device.matrices import (
     NOTHING,
     Mat,
@@ -64,13 +64,13 @@ def _edges(x: Floats, corners: Ints, e: int) -> Mat:
     return a, b, sub(load(x, corners[e, 3]), origin)
 
 
-@kernel(grain=1024)
+@host_kernel(grain=1024)
 def _volume_ratios(e: int, rest: Floats, corners: Ints, x: Floats, out: Floats) -> None:
     out[e] = determinant(_edges(x, corners, e)) / determinant(_edges(rest, corners, e))
 
 
 @cache
-def _stress_kernel(law: Law) -> Kernel:
+def _stress_kernel(law: Law) -> HostKernel:
     respond, nodal = law.respond, law.nodal_volume
 
     def mandel(
@@ -91,4 +91,4 @@ def _stress_kernel(law: Law) -> Kernel:
         stress = respond(f, NOTHING, (mu, lam, 0.0, 0.0), nodal * lam * swelling[e])[0]
         save_matrix(out, e, times(1.0 / determinant(f), product(transpose(f), stress)))
 
-    return Kernel(mandel, 512, respond.__module__.rpartition(".")[2])
+    return HostKernel(mandel, 512, respond.__module__.rpartition(".")[2])

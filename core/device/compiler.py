@@ -39,6 +39,12 @@ def routine(function: Function) -> Function:
 def compile_cached(function: Callable[..., Any], module: str, **options: Any) -> Any:
     """Compile on first use, and keep the machine code until a source of `module` changes."""
     compiled = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS, **options)(function)
+    keep_compiled(compiled, module)
+    return compiled
+
+
+def keep_compiled(compiled: Any, module: str) -> None:
+    """Have a function of either device cache its code in the folder for `module`."""
     with _cache_setting:
         config: Any = numba.config
         before, config.CACHE_DIR = config.CACHE_DIR, str(store.folder_for(module))
@@ -49,7 +55,6 @@ def compile_cached(function: Callable[..., Any], module: str, **options: Any) ->
             pass  # with no folder to write to, every run compiles
         finally:
             config.CACHE_DIR = before
-    return compiled
 
 
 class _Listener(event.Listener):

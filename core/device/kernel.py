@@ -7,6 +7,7 @@ from typing import Any
 from ..arrays import Ints
 from .board import package, share
 from .compiler import compile_cached, inline
+from .memory import active
 from .team import current
 
 CHUNKS_PER_THREAD = 8
@@ -19,11 +20,11 @@ def _launch(board: Ints, count: int, chunk: int, *arguments: Any) -> None:
     share(board, entry, address, count, chunk)
 
 
-class Kernel:
+class HostKernel:
     """`kernel(count, *arguments)` runs `body(i, *arguments)` for every `i` below `count`.
 
-    The body may not allocate, and no two items may write to one place. `grain` is the least
-    number of items that is worth handing to another thread.
+    The body may not allocate, and no two items may write different things to one place. `grain`
+    is the least number of items that is worth handing to another thread.
     """
 
     def __init__(self, body: Callable[..., None], grain: int = 256, variant: str = "") -> None:
@@ -31,9 +32,13 @@ class Kernel:
         self.body, self.grain = inline(body), grain
         # Numba names its symbols and cache files after the function, so each name must be unique.
         body.__qualname__ = "_".join((body.__module__.rpartition(".")[2], body.__name__, variant))
-        launch = FunctionType(_launch.__code__, {**globals(), "_body": self.body})
-        launch.__qualname__ = f"launch_{body.__qualname__}"
-        self._compiled = compile_cached(launch, body.__module__, _nrt=False)
+        self._compiled = compile_cached(self.bound(_launch), body.__module__, _nrt=False)
+
+    def bound(self, launcher: Callable[..., None]) -> Callable[..., None]:
+        """A copy of `launcher` that sees this kernel's body as `_body`."""
+        copy = FunctionType(launcher.__code__, {**launcher.__globals__, "_body": self.body})
+        copy.__qualname__ = f"{launcher.__name__.lstrip('_')}_{self.body.__qualname__}"
+        return copy
 
     def __call__(self, count: int, *arguments: Any) -> None:
         team, chunk = current.team, count
@@ -43,6 +48,28 @@ class Kernel:
         self._compiled(team.board, count, chunk, *arguments)
 
 
-def kernel(grain: int = 256) -> Callable[[Callable[..., None]], Kernel]:
+class Kernel(HostKernel):
+    """One that runs on the GPU whenever any of its arrays is there."""
+
+    def __init__(
+        self, body: Callable[..., None], grain: int = 256, variant: str = "", crewed: bool = False
+    ) -> None:
+        """On a GPU, each item of a `crewed` kernel has a whole block of threads: see `crew`."""
+        super().__init__(body, grain, variant)
+        self.crewed = crewed
+
+    def __call__(self, count: int, *arguments: Any) -> None:
+        if active.gpu is not None and active.gpu.holds(arguments):
+            active.gpu.launch(self, count, arguments)
+        else:
+            HostKernel.__call__(self, count, *arguments)
+
+
+def kernel(grain: int = 256, crewed: bool = False) -> Callable[[Callable[..., None]], Kernel]:
     """Decorate the body of a `Kernel`."""
-    return lambda body: Kernel(body, grain)
+    return lambda body: Kernel(body, grain, crewed=crewed)
+
+
+def host_kernel(grain: int = 256) -> Callable[[Callable[..., None]], HostKernel]:
+    """Decorate the body of a `HostKernel`: work that a GPU never does, such as meshing."""
+    return lambda body: HostKernel(body, grain)

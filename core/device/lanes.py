@@ -1,14 +1,19 @@
-"""Eight numbers in one vector register, for the host's dense inner loops.
+"""Eight numbers in one vector register, for dense inner loops.
 
 The loops over a factor's panels are short, and LLVM's own vectoriser spends most of such a loop
 on its checks and its remainder. Arrays that these functions read are padded to whole vectors.
+Each function's Python body is what it means, and is what the CUDA simulator runs.
 """
 
+from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, models, register_model
+from numba.extending import intrinsic, models, overload, register_model
+
+from .compiler import Function
 
 LANES = 8
 
@@ -39,9 +44,7 @@ def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
 
 
 @intrinsic
-def read(_: Any, array: Any, offset: Any) -> Any:
-    """The numbers of a contiguous array from a flat `offset` on."""
-
+def _read(_: Any, array: Any, offset: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(_pointer(context, builder, array, *args), align=4)
 
@@ -49,7 +52,7 @@ def read(_: Any, array: Any, offset: Any) -> Any:
 
 
 @intrinsic
-def write(_: Any, array: Any, offset: Any, value: Any) -> Any:
+def _write(_: Any, array: Any, offset: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         builder.store(args[2], _pointer(context, builder, array, *args[:2]), align=4)
 
@@ -57,9 +60,7 @@ def write(_: Any, array: Any, offset: Any, value: Any) -> Any:
 
 
 @intrinsic
-def spread(_: Any, like: Any, number: Any) -> Any:
-    """`number` in every lane, in the precision of the array `like`."""
-
+def _spread(_: Any, like: Any, number: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         empty = context.get_value_type(signature.return_type)(None)
         return _shuffle(builder, builder.insert_element(empty, args[1], _INDEX(0)), [0] * LANES)
@@ -68,9 +69,7 @@ def spread(_: Any, like: Any, number: Any) -> Any:
 
 
 @intrinsic
-def add_product(_: Any, base: Any, a: Any, b: Any) -> Any:
-    """base + a b"""
-
+def _add_product(_: Any, base: Any, a: Any, b: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.fadd(
             args[0], builder.fmul(*args[1:], flags=["contract"]), flags=["contract"]
@@ -80,9 +79,7 @@ def add_product(_: Any, base: Any, a: Any, b: Any) -> Any:
 
 
 @intrinsic
-def total(_: Any, value: Any) -> Any:
-    """The sum of the lanes."""
-
+def _total(_: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         vector = args[0]
         for stride in (4, 2, 1):
@@ -91,3 +88,46 @@ def total(_: Any, value: Any) -> Any:
         return builder.extract_element(vector, _INDEX(0))
 
     return value.dtype(value), emit
+
+
+def _compiled_as(instructions: Any) -> Callable[[Function], Function]:
+    """Compiled code, on either device, takes the decorated function for these instructions."""
+
+    def mark(function: Function) -> Function:
+        def compiled(*arguments: Any) -> Any:
+            return instructions(*arguments)
+
+        compiled.__qualname__ = f"lanes_{function.__name__}"
+        options = {"_nrt": False, "forceinline": True}
+        overload(function, strict=False, jit_options=options)(lambda *arguments: compiled)
+        return function
+
+    return mark
+
+
+@_compiled_as(_read)
+def read(array: Any, offset: int) -> Any:
+    """The numbers of a contiguous array from a flat `offset` on."""
+    return array.reshape(-1)[offset : offset + LANES].copy()
+
+
+@_compiled_as(_write)
+def write(array: Any, offset: int, value: Any) -> None:
+    array.reshape(-1)[offset : offset + LANES] = value
+
+
+@_compiled_as(_spread)
+def spread(like: Any, number: float) -> Any:
+    """`number` in every lane, in the precision of the array `like`."""
+    return np.full(LANES, number, like.dtype)
+
+
+@_compiled_as(_add_product)
+def add_product(base: Any, a: Any, b: Any) -> Any:
+    return base + a * b
+
+
+@_compiled_as(_total)
+def total(value: Any) -> Any:
+    """The sum of the lanes."""
+    return value.sum()

@@ -17,6 +17,7 @@ from ..cutting.easing import Sweep, separable, untangled
 from ..cutting.jolts import Jolted, Jolts
 from ..cutting.knives import sharpened
 from ..cutting.whole import Part, Whole
+from ..device.memory import download
 from ..fem.body import SoftBody
 from ..fem.rigid import RigidFrame
 from ..scene.model import Scene
@@ -53,9 +54,9 @@ class Cuts:
     def after_step(self, before: State, frame: int) -> None:
         """Follow the step that began at `before`, on the way to `frame`, and cut what is due."""
         cutter, state = self._cutter, self._stepper.state
-        positions = ([body.x for body in s.bodies] for s in (before, state))
+        positions = [[download(body.x) for body in s.bodies] for s in (before, state)]
         cutter.follow(before.frame, state.frame, *positions)
-        cutter.strain([body.x for body in state.bodies])
+        cutter.strain(positions[1])
         ends = state.frame >= frame
         due = [cutter.commit(index, frame, ends) for index in range(len(cutter.parts))]
         if any(due):
@@ -111,12 +112,15 @@ class Cuts:
             if not is_due:
                 rows.append((whole, part, replace(state, contact=np.zeros_like(state.x))))
                 continue
+            state = state.downloaded()
             fields = np.hstack([state.x, state.v, state.moved, state.gained, state.deviation])
             children = whole.cut(part, fields, frame)
             bodies = [child.body for child, _ in children]
             states = [_state_of(values, state.h) for _, values in children]
             states = _with_momentum_of(part.body, state, bodies, states)
-            rows += [(whole, child, s) for (child, _), s in zip(children, states, strict=True)]
+            rows += [
+                (whole, child, s.uploaded()) for (child, _), s in zip(children, states, strict=True)
+            ]
             factor = part.body.factor
             self._retired.update(
                 pcg_iterations=factor.iterations, factorisations=factor.factorisations
@@ -144,7 +148,7 @@ class Cuts:
         world = self._stepper.system.world
         if world is None or not np.isfinite(end.sum()):
             return None
-        sweep = Sweep(world, start, end, interval)
+        sweep = Sweep(world, download(start), download(end), interval)
         if self._jolts:
             self._jolts.check(sweep)
         return partial(self._amend, sweep)

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..contact.resolve import Interval
+from ..device.memory import upload
 from ..device.vectors import scale
 from ..fem.body import SoftBody
 from ..fem.rigid import RigidFrame
@@ -29,8 +30,9 @@ class BodyStep:
     ) -> None:
         self.body, self.start, self.contact = body, state, state.contact
         self._formula = formula = integrator(state)
-        self._inertia = body.masses * formula.tau**-2 + body.drag * (1.0 / formula.tau)
-        self._load = body.masses * formula.v0 * (1.0 / formula.tau) + body.weights
+        masses, drag = upload((body.masses, body.drag))
+        self._inertia = masses * formula.tau**-2 + drag * (1.0 / formula.tau)
+        self._load = masses * formula.v0 * (1.0 / formula.tau) + body.weights
         self._coasting = state.x + state.h * state.v
         if body.floating and formula.ahead:
             # Coasting in a straight line would stretch a spinning body, and stiffen its tangent.

@@ -9,6 +9,7 @@ import numpy as np
 from ..contact.resolve import Loads
 from ..contact.visible import VisibleGuard
 from ..contact.world import World
+from ..device.memory import download
 from ..device.team import use_threads
 from ..errors import Cancelled
 from ..fem.body import SoftBody
@@ -144,5 +145,5 @@ def _snapshot(body: SoftBody, state: BodyState) -> Snapshot:
         body.in_solid_order(state.x, nodes),
         body.in_solid_order(state.v, 0.0),
         body.elements.stress(state.x),
-        carry(body.visible.nodes, body.visible.weights, state.x),
+        download(carry(body.visible.nodes, body.visible.weights, state.x)),
     )

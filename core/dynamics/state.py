@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..cutting.topology import Topology
+from ..device.memory import download, upload
 from ..device.vectors import Vec
 from ..fem.body import SoftBody
 from ..fem.mending import Mending
@@ -53,7 +54,13 @@ class BodyState:
             )
             gained[body.free :] = 0.0
         past = h * (v - gained / 2), gained, h * gained
-        return BodyState(x, v, h, *past, np.zeros_like(x), acceleration=gained / h)
+        return BodyState(x, v, h, *past, np.zeros_like(x), acceleration=gained / h).uploaded()
+
+    def uploaded(self) -> "BodyState":
+        return replace(self, **{name: upload(value) for name, value in vars(self).items()})
+
+    def downloaded(self) -> "BodyState":
+        return replace(self, **{name: download(value) for name, value in vars(self).items()})
 
     def resampled(self, h: float) -> "BodyState":
         """The same motion, as if the last step had been `h` long."""

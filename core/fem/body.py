@@ -14,6 +14,7 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints
 from ..device.kernel import kernel
 from ..device.matrices import NOTHING, nearest_rotation, plus_outer, save_matrix
+from ..device.memory import download, fixed
 from ..device.vectors import dot, load, sub
 from ..linalg.graph import Graph
 from ..linalg.matrix import BlockMatrix
@@ -84,6 +85,8 @@ class SoftBody:
             np.median(np.linalg.norm(self.rest[graph.high] - self.rest[graph.low], axis=1))
         )
         self._fits = _gradient_weights(graph, self.rest)
+        fixed((self.rest, self.masses, self.drag, self.weights, self._fits))
+        fixed((self.visible.nodes, self.visible.weights, self.skin.nodes, self.skin.weights))
         self.matrix = BlockMatrix.zeros(graph, self.free, with_bulk)
         self.factor = StaleFactor(analyse(graph, dissection, 3 + with_bulk), len(graph.low))
 
@@ -111,19 +114,19 @@ class SoftBody:
 
     def rotations(self, x: Floats) -> Floats:
         """(n, 9): how the neighbourhood of each free node has turned from rest."""
-        result = np.empty((self.free, 9))
+        result = np.empty((self.free, 9), like=x)
         _rotations(self.free, self.elements.graph.rows, self._fits, x, result)
         return result
 
     def distortion(self, move: Floats) -> float:
         """The largest change that `move` makes to any edge, as a fraction of its length."""
-        result = np.empty(len(move))
+        result = np.empty(len(move), like=move)
         _distortions(len(move), self.elements.graph.rows, self.rest, move, result)
         return float(np.sqrt(result.max()))
 
     def in_solid_order(self, values: Floats, unused: Floats | float) -> Floats:
         """Node `values` in the solid's numbering, with `unused` at the nodes that are left out."""
-        result = values.take(self._numbers, axis=0)
+        result = download(values).take(self._numbers, axis=0)
         result[self._unused] = unused if isinstance(unused, float) else unused[self._unused]
         return result
 

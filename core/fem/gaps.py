@@ -3,6 +3,8 @@
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..device.memory import upload
+from ..linalg.sparse import Sparse
 from .nitsche import GridPins, assembled
 
 GREATEST_LIFT = 4.0  # a strain: a wider gap acts through the tangent, where it cannot overflow
@@ -12,18 +14,17 @@ class Gaps:
     def __init__(self, pins: GridPins, order: Ints, corners: Ints, scales: Floats) -> None:
         """`corners` are those of the held cells, and `scales` turn their integrals into strains."""
         rows = np.arange(3 * len(corners)).reshape(-1, 3)
-        self._normals = assembled(
-            pins.normals.swapaxes(1, 2), rows, corners, (rows.size, len(order))
-        )
-        self._pins, self._pulls, self._scales = pins, pins.pulls[order], scales[:, None]
-        controls = pins.controls(0.0)
+        normals = assembled(pins.normals.swapaxes(1, 2), rows, corners, (rows.size, len(order)))
+        self._normals, self._target_normals = Sparse(normals), Sparse(pins.target_normals)
+        self._pins, self._pulls = pins, Sparse(pins.pulls[order])
+        self._scales, controls = upload((scales[:, None], pins.controls(0.0)))
         self.pull: Floats = self._pulls @ controls  # (n, 3) N, the targets' part of the penalty
         self._targets, self._speeds = self._of_targets(controls), self._of_targets(0.0 * controls)
         self._start: Floats | None = None
 
     def aim(self, x: Floats, start: float, end: float, seconds: float) -> None:
         """Move the targets for a step that starts at `x`."""
-        before, after = self._pins.controls(start), self._pins.controls(end)
+        before, after = upload((self._pins.controls(start), self._pins.controls(end)))
         self.pull, self._targets = self._pulls @ after, self._of_targets(after)
         self._speeds = self._of_targets((after - before) / seconds)
         self._start = self._of_nodes(x) - self._of_targets(before)
@@ -38,7 +39,7 @@ class Gaps:
             return self._targets, self._targets, self._targets
         whole = self._of_nodes(x) - self._targets
         lift, self._start = whole if self._start is None else self._start, None
-        lift = lift / np.maximum(np.linalg.norm(lift, axis=1, keepdims=True) / GREATEST_LIFT, 1.0)
+        lift = lift / np.maximum(np.sqrt((lift * lift).sum(1))[:, None] / GREATEST_LIFT, 1.0)
         excess = whole - lift
         return lift, self._of_nodes(v) - self._speeds - frequency * excess, excess
 
@@ -46,4 +47,4 @@ class Gaps:
         return self._scales * (self._normals @ field).reshape(-1, 9)
 
     def _of_targets(self, field: Floats) -> Floats:
-        return self._scales * (self._pins.target_normals @ field).reshape(-1, 9)
+        return self._scales * (self._target_normals @ field).reshape(-1, 9)

@@ -7,8 +7,10 @@ import numpy as np
 from scipy.sparse import triu
 
 from ..arrays import Floats, Ints
+from ..device.memory import download, fixed, upload
 from ..linalg.graph import Graph, Index, gather_map
 from ..linalg.matrix import BlockMatrix
+from ..linalg.sparse import Sparse
 from ..materials.law import lame
 from ..materials.table import LAWS
 from ..meshing.moments import FULL, shape_integrals
@@ -19,7 +21,7 @@ from .gaps import Gaps
 from .ghosts import bracing, find_ties, typical_fill
 from .hexes import FIRM, VOLUME, cell_kernels, volume_ratios
 from .nitsche import GridPins, assembled
-from .tets import gather_blocks, gather_forces
+from .tets import add_springs, gather_blocks, gather_forces
 
 LEAST_FILL = 0.05  # of a typical cell's, for the stiffness of parts too fine for ties to steady
 LEAST_MASS = 0.05  # of the mean, for each node
@@ -70,17 +72,16 @@ class Grid:
         self._node_map = gather_map(self._corners.ravel(), len(order))
         self._edge_map = gather_map(edges[:pairs], len(self.graph.low))
         self._held_map = gather_map(held.ravel(), len(order))
-        self._spring_places = (9 * edges[pairs:, None] + [0, 4, 8]).ravel()
-        self._spring_values = np.repeat(triu(self._springs, 1).data, 3)
+        self._spring_blocks = edges[pairs:].astype(Index), triu(self._springs, 1).data
+        self._spring_forces = Sparse(self._springs)
         self._grounding = (self.pins.penalty @ np.ones(len(order)))[order, None]
         self._cells = self._describe()
         fills = np.bincount(self._corners.ravel(), np.repeat(self._moments[:, 0], 8))
         self.embedded = fills > EMBEDDED * np.bincount(self._corners.ravel())
-        self._staged = (
-            np.empty((self._corners.size, 3)),
-            np.empty((pairs, 9)),
-            np.empty((held.size, 9)),
-        )
+        shapes = (self._corners.size, 3), (pairs, 9), (held.size, 9)
+        self._staged = tuple(upload(np.empty(shape)) for shape in shapes)
+        fixed((self._node_map, self._edge_map, self._held_map, self._cells, *self._groups))
+        fixed((self._spring_blocks, self._grounding, self.embedded))
         self._gaps = Gaps(
             self.pins, order, held, self._spacing**2 / self._cells[2][self.pins.cells, FIRM]
         )
@@ -96,31 +97,33 @@ class Grid:
         lifts = self._gaps.lifts(x, v, frequency)
         for law, run in self._groups:
             cell_kernels(law)[0](len(run), run, self._cells, x, v, frequency, lifts, self._staged)
-        forces, unused = np.empty_like(x), np.empty((0, 3))
+        forces, unused = np.empty_like(x), np.empty((0, 3), like=x)
         gather_forces(len(x), self._node_map, self._staged[0], forces)
         blocks = matrix.blocks
         gather_blocks(len(blocks), self._edge_map, self._staged[1], unused, blocks, unused)
-        blocks.reshape(-1)[self._spring_places] += self._spring_values
+        add_springs(len(self._spring_blocks[0]), *self._spring_blocks, blocks)
         if self.pins.holds:
-            matrix.grounding = np.empty((len(x), 9))
+            matrix.grounding = np.empty((len(x), 9), like=x)
             gather_blocks(len(x), self._held_map, self._staged[2], unused, matrix.grounding, unused)
             matrix.grounding[:, ::4] += self._grounding
             forces += self._gaps.pull
-        forces -= self._springs @ x
+        forces -= self._spring_forces @ x
         return forces
 
     def stress(self, x: Floats) -> Floats:
         """The elastic von Mises stress of each cell's mean strain."""
-        result = np.empty(len(self._corners))
+        result = np.empty(len(self._corners), like=x)
         for law, run in self._groups:
             cell_kernels(law)[1](len(run), run, self._cells, x, result)
-        return result * self.pins.active
+        return download(result) * self.pins.active
 
     def share_below(self, x: Floats, ratio: float) -> float:
         """The share of the body whose cells have less than `ratio` of their rest volume."""
-        ratios = np.empty(len(self._corners))
+        ratios = np.empty(len(self._corners), like=x)
         volume_ratios(len(ratios), self._cells, x, ratios)
-        return float(self._cells[2][ratios < ratio, VOLUME].sum() / self._solid.volumes.sum())
+        return float(
+            self._cells[2][download(ratios) < ratio, VOLUME].sum() / self._solid.volumes.sum()
+        )
 
     def _steady(self) -> object:
         """The stiffness of the ties. Cells that they cannot steady are filled a little instead."""

@@ -14,10 +14,13 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints
 from ..device.kernel import kernel
 from ..device.matrices import apply, load_matrix
+from ..device.memory import download, upload
 from ..device.vectors import dot, load, sub
+from ..linalg.graph import Index
 from ..linalg.matrix import BlockMatrix
 from .body import SoftBody
 from .rigid import nearest_rotations
+from .tets import add_springs
 
 INTERVAL = 1 / 12  # s between looks for knots
 DRAW_TIME = 0.03  # s in which the springs undo most of an edge's error
@@ -35,10 +38,13 @@ class Springs:
 
     def add_to(self, forces: Floats, matrix: BlockMatrix, x: Floats) -> None:
         low, high = matrix.graph.low[self.edges], matrix.graph.high[self.edges]
+        x, at_nodes = download(x), np.zeros(x.shape)
         pulls = self.stiffness * (x[high] - x[low] - self.goals)
-        np.add.at(forces, low, pulls)
-        np.add.at(forces, high, -pulls)
-        matrix.blocks[self.edges, ::4] -= self.stiffness
+        np.add.at(at_nodes, low, pulls)
+        np.add.at(at_nodes, high, -pulls)
+        forces += at_nodes
+        springs = upload((self.edges.astype(Index), -self.stiffness[:, 0]))
+        add_springs(len(self.edges), *springs, matrix.blocks)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,15 +58,15 @@ class Mending:
         """The state for a step of `h` seconds that starts at `x`."""
         if self.waited + h < INTERVAL:
             return replace(self, waited=self.waited + h)
-        knotted = np.zeros(len(x), np.bool_)
+        knotted = np.zeros(len(x), np.bool_, like=x)
         _find_knots(body.free, body.elements.graph.rows, body.rest, x, body.rotations(x), knotted)
-        knotted &= body.may_be_knotted()
+        knotted &= upload(body.may_be_knotted())
         if not knotted.any():
             return Mending()
         if not self.sightings:  # most inversions pass by themselves
             return Mending(sightings=1)
         rings = min(1 + self.sightings, 3 + int(knotted.sum() ** (1 / 3)))
-        graph, region = body.elements.graph, knotted
+        graph, region = body.elements.graph, download(knotted)
         for _ in range(rings):
             near = region[graph.low] | region[graph.high]
             region[graph.low[near]] = region[graph.high[near]] = True
@@ -70,7 +76,7 @@ class Mending:
     def springs(self, h: float, body: SoftBody, x: Floats) -> Springs | None:
         if self.region is None:
             return None
-        graph = body.elements.graph
+        graph, x = body.elements.graph, download(x)
         edges = np.flatnonzero(self.region[graph.low] & self.region[graph.high])
         low, high = graph.low[edges], graph.high[edges]
         frames = np.zeros((len(x), 3, 3))

@@ -2,22 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
 from ..arrays import Floats
-from ..device.compiler import routine
 from ..device.kernel import kernel
-from ..device.matrices import (
-    NOTHING,
-    Mat,
-    apply,
-    cofactor,
-    determinant,
-    plus_identity,
-    plus_outer,
-    times,
-)
+from ..device.matrices import Mat, apply, apply_transposed, cofactor
+from ..device.sums import Sum
 from ..device.vectors import ZERO, Vec, add, add_scaled, cross, dot, load, save, scale, sub
 
 
@@ -33,11 +25,22 @@ class RigidFrame:
     @staticmethod
     def of(points: Floats, weights: Floats) -> "RigidFrame":
         """`weights` is (n, 3), with each node's repeated."""
-        return RigidFrame(points, *_moments(points, weights))
+        weight, cx, cy, cz, x, y, z, xx, yy, zz, xy, xz, yz = _moments(points, weights)
+        share = 1.0 / weight
+        xx, yy, zz = xx - share * x * x, yy - share * y * y, zz - share * z * z
+        xy, xz, yz = share * x * y - xy, share * x * z - xz, share * y * z - yz
+        # The hair of extra inertia keeps the spin of a body that is crushed to a line finite.
+        trace = (xx + yy + zz) * (1.0 + 1e-12) + 1e-60
+        inertia = (trace - xx, xy, xz), (xy, trace - yy, yz), (xz, yz, trace - zz)
+        return RigidFrame(points, weight, (share * cx, share * cy, share * cz), inertia)
 
     def fit(self, momenta: Floats) -> tuple[Vec, Vec]:
         """The velocity and spin of the rigid motion that has the same totals as `momenta`."""
-        return _fit(self.points, momenta, self.weight, self.centre, self.inertia)
+        x, y, z, *angular = _totals(self.points, momenta, self.centre)
+        minors = cofactor(self.inertia)
+        volume = dot(self.inertia[0], minors[0]) or math.nan
+        spin = apply_transposed(minors, cast(Vec, angular))
+        return scale(1.0 / self.weight, (x, y, z)), scale(1.0 / volume, spin)
 
     def field(self, velocity: Vec, spin: Vec) -> Floats:
         return self._combine(velocity, spin, 1.0, 0.0)
@@ -58,30 +61,29 @@ class RigidFrame:
         return result
 
 
-@routine
-def _moments(points: Floats, weights: Floats) -> tuple[float, Vec, Mat]:
-    total, centre, spread = 0.0, ZERO, NOTHING
-    for i in range(len(points)):
-        total, centre = total + weights[i, 0], add_scaled(centre, weights[i, 0], load(points, i))
-    centre = scale(1.0 / total, centre)
-    for i in range(len(points)):
-        arm = sub(load(points, i), centre)
-        spread = plus_outer(spread, scale(weights[i, 0], arm), arm)
-    trace = spread[0][0] + spread[1][1] + spread[2][2]
-    # The hair of extra inertia keeps the spin of a body that is crushed to a line finite.
-    return total, centre, plus_identity(times(-1.0, spread), trace * (1.0 + 1e-12) + 1e-60)
+def _add_moments(first: int, stride: int, points: Floats, weights: Floats) -> tuple[float, ...]:
+    """The weight and the first moments; then, about the first point, the first and second."""
+    total, origin = 0.0, load(points, 0)
+    linear = squares = products = ZERO
+    for i in range(first, len(points), stride):
+        x, y, z = arm = sub(load(points, i), origin)
+        total, linear = total + weights[i, 0], add_scaled(linear, weights[i, 0], arm)
+        squares = add_scaled(squares, weights[i, 0], (x * x, y * y, z * z))
+        products = add_scaled(products, weights[i, 0], (x * y, x * z, y * z))
+    return (total,) + add_scaled(linear, total, origin) + linear + squares + products  # noqa: RUF005
 
 
-@routine
-def _fit(
-    points: Floats, momenta: Floats, weight: float, centre: Vec, inertia: Mat
-) -> tuple[Vec, Vec]:
+def _add_totals(
+    first: int, stride: int, points: Floats, momenta: Floats, centre: Vec
+) -> tuple[float, ...]:
     linear = angular = ZERO
-    for i in range(len(points)):
+    for i in range(first, len(points), stride):
         linear = add(linear, load(momenta, i))
         angular = add(angular, cross(sub(load(points, i), centre), load(momenta, i)))
-    spin = scale(1.0 / determinant(inertia), apply(cofactor(inertia), angular))
-    return scale(1.0 / weight, linear), spin
+    return linear + angular
+
+
+_moments, _totals = Sum(_add_moments, 13), Sum(_add_totals, 6)
 
 
 @kernel(grain=8192)

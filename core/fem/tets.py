@@ -29,6 +29,7 @@ from ..device.matrices import (
     save_matrix,
     times,
 )
+from ..device.memory import download, fixed, upload
 from ..device.vectors import ZERO, add, load, save, scale, sub
 from ..linalg.graph import Graph, Index, gather_map
 from ..linalg.matrix import BlockMatrix
@@ -68,31 +69,35 @@ class Tets:
         nodal = np.array([LAWS[m.model].nodal_volume for m in materials])[which]
         shares = nodal * moduli[which, 1] / np.maximum((corners < free).sum(1), 1)
         constants = np.column_stack([volumes[self._order], moduli[which], shares])
-        self._cells = (corners, _shape_gradients(rest, corners), constants)
+        self._cells = fixed((corners, _shape_gradients(rest, corners), constants))
 
         self.graph, edges = Graph.of_cells(corners, len(rest))
-        self._node_map = gather_map(corners.ravel(), len(rest))
-        self._edge_map = gather_map(edges, len(self.graph.low))
+        self._node_map = fixed(gather_map(corners.ravel(), len(rest)))
+        self._edge_map = fixed(gather_map(edges, len(self.graph.low)))
         bulk = self._sum_at_nodes(constants[:, VOLUME] * shares) * (np.arange(len(rest)) < free)
         self.has_bulk = bool(bulk.any())
         self._per_bulk = np.divide(1.0, bulk, out=np.zeros_like(bulk), where=bulk > 0)
         self._bulk_damping = self._sum_at_nodes(constants[:, VOLUME] * shares * constants[:, BETA])
-        self._forces, self._blocks = np.empty((len(cells), 12)), np.empty((len(cells), 54))
-        self._swelling = np.empty((len(cells), 12 * self.has_bulk))
+        fixed((self._order, self._per_bulk, self._bulk_damping))
+        widths = 12, 54, 12 * self.has_bulk
+        self._forces, self._blocks, self._swelling = (
+            upload(np.empty((len(cells), w))) for w in widths
+        )
 
     def assemble(self, x: Floats, v: Floats, frequency: float, matrix: BlockMatrix) -> Floats:
         """The internal forces at `x` and `v`. Their tangent goes to `matrix`.
 
         `frequency` (1/s) is how velocity changes with position within the step.
         """
-        strains = np.zeros(len(x) * self.has_bulk)
+        strains = np.zeros(len(x) * self.has_bulk, like=x)
         if self.has_bulk:
-            changes = np.empty(len(self._order))
+            changes = np.empty(len(self._order), like=x)
             _volume_changes(len(changes), self._cells, x, v, changes)
             _node_strains(len(x), self._node_map, changes, self._per_bulk, strains)
-            matrix.bulk = self._per_bulk * (1.0 + frequency * self._bulk_damping * self._per_bulk)
+            per_bulk, damping = upload((self._per_bulk, self._bulk_damping))
+            matrix.bulk = per_bulk * (1.0 + frequency * damping * per_bulk)
         for law, run in self._groups:
-            cells = tuple(array[run] for array in self._cells)
+            cells = tuple(array[run] for array in upload(self._cells))
             staged = (self._forces[run], self._blocks[run], self._swelling[run])
             _cell_kernels(law)[0](len(cells[0]), cells, x, v, frequency, strains, staged)
         forces = np.empty_like(x)
@@ -109,17 +114,17 @@ class Tets:
 
     def stress(self, x: Floats) -> Floats:
         """The elastic von Mises stress of each cell, in the order in which they were given."""
-        result = np.empty(len(self._order))
+        result = np.empty(len(self._order), like=x)
         for law, run in self._groups:
-            cells = tuple(array[run] for array in self._cells)
-            _cell_kernels(law)[1](len(cells[0]), cells, x, self._order[run], result)
-        return result
+            cells = tuple(array[run] for array in upload(self._cells))
+            _cell_kernels(law)[1](len(cells[0]), cells, x, upload(self._order)[run], result)
+        return download(result)
 
     def share_below(self, x: Floats, ratio: float) -> float:
         """The share of the body whose cells have less than `ratio` of their rest volume."""
-        ratios, volumes = np.empty(len(self._order)), self._cells[2][:, VOLUME]
+        ratios, volumes = np.empty(len(self._order), like=x), self._cells[2][:, VOLUME]
         _volume_ratios(len(ratios), self._cells, x, ratios)
-        return float(volumes[ratios < ratio].sum() / volumes.sum())
+        return float(volumes[download(ratios) < ratio].sum() / volumes.sum())
 
     def _sum_at_nodes(self, values: Floats) -> Floats:
         sums = np.bincount(self._cells[0].ravel(), np.repeat(values, 4), self.graph.size)
@@ -249,3 +254,10 @@ def gather_blocks(
     if len(gradients):
         save(gradients, 2 * edge, at_high)
         save(gradients, 2 * edge + 1, at_low)
+
+
+@kernel(grain=8192)
+def add_springs(i: int, edges: Ints, values: Floats, blocks: Floats) -> None:
+    """Add a multiple of the identity to the blocks of some edges, which must all differ."""
+    for k in range(3):
+        blocks[edges[i], 4 * k] += values[i]

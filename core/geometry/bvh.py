@@ -18,7 +18,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..device.compiler import inline, routine, subroutine
-from ..device.kernel import kernel
+from ..device.kernel import host_kernel
 from ..device.vectors import Vec, load, save
 from .distance import closest_on_triangle
 
@@ -190,7 +190,7 @@ def nearest_triangle(
     return found, weights, math.sqrt(best)
 
 
-@kernel(grain=64)
+@host_kernel(grain=64)
 def _find_nearest(
     i: int,
     boxes: Floats,

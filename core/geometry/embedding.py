@@ -4,6 +4,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..device.kernel import kernel
+from ..device.memory import on_gpu, upload
 from ..device.vectors import ZERO, add_scaled, load, save
 
 
@@ -17,12 +18,14 @@ def _carry(i: int, nodes: Ints, weights: Floats, positions: Floats, out: Floats)
 
 def carry(skin_nodes: Ints, skin_weights: Floats, positions: Floats) -> Floats:
     """Where a skin's vertices are, (v, 3), when its nodes are at `positions`, (n, 3)."""
-    out = np.empty((len(skin_nodes), 3))
-    _carry(
-        len(out),
+    skin = (
         np.ascontiguousarray(skin_nodes, np.int32),
         np.ascontiguousarray(skin_weights, np.float64),
-        np.ascontiguousarray(positions, np.float64),
-        out,
     )
+    if on_gpu(positions):
+        skin = upload(skin)
+    else:
+        positions = np.ascontiguousarray(positions, np.float64)
+    out = np.empty((len(skin_nodes), 3), like=positions)
+    _carry(len(out), *skin, positions, out)
     return out

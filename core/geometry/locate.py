@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..device.compiler import inline, subroutine
-from ..device.kernel import kernel
+from ..device.kernel import host_kernel
 from ..device.vectors import Vec, dot, load, sub
 from .graphs import group
 
@@ -94,7 +94,7 @@ def _descend(
     return cell, least
 
 
-@kernel(grain=1024)
+@host_kernel(grain=1024)
 def _walk(
     i: int,
     cells: Ints,

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..device.compiler import inline, subroutine
-from ..device.kernel import kernel
+from ..device.kernel import host_kernel
 from ..device.matrices import (
     NOTHING,
     Mat,
@@ -112,7 +112,7 @@ def add_node(target: Floats, to: int, source: Floats, at: int, width: int) -> No
         target[np.uint64(to + 3)] += source[np.uint64(at + 3)]
 
 
-@kernel(grain=1)
+@host_kernel(grain=1)
 def _factor(
     task: int,
     stage: Stage,

@@ -7,6 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from ..arrays import Ints
+from ..device.memory import fixed
 
 Index = np.uint32  # unsigned, so that compiled code skips the test for negative indices
 
@@ -47,4 +48,4 @@ class Graph:
         starts, order = gather_map(np.concatenate([self.high, self.low]), self.size)
         middles = starts[:-1] + np.bincount(self.high, minlength=self.size).astype(Index)
         neighbours = np.concatenate([self.low, self.high])[order]
-        return starts, middles, neighbours, order % Index(max(len(self.low), 1))
+        return fixed((starts, middles, neighbours, order % Index(max(len(self.low), 1))))

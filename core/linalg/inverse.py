@@ -11,8 +11,9 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..device.compiler import subroutine
-from ..device.kernel import kernel
+from ..device.kernel import host_kernel
 from ..device.lanes import LANES
+from ..device.memory import on_gpu, upload
 from .blas import PLAIN, TRANSPOSED, add_product
 from .factor import NEGLIGIBLE, Factor, add_node, flushed, sign
 from .tree import BORDER, BORDER_AT, FIRST, OWN, PANEL_AT, PATH_AT, STRIDE, SUBTREE, sizes
@@ -32,6 +33,10 @@ class PartialInverse:
         self._paths = np.zeros((0, self._depth), factor.panels.dtype)  # the columns of Y
         self.matrix = np.zeros((0, 0), np.float32)
 
+    def upload(self) -> None:
+        """Move to the GPU, if one is in use, and compute later rows there."""
+        self._paths, self.matrix = upload((self._paths, self.matrix))
+
     def include(self, wanted: Ints) -> None:
         """Give a slot to each of the sorted `wanted` nodes. Others may lose or change theirs."""
         slots = self.slots[wanted]
@@ -45,6 +50,11 @@ class PartialInverse:
         known, tree = len(self.nodes), self.factor.tree
         self.nodes = np.concatenate([self.nodes, new])
         self.slots[new] = known + np.arange(len(new))
+        if on_gpu(self.matrix):
+            from . import levels
+
+            levels.extend_inverse(self.factor, self.nodes, known, self._paths, self.matrix)
+            return
         tasks, room = -(-len(new) // BATCH), max(self._depth, tree.table[:, STRIDE].max())
         scratch = np.empty((tasks, 3 * min(BATCH, len(new)) * room), self._paths.dtype)
         rows = np.zeros((3 * len(new), 3 * len(self.nodes)), self._paths.dtype)
@@ -60,10 +70,11 @@ class PartialInverse:
         """Move the `kept` slots to the front of fresh arrays with room to grow."""
         size = 3 * LANES * (int(1.3 * needed) // LANES + 2)
         rows = (3 * kept[:, None] + np.arange(3)).ravel()
-        paths = np.zeros((size, self._depth), self._paths.dtype)
-        matrix = np.zeros((size, size), self.matrix.dtype)
-        paths[: len(rows)] = self._paths[rows]
-        matrix[: len(rows), : len(rows)] = self.matrix.take(rows, 0).take(rows, 1)
+        paths = np.zeros((size, self._depth), self._paths.dtype, like=self.matrix)
+        matrix = np.zeros((size, size), self.matrix.dtype, like=self.matrix)
+        if len(rows):
+            paths[: len(rows)] = self._paths.take(rows, 0)
+            matrix[: len(rows), : len(rows)] = self.matrix.take(rows, 0).take(rows, 1)
         self.slots[self.nodes] = -1
         self.nodes, self._paths, self.matrix = self.nodes[kept], paths, matrix
         self.slots[self.nodes] = np.arange(len(kept))
@@ -81,7 +92,7 @@ def _run_below(nodes: Ints, start: int, stop: int, table: Ints, s: int) -> tuple
     return start, end
 
 
-@kernel(grain=1)
+@host_kernel(grain=1)
 def _trace(
     task: int,
     known: int,
@@ -119,7 +130,7 @@ def _trace(
                 add_node(path, to, column, own + width * k, width)
 
 
-@kernel(grain=1)
+@host_kernel(grain=1)
 def _combine(
     task: int, known: int, nodes: Ints, tree: Any, paths: Floats, scratch: Floats, rows: Floats
 ) -> None:

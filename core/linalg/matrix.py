@@ -8,6 +8,7 @@ import numpy as np
 from ..arrays import Floats
 from ..device.kernel import kernel
 from ..device.matrices import apply, apply_transposed, load_matrix
+from ..device.memory import download, on_gpu, upload
 from ..device.vectors import add, add_scaled, dot, load, save, scale, sub
 from .graph import Graph
 
@@ -35,11 +36,16 @@ class BlockMatrix:
     def zeros(graph: Graph, free: int, with_bulk: bool) -> "BlockMatrix":
         edges, nodes = len(graph.low), graph.size
         gradients, bulk = np.zeros((2 * edges * with_bulk, 3)), np.zeros(nodes * with_bulk)
-        return BlockMatrix(graph, free, np.zeros(nodes), np.zeros((edges, 9)), gradients, bulk)
+        arrays = np.zeros(nodes), np.zeros((edges, 9)), gradients, bulk
+        return BlockMatrix(graph, free, *upload(arrays))
 
     def copy(self) -> "BlockMatrix":
-        arrays = ("inertia", "blocks", "volume_gradients", "bulk", "grounding")
-        return replace(self, **{name: getattr(self, name).copy() for name in arrays})
+        """It is on the host, where factors are computed."""
+        names = ("inertia", "blocks", "volume_gradients", "bulk", "grounding")
+        arrays = {name: getattr(self, name) for name in names}
+        return replace(
+            self, **{n: download(a) if on_gpu(a) else a.copy() for n, a in arrays.items()}
+        )
 
     def multiply(self, x: Floats) -> Floats:
         """A x for (n, 3) `x`, with zeros in the rows of pinned nodes."""

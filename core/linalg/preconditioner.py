@@ -11,6 +11,7 @@ from concurrent.futures import Future
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..device.memory import download
 from ..device.team import current
 from . import pcg, triangular
 from .factor import factorise
@@ -71,11 +72,11 @@ class StaleFactor:
         residual[matrix.free :] = 0.0
         patience = 8 + int(self._factor_cost / self._iteration_cost) // 2
         if self._inverse is None or not self._iterate(matrix, x, residual, scale, patience):
-            self._adopt(_prepare(self.tree, matrix, rotations, self.touched))
+            self._adopt(_prepare(self.tree, matrix.copy(), download(rotations), self.touched))
             if self._inverse is None or not self._iterate(matrix, x, residual, scale, 200):
                 raise SolveFailed
         if self._next is None and self._waste * self._iteration_cost > self._factor_cost:
-            inputs = (self.tree, matrix.copy(), rotations, self.touched)
+            inputs = (self.tree, matrix.copy(), download(rotations), self.touched)
             self._next = current.team.in_background(lambda: _prepare(*inputs))
             step_cost = self._assembly_cost + (self._best + 1) * self._iteration_cost
             self._steps_to_wait = math.ceil(self._factor_cost / step_cost)
@@ -96,6 +97,8 @@ class StaleFactor:
     def _adopt(self, inverse: PartialInverse | None) -> None:
         if self._next is not None:
             self._next.cancel()
+        if inverse is not None:
+            inverse.upload()
         self._inverse, self._next, self._best, self._waste = inverse, None, 0, 0.0
         self.factorisations += 1
 

@@ -11,9 +11,10 @@ import numpy as np
 from ..arrays import Floats
 from ..device import lanes
 from ..device.compiler import inline
-from ..device.kernel import kernel
+from ..device.kernel import host_kernel
 from ..device.lanes import LANES
 from ..device.matrices import apply, apply_transposed, load_matrix
+from ..device.memory import on_gpu
 from ..device.vectors import load, save, scale
 from .factor import Factor, add_node, flushed, sign
 from .tree import (
@@ -33,6 +34,10 @@ from .tree import (
 
 def solve(factor: Factor, rotations: Floats, forces: Floats) -> Floats:
     """The (n, 3) displacements under `forces`. Pinned nodes neither feel theirs nor move."""
+    if on_gpu(forces):
+        from . import levels  # the host loads none of its kernels
+
+        return levels.solve(factor, rotations, forces)
     tree, panels, result = factor.tree, factor.panels, np.zeros(forces.shape)
     size = float(np.sqrt(np.vdot(forces, forces)))  # keeps single precision in range
     if size > 0.0:
@@ -46,7 +51,7 @@ def solve(factor: Factor, rotations: Floats, forces: Floats) -> Floats:
     return result
 
 
-@kernel(grain=1)
+@host_kernel(grain=1)
 def _forward(
     task: int,
     stage: Stage,
@@ -79,7 +84,7 @@ def _forward(
         _add_columns(front, panels[table[s, PANEL_AT] :], loads, stride)
 
 
-@kernel(grain=1)
+@host_kernel(grain=1)
 def _backward(
     task: int,
     stage: Stage,

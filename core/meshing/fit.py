@@ -12,7 +12,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..device.compiler import inline
-from ..device.kernel import kernel
+from ..device.kernel import host_kernel
 from ..device.vectors import Vec, add_scaled, dot, load, save, sub, unit
 from ..geometry.graphs import Groups, group
 from ..geometry.normals import vertex_normals
@@ -77,7 +77,7 @@ def _remoteness(point: Vec, normal: Vec, node: Vec, node_normal: Vec) -> float:
     return dot(gap, gap) + 2.0 * max(FACING - dot(normal, node_normal), 0.0)
 
 
-@kernel(grain=1024)
+@host_kernel(grain=1024)
 def _anchor(
     i: int,
     nodes: Floats,
@@ -109,7 +109,7 @@ def _add_plane(quadrics: Floats, node: int, weight: float, normal: Vec, offset: 
         save(quadrics, at, add_scaled(load(quadrics, at), weight * row[k], normal))
 
 
-@kernel(grain=256)
+@host_kernel(grain=256)
 def _gather(
     node: int,
     nodes: Floats,

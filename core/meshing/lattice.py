@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..device.compiler import inline
-from ..device.kernel import kernel
+from ..device.kernel import host_kernel
 from .frame import SQUARE
 from .shell import Shell
 
@@ -70,7 +70,7 @@ def _layer(ticks: Floats, place: float) -> tuple[int, float]:
     return low, 1.0 - share if low & 1 else share
 
 
-@kernel(grain=4096)
+@host_kernel(grain=4096)
 def _locate(
     i: int, xs: Floats, ys: Floats, zs: Floats, points: Floats, cells: Ints, nearest: Ints
 ) -> None:

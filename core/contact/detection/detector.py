@@ -9,11 +9,12 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ...arrays import Floats, Ints
+from ...device.memory import download, upload
 from ...geometry.sweep import NEVER
 from .features import FeatureFinder
 from .layout import ROOT, TOUCHES_ITSELF, Layout
 from .model import Contacts, Surface
-from .neighbourhoods import mark_movable
+from .neighbourhoods import movable
 from .pairs import PairFinder
 from .planes import PlaneFinder
 from .poses import Poses
@@ -52,12 +53,12 @@ class Detector:
         has the sorted keys of the contacts that carry force. Calls with the same `start` are
         passes of one step.
         """
-        start, end = np.ascontiguousarray(start, float), np.ascontiguousarray(end, float)
         keep, meshes = np.ascontiguousarray(keep, np.int64), self._meshes
         touches = self._planes.sweep(start, end, planes, keep)
         if meshes:
             touches = Touches.join([touches, meshes.sweep(start, end, keep)])
         touches = amend(touches) if amend else touches
+        start, end = download((start, end)) if len(touches.ids) else (start, end)
         chosen, contacts = self._thinner.choose(touches, among(touches.keys, keep), start, end)
         if meshes:
             meshes.last_pass = chosen
@@ -82,8 +83,9 @@ class _Meshes:
 
     def __init__(self, layout: Layout) -> None:
         self._layout, self._poses = layout, Poses(layout)
-        self.pairs, self._features = PairFinder(layout, self._poses), FeatureFinder(layout)
-        self._moving = slice(layout.vertices_of(layout.moving[-1]).stop)
+        self.pairs = PairFinder(layout, self._poses)
+        self._features = FeatureFinder(layout, self._poses.rest_normals)
+        self._moving = slice(int(layout.vertices_of(layout.moving[-1]).stop))
         self._tangles: Tangles | None = None
         self.suspicious = True
         self.last_pass = Touches.blank(0)
@@ -100,13 +102,14 @@ class _Meshes:
         found = self._features.sweep(pairs, poses.start, poses.end)
         found = Touches.join([found, *self._still_needed(keep, found)])
         if self._tangles:
-            found = found.take(~self._tangles.hindered_by(found, start))
-            found = Touches.join([found, self._tangles.touches])
-        return self._movable(found)
+            found = found.take(~self._tangles.hindered_by(found, download(start)))
+            ways_out = movable(self._tangles.touches, self._layout, poses.rest_normals)
+            found = Touches.join([found, ways_out])
+        return found
 
     def room(self, positions: Floats, body: int, origins: Floats, ways: Floats) -> Floats:
         poses, roots = self._poses, self._layout.table[:, ROOT]
-        poses.move_end(positions)
+        poses.move_end(upload(positions))
         mesh = poses.end, poses.links, self._layout.topology.triangles
         before, after = (
             cast_rays(*mesh, np.tile(nodes, (len(origins), 1)), origins, ways)[2]
@@ -127,7 +130,9 @@ class _Meshes:
         poses.begin_step(start)
         if self.suspicious or self._tangles:
             pairs = self.pairs.find(poses.start, poses.start, within_bodies=False)
-            self._tangles = find_tangles(self._layout, poses, pairs, self.last_pass)
+            self._tangles = find_tangles(
+                self._layout, download(poses.start), poses.links, download(pairs), self.last_pass
+            )
         self.suspicious, self.last_pass = False, Touches.blank(0)
 
     def _still_needed(self, keep: Ints, found: Touches) -> list[Touches]:
@@ -145,12 +150,3 @@ class _Meshes:
         earlier.values[:, TIME] = NEVER
         older = keep[~among(keep, earlier.keys)]
         return [earlier, self._features.recall(older, self._poses.start)]
-
-    def _movable(self, touches: Touches) -> Touches:
-        layout, movable = self._layout, np.ones(len(touches.ids), bool)
-        if len(movable):
-            rest = layout.rest, self._poses.rest_normals, layout.parted, layout.free
-            mark_movable(
-                touches.ids, touches.values, *rest, layout.thickness, layout.cells, movable
-            )
-        return touches if movable.all() else touches.take(movable)

@@ -13,6 +13,8 @@ import numpy as np
 from ...arrays import Floats, Ints
 from ...device.compiler import inline, subroutine
 from ...device.kernel import kernel
+from ...device.lists import lanes_for
+from ...device.memory import upload
 from ...device.vectors import Vec, cross, dot, load, norm, scale, sub
 from ...geometry.sweep import (
     NEVER,
@@ -27,7 +29,7 @@ from ...geometry.sweep import (
 )
 from .cones import lean, lies_before
 from .layout import REACH, Layout
-from .pairs import LANES
+from .neighbourhoods import movable
 from .poses import Pose
 from .topology import EDGE, FACE, VERTEX, Topology
 from .touches import (
@@ -66,39 +68,36 @@ class _Motion(NamedTuple):
 
 
 class FeatureFinder:
-    def __init__(self, layout: Layout) -> None:
-        self._layout = layout
-        self._found = Touches.blank(LANES, 256)
+    """It hands the host only the touches that a force could part."""
+
+    def __init__(self, layout: Layout, rest_normals: Floats) -> None:
+        self._layout, self._rest_normals, self._lists = layout, rest_normals, Touches.lists()
 
     def sweep(self, pairs: Ints, start: Pose, end: Pose) -> Touches:
         """The features of these triangles that cross, or end within reach."""
-        return self._test(pairs, self._layout.topology.features[pairs], start, end)
+        if not len(pairs):
+            return Touches.blank(0)
+        return self._test(pairs, upload(self._layout.topology.features).take(pairs, 0), start, end)
 
     def recall(self, keys: Ints, start: Pose) -> Touches:
         """Those of some known pairs that are within reach at the start."""
+        if not len(keys):
+            return Touches.blank(0)
         numbers = np.column_stack([keys >> FIRST_SHIFT & NUMBER, keys & NUMBER])
         edges = (keys >> KIND_SHIFT == ON_EDGE)[:, None]
         features = np.where(edges, EDGE, np.array([VERTEX, FACE])) << numbers % 3
-        found = self._test(numbers // 3, features, start, start)
+        found = self._test(*upload((numbers // 3, features)), start, start)
         found.values[:, TIME] = NEVER
         return found
 
     def _test(self, pairs: Ints, features: Ints, start: Pose, end: Pose) -> Touches:
-        if not len(pairs):
-            return Touches.blank(0)
-        layout = self._layout
-        counts = np.empty(min(LANES, 1 + len(pairs) // _PAIRS_PER_LANE), np.int64)
-        while True:
-            _test_lane(
-                len(counts), pairs, features, layout.topology, layout.owners, layout.thickness,
-                start.positions, start.inset, end.positions, *self._found, counts,
-            )  # fmt: skip
-            most = int(counts.max())
-            if most <= self._found.ids.shape[1]:
-                break
-            self._found = Touches.blank(LANES, 2 * most)
-        used = (np.arange(most) < counts[:, None]).nonzero()
-        return Touches(self._found.ids[used], self._found.values[used])
+        layout, lanes = self._layout, lanes_for(len(pairs), _PAIRS_PER_LANE, end.positions)
+        found = self._lists.fill(
+            _test_lane, lanes, end.positions,
+            pairs, features, layout.topology, layout.owners, layout.thickness,
+            start.positions, start.inset, end.positions,
+        )  # fmt: skip
+        return movable(Touches(*found), layout, self._rest_normals)
 
 
 @inline

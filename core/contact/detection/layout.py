@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...arrays import Floats, Ints
+from ...device.memory import download, fixed
 from .model import Surface
 from .topology import connect, corners_of, weld
 
@@ -58,8 +59,9 @@ class Layout:
                 self.parted[rows] = surface.parted
         of_bodies = np.repeat(self.is_body, triangles)
         self.corners = self.free & corners_of(self.rest, self._triangles[of_bodies])
-        self._seams, self._seam_widths = np.empty(0, np.int64), np.empty(0)
         self._connect(self.rest)
+        fixed((self.table, self.rest, self.owners, self.free, self.parted))
+        fixed((self.cells, self.thickness, self.insets))
 
     def vertices_of(self, surface: int) -> slice:
         return slice(*self.table[surface : surface + 2, FIRST_VERTEX])
@@ -69,21 +71,23 @@ class Layout:
 
     def follow_seams(self, positions: Floats) -> None:
         """Undo the welds of moving colliders that have come apart, as two jaws do."""
-        if not len(self._seams):
+        if not len(self._seams) or not (apart := self._seam_gaps(positions) > self._widths).any():
             return
-        parted = self._seams[self._seam_gaps(positions) > self._seam_widths]
-        for surface in np.unique(self.owners[parted]):
+        positions = download(positions)
+        for surface in np.unique(self.owners[self._seams[download(apart)]]):
             rows = self.vertices_of(surface)
             self._welded[rows] = rows.start + weld(self.rest[rows], positions[rows])
-        if len(parted):
-            self._connect(positions)
+        self._connect(positions)
 
     def _seam_gaps(self, positions: Floats) -> Floats:
-        return np.asarray(
-            np.abs(positions[self._seams] - positions[self._welded[self._seams]]).max(axis=1)
+        gaps: Floats = np.abs(positions.take(self._seams, 0) - positions.take(self._mates, 0)).max(
+            1
         )
+        return gaps
 
     def _connect(self, positions: Floats) -> None:
         self.topology = connect(self.rest, self._welded[self._triangles], self._still)
         self._seams = np.flatnonzero((self._welded != np.arange(len(self.rest))) & ~self._still)
-        self._seam_widths = np.maximum(self.thickness.min(), 2 * self._seam_gaps(positions))
+        self._mates = self._welded[self._seams]
+        self._widths = np.maximum(self.thickness.min(), 2 * self._seam_gaps(positions))
+        fixed((self.topology, self._seams, self._mates, self._widths))

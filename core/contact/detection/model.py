@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from ...arrays import Bools, Floats, Ints
+from ...device.memory import download
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,8 +44,12 @@ class Contacts:
         """Some of the contacts."""
         return Contacts(*(getattr(self, field.name)[rows] for field in fields(self)))
 
+    def corners(self, positions: Floats) -> Floats:
+        """(c, 4, 3) m, on the host."""
+        return download(positions.take(self.vertices, 0)) if len(self) else np.empty((0, 4, 3))
+
     def gaps(self, positions: Floats) -> Floats:
         """By how much each constraint holds; negative where it is violated."""
-        apart = np.einsum("ck,ckx->cx", self.weights, positions[self.vertices])
+        apart = np.einsum("ck,ckx->cx", self.weights, self.corners(positions))
         gaps: Floats = np.einsum("cx,cx->c", self.normals, apart) - self.offsets
         return gaps

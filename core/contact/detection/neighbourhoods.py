@@ -7,16 +7,19 @@ within a cell of each other at rest, as where an eye enters a head, never collid
 each other squarely.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ...arrays import Bools, Floats, Ints
-from ...device.compiler import inline, routine
-from ...device.kernel import kernel
+from ...device.compiler import inline
+from ...device.kernel import host_kernel, kernel
+from ...device.memory import download
 from ...device.vectors import ZERO, Vec, add, add_scaled, dot, load, norm, sub
 from ...geometry.bvh import ITEM, SKIP, overlaps
 from ...geometry.normals import face_normals
 from .layout import REACH, ROOT, TOUCHES_ITSELF, Layout
-from .touches import SIDE_A, SIDE_B, VERTICES, WEIGHTS
+from .touches import SIDE_A, SIDE_B, VERTICES, WEIGHTS, Touches
 
 _SQUARELY = 0.8  # the cosine within which two parts face each other across a gap
 _CREASED = 0.5  # the same for parts that are a cell or more apart
@@ -76,7 +79,7 @@ def _rises_above(boxes: Floats, node: int, point: Vec, normal: Vec) -> float:
     return height
 
 
-@kernel(grain=64)
+@host_kernel(grain=64)
 def _nearest_facing(
     i: int,
     leaves: Ints,
@@ -109,29 +112,29 @@ def _nearest_facing(
     extents[i] = best
 
 
-@routine
-def mark_movable(
-    ids: Ints,
-    values: Floats,
-    rest: Floats,
-    rest_normals: Floats,
-    parted: Bools,
-    free: Bools,
-    thicknesses: Floats,
-    cells: Floats,
-    movable: Bools,
-) -> None:
-    """Which touches a force could part: not those that pins hold, or the body's own shape."""
-    for i in range(len(ids)):
-        apart, inward, freedom, on_cut = ZERO, ZERO, 0.0, 0.0
-        for k in range(4):
-            v, weight = ids[i, VERTICES + k], values[i, WEIGHTS + k]
-            apart = add_scaled(apart, weight, load(rest, v))
-            inward = add_scaled(inward, -weight, load(rest_normals, v))
-            freedom += abs(weight) * free[v]
-            on_cut += abs(weight) * parted[v]
-        body, distance = ids[i, SIDE_A], norm(apart)
-        squarely = dot(inward, apart) > 2.0 * _SQUARELY * distance
-        squarely |= on_cut > _ON_CUT and dot(inward, inward) > 1.0 and dot(inward, apart) > 0.0
-        least = max(REACH * thicknesses[body], 0.0 if squarely else cells[body])
-        movable[i] = freedom > _LEAST_FREE and (body != ids[i, SIDE_B] or distance > least)
+def movable(touches: Touches, layout: Layout, rest_normals: Floats) -> Touches:
+    """On the host, those that a force could part: not what pins hold, or the body's own shape."""
+    marks = np.empty(len(touches.ids), np.bool_, like=touches.ids)
+    if len(marks):
+        rest = layout.rest, rest_normals, layout.parted, layout.free, layout.thickness, layout.cells
+        _mark_movable(len(marks), *touches, rest, marks)
+    if not marks.any():
+        return Touches.blank(0)
+    return download(touches) if marks.all() else download(touches).take(download(marks))
+
+
+@kernel(grain=2048)
+def _mark_movable(i: int, ids: Ints, values: Floats, at_rest: Any, marks: Bools) -> None:
+    rest, rest_normals, parted, free, thicknesses, cells = at_rest
+    apart, inward, freedom, on_cut = ZERO, ZERO, 0.0, 0.0
+    for k in range(4):
+        v, weight = ids[i, VERTICES + k], values[i, WEIGHTS + k]
+        apart = add_scaled(apart, weight, load(rest, v))
+        inward = add_scaled(inward, -weight, load(rest_normals, v))
+        freedom += abs(weight) * free[v]
+        on_cut += abs(weight) * parted[v]
+    body, distance = ids[i, SIDE_A], norm(apart)
+    squarely = dot(inward, apart) > 2.0 * _SQUARELY * distance
+    squarely |= on_cut > _ON_CUT and dot(inward, inward) > 1.0 and dot(inward, apart) > 0.0
+    least = max(REACH * thicknesses[body], 0.0 if squarely else cells[body])
+    marks[i] = freedom > _LEAST_FREE and (body != ids[i, SIDE_B] or distance > least)

@@ -5,22 +5,24 @@ and two boxes must meet at one moment, so surfaces that travel together cost no 
 """
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from ...arrays import Floats, Ints
 from ...device.compiler import inline, subroutine
 from ...device.kernel import kernel
+from ...device.lists import Lists, lanes_for
+from ...device.memory import download, fixed, on_gpu
 from ...device.vectors import Vec, cross, dot, load, norm, sub
 from ...geometry.bvh import ITEM, SKIP
 from .layout import REACH, ROOT, TOUCHES_ITSELF, Layout
 from .neighbourhoods import are_neighbours, neighbourhoods_of
 from .poses import UNBENT, Pose, Poses
 
-LANES = 16  # work is dealt to this many lists on any number of threads, which fixes its order
-_MOST = 1 << 19  # pairs in a lane; only a step that has blown up finds more
-_BRANCH = 512  # nodes under a pair that is handed to a lane to finish
+_MOST = 1 << 23  # pairs in all; only a step that has blown up finds more
+# The nodes under a pair that is dealt out again. A GPU has many more lanes to keep busy.
+_BRANCHES, _GPU_BRANCHES = (512,), (32768, 4096, 512, 64)
 _LEAVES = 2
 
 
@@ -36,7 +38,7 @@ class PairFinder:
     def __init__(self, layout: Layout, poses: Poses) -> None:
         roots, sizes = layout.table[:-1, ROOT], np.diff(layout.table[:, ROOT])
         owners = np.repeat(np.arange(len(roots)), sizes)
-        neighbourhoods = neighbourhoods_of(layout, poses.end.boxes, poses.links, owners)
+        neighbourhoods = neighbourhoods_of(layout, download(poses.end.boxes), poses.links, owners)
         self._layout = layout
         self._forest = _Forest(poses.links, owners, neighbourhoods, layout.thickness, layout.insets)
         a, b = np.nonzero(np.outer(layout.is_body & (sizes > 0), sizes > 0))
@@ -45,31 +47,26 @@ class PairFinder:
         self._all = np.vstack(
             [self._others, trees[(a == b) & (layout.table[a, TOUCHES_ITSELF] > 0)]]
         )
-        self._stacks = np.empty((LANES, 6 * poses.depth + 8, 2), np.int64)
-        self._found = np.empty((LANES, 1024, 2), np.int64)
+        fixed((self._forest, self._others, self._all))
+        self._depth, self._lists = 6 * poses.depth + 8, Lists((2, np.int64))
         self.complete = True  # whether the last search listed every pair
 
     def find(self, start: Pose, end: Pose, within_bodies: bool) -> Ints:
-        """(p, 2) triangles. The first of each pair is a body's."""
-        self.complete = True
-        branches = self._descend(self._all if within_bodies else self._others, _BRANCH, start, end)
-        return self._descend(branches, _LEAVES, start, end)
+        """(p, 2) triangles, where the poses are. The first of each pair is a body's."""
+        self.complete, pairs = True, self._all if within_bodies else self._others
+        for size in (*(_GPU_BRANCHES if on_gpu(end.boxes) else _BRANCHES), _LEAVES):
+            pairs = self._descend(pairs, size, start, end) if len(pairs) else pairs
+        return pairs
 
     def _descend(self, seeds: Ints, size: int, start: Pose, end: Pose) -> Ints:
-        if not len(seeds):
-            return seeds
-        counts = np.empty(min(LANES, 1 + len(seeds) // 8), np.int64)
-        while True:
-            _walk_lane(
-                len(counts), seeds, size, self._layout.topology.triangles, self._forest,
-                start, end, self._stacks, self._found, counts,
-            )  # fmt: skip
-            filled = counts.tolist()
-            if max(filled) <= self._found.shape[1]:
-                break
-            self._found = np.empty((LANES, min(2 * max(filled), _MOST), 2), np.int64)
-        self.complete &= max(filled) < _MOST
-        return np.concatenate([self._found[lane, :count] for lane, count in enumerate(filled)])
+        lanes, triangles = lanes_for(len(seeds), 8, end.boxes), self._layout.topology.triangles
+        stacks, most = np.empty((lanes, self._depth, 2), np.int64, like=end.boxes), _MOST // lanes
+        (found,) = self._lists.fill(
+            _walk_lane, lanes, end.boxes,
+            seeds, (size, most), triangles, self._forest, start, end, stacks,
+        )  # fmt: skip
+        self.complete &= self._lists.longest < most
+        return cast(Ints, found)
 
 
 @inline
@@ -151,7 +148,7 @@ def _share_a_vertex(triangles: Ints, one: int, other: int) -> bool:
 @inline
 def _walk(
     seed: tuple[int, int],
-    size: int,
+    limits: tuple[int, int],
     triangles: Ints,
     forest: _Forest,
     start: Pose,
@@ -160,17 +157,18 @@ def _walk(
     found: Ints,
     count: int,
 ) -> int:
-    """Add to `found` the pairs of nodes under `seed` with at most `size` nodes under them.
+    """Add to `found` the pairs of nodes under `seed` that have at most some size.
 
-    At `_LEAVES` it adds their triangles. The count goes on when `found` is full.
+    `limits` are that size and the most pairs. At `_LEAVES` it adds their triangles.
     """
+    size, most = limits
     links, neighbourhoods = forest.links, forest.neighbourhoods
     own, others = forest.owners[seed[0]], forest.owners[seed[1]]
     margin = REACH * min(forest.thicknesses[own], forest.thicknesses[others])
     margin, itself = margin + forest.insets[own] + forest.insets[others], own == others
     stack[0, 0], stack[0, 1] = seed
     top = int(_lasting_gap(start.boxes, end.boxes, seed[0], seed[1]) <= margin)
-    while top and count < _MOST:
+    while top and count < most:
         top -= 1
         a, b = stack[top, 0], stack[top, 1]
         one, other = links[a, ITEM], links[b, ITEM]
@@ -210,7 +208,7 @@ def _walk(
 def _walk_lane(
     lane: int,
     seeds: Ints,
-    size: int,
+    limits: tuple[int, int],
     triangles: Ints,
     forest: _Forest,
     start: Pose,
@@ -223,5 +221,5 @@ def _walk_lane(
     for i in range(lane, len(seeds), len(counts)):
         seed, stack = (seeds[i, 0], seeds[i, 1]), stacks[lane]
         counts[lane] = _walk(
-            seed, size, triangles, forest, start, end, stack, found[lane], counts[lane]
+            seed, limits, triangles, forest, start, end, stack, found[lane], counts[lane]
         )

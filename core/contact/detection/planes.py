@@ -4,87 +4,85 @@ A plane has no thickness. It is treated as a surface one thickness further down,
 rules of tolerance serve for planes and meshes.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ...arrays import Floats, Ints
-from ...device.compiler import routine
+from ...device.compiler import inline
+from ...device.kernel import kernel
+from ...device.lists import lanes_for
+from ...device.memory import download, fixed, upload
 from ...device.vectors import dot, load, sub
 from ...geometry.sweep import NEVER
 from . import touches as table
 from .layout import REACH, Layout
 from .touches import FIRST_SHIFT, KIND_SHIFT, ON_PLANE, OVERLAPPING, Touches
 
+_VERTICES_PER_LANE = 4096
+
 
 class PlaneFinder:
     def __init__(self, layout: Layout) -> None:
-        self._layout, self._vertices = layout, np.flatnonzero(layout.free)
-        self._found = Touches.blank(256)
+        self._bodies = fixed((np.flatnonzero(layout.free), layout.owners, layout.thickness))
+        self._lists = Touches.lists()
 
     def sweep(self, start: Floats, end: Floats, planes: Floats, keep: Ints) -> Touches:
         """The vertices that end within reach of a plane, or start so and are in `keep`."""
-        if not len(planes):
+        if not (len(planes) and len(self._bodies[0])):
             return Touches.blank(0)
-        layout, planes = self._layout, np.array(planes, np.float64, order="C")
-        while True:
-            count = _sweep(
-                self._vertices,
-                layout.owners,
-                layout.thickness,
-                start,
-                end,
-                planes,
-                keep,
-                *self._found,
-            )
-            if count <= len(self._found.ids):
-                return self._found.take(slice(count))
-            self._found = Touches.blank(2 * count)
+        given = upload((np.array(planes, np.float64, order="C"), keep))
+        lanes = lanes_for(len(self._bodies[0]), _VERTICES_PER_LANE, end)
+        found = self._lists.fill(_sweep_lane, lanes, end, self._bodies, start, end, *given)
+        return download(Touches(*found))
 
 
-@routine
-def _sweep(
-    vertices: Ints,
-    owners: Ints,
-    thicknesses: Floats,
+@inline
+def _is_in(keys: Ints, key: int) -> bool:
+    low, high = 0, len(keys)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if keys[middle] < key else (low, middle)
+    return bool(low < len(keys) and keys[low] == key)
+
+
+@kernel(grain=1)
+def _sweep_lane(
+    lane: int,
+    bodies: Any,
     start: Floats,
     end: Floats,
     planes: Floats,
     keep: Ints,
     ids: Ints,
     values: Floats,
-) -> int:
-    count = kept = 0
+    counts: Ints,
+) -> None:
+    vertices, owners, thicknesses = bodies
+    first, stop = lane * len(vertices) // len(counts), (lane + 1) * len(vertices) // len(counts)
+    count = 0
     for p in range(len(planes)):
         first_point, first_normal = load(planes[p, 0], 0), load(planes[p, 0], 1)
         point, normal = load(planes[p, 1], 0), load(planes[p, 1], 1)
-        for v in vertices:
+        for v in vertices[first:stop]:
             thickness = thicknesses[owners[v]]
             before = dot(first_normal, sub(load(start, v), first_point)) + thickness
             after = dot(normal, sub(load(end, v), point)) + thickness
             if not min(before, after) < REACH * thickness:
                 continue
             key = ON_PLANE << KIND_SHIFT | p << FIRST_SHIFT | v
-            while kept < len(keep) and keep[kept] < key:
-                kept += 1
-            if not (after < REACH * thickness or (kept < len(keep) and keep[kept] == key)):
+            if not (after < REACH * thickness or _is_in(keep, key)):
                 continue
-            if count < len(ids):
-                ids[count, table.KEY], ids[count, table.SIDE_A], ids[count, table.SIDE_B] = (
-                    key,
-                    owners[v],
-                    -1 - p,
-                )
+            if count < ids.shape[1]:
+                row, numbers = ids[lane, count], values[lane, count]
+                row[table.KEY], row[table.SIDE_A], row[table.SIDE_B] = key, owners[v], -1 - p
                 for k in range(4):
-                    ids[count, table.VERTICES + k], values[count, table.WEIGHTS + k] = v, k == 0
+                    row[table.VERTICES + k], numbers[table.WEIGHTS + k] = v, k == 0
                 for k in range(3):
-                    values[count, table.NORMAL + k] = normal[k]
-                values[count, table.LEVEL] = dot(normal, point) - thickness
-                values[count, table.CLEARANCE] = (
-                    max(before, 0.0) if before > -thickness else OVERLAPPING
-                )
-                sinks = before > -thickness and after < 0.0
-                values[count, table.TIME] = (
-                    max(before, 0.0) / (max(before, 0.0) - after) if sinks else NEVER
-                )
+                    numbers[table.NORMAL + k] = normal[k]
+                clear, above = before > -thickness, max(before, 0.0)
+                numbers[table.LEVEL] = dot(normal, point) - thickness
+                numbers[table.CLEARANCE] = above if clear else OVERLAPPING
+                numbers[table.TIME] = above / (above - after) if clear and after < 0.0 else NEVER
             count += 1
-    return count
+    counts[lane] = count

@@ -11,15 +11,16 @@ the whole body would give it.
 """
 
 import math
-from copy import deepcopy
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, Ints
+from ...arrays import Bools, Floats, Ints
 from ...device.compiler import inline
 from ...device.kernel import kernel
+from ...device.matrices import NOTHING, apply, load_matrix, plus_outer, save_matrix
+from ...device.memory import fixed, on_gpu, upload
 from ...device.vectors import ZERO, Vec, add, add_scaled, cross, dot, load, save, sub, unit
 from ...geometry.bvh import ITEM, SKIP, build_tree, element_boxes, join_children
 from ...geometry.normals import area_vectors, units
@@ -30,6 +31,17 @@ UNBENT = 1 << _DIRECTIONS
 _BENT = 0.5  # the change in a vertex's area normal, over its length
 _GRID = 32  # cells across the table that gives a normal's bits
 _LEEWAY = 0.15  # radians: the width of a cell of the table, and some turning within a step
+
+# The most nodes under the top of what one task refits, stage by stage, and the parts of a sum.
+_SUBTREES, _GPU_SUBTREES = (2048, math.inf), (32, 1024, 32768, math.inf)
+_PARTS, _GPU_PARTS = 1, 256
+
+
+class _Work(NamedTuple):
+    """What refitting some of the surfaces takes."""
+
+    vertices: Ints
+    stages: tuple[tuple[Ints, Ints, Ints], ...]  # each task's start and surface, and the nodes
 
 
 class Pose(NamedTuple):
@@ -49,23 +61,24 @@ class Poses:
         inner = self.links[:, ITEM] < 0
         closing = np.bincount(self.links[inner, SKIP], minlength=nodes + 1)[:nodes]
         self.depth = int(np.cumsum(inner - closing).max(initial=0))
-        self._vertex_facing = np.zeros(len(layout.rest), np.int64)
         normals = _area_normals(layout)
         self.rest_normals, self._shape = units(normals), _affine_basis(layout, normals)
+        fixed((self.links, self.rest_normals, self._shape))
         unknown = np.full_like(layout.rest, np.nan)
-        self.end = Pose(
-            unknown, layout.rest.copy(), np.empty((nodes, 6)), np.zeros(nodes, np.int64)
-        )
-        self._fit(self.end, layout.rest, np.arange(len(layout.offsets)))
-        self.start = deepcopy(self.end)
+        blank = Pose(unknown, layout.rest.copy(), np.empty((nodes, 6)), np.zeros(nodes, np.int64))
+        self.end, everything = upload(blank), np.arange(len(layout.offsets))
+        self._vertex_facing = upload(np.zeros(len(layout.rest), np.int64))
+        self._fit(self.end, upload(layout.rest), self._work_for(everything))
+        self.start = Pose(*(array.copy() for array in self.end))
+        self._moving = self._work_for(layout.moving)
 
     def begin_step(self, start: Floats) -> None:
         # A step usually starts where the last one ended, which has been fitted already.
         self.start, self.end = self.end, self.start
-        self._fit(self.start, start, self._layout.moving)
+        self._fit(self.start, start, self._moving)
 
     def move_end(self, end: Floats) -> None:
-        self._fit(self.end, end, self._layout.moving)
+        self._fit(self.end, end, self._moving)
 
     def _links_of(self, surface: int) -> Ints:
         layout = self._layout
@@ -75,12 +88,36 @@ class Poses:
         links[links[:, ITEM] >= 0, ITEM] += layout.table[surface, FIRST_TRIANGLE]
         return links
 
-    def _fit(self, pose: Pose, positions: Floats, surfaces: Ints) -> None:
-        layout = self._layout
-        _fit_surface(
-            len(surfaces), surfaces, layout.table, layout.insets, layout.topology.triangles,
-            self.links, _facing_table(), self._shape, positions, self._vertex_facing, pose,
-        )  # fmt: skip
+    def _work_for(self, surfaces: Ints) -> _Work:
+        layout, skips = self._layout, self.links[:, SKIP]
+        owners = np.repeat(np.arange(len(layout.offsets)), np.diff(layout.table[:, ROOT]))
+        nodes = np.flatnonzero(np.isin(owners, surfaces))
+        sizes, stages, done = skips[nodes] - nodes, [], 0.0
+        for most in _GPU_SUBTREES if on_gpu(self.end.boxes) else _SUBTREES:
+            some = nodes[(sizes > done) & (sizes <= most)]
+            if len(some):
+                starts = np.flatnonzero(np.diff(np.maximum.accumulate(skips[some]), prepend=-1))
+                stages.append((np.append(starts, len(some)), owners[some[starts]], some))
+            done = most
+        return fixed(_Work(np.flatnonzero(np.isin(layout.owners, surfaces)), tuple(stages)))
+
+    def _fit(self, pose: Pose, positions: Floats, work: _Work) -> None:
+        layout, count, facing = self._layout, len(work.vertices), self._vertex_facing
+        moved = np.zeros(len(layout.offsets), np.bool_, like=positions)
+        mesh = (work.vertices, layout.owners, layout.table, moved)
+        _take_moves(count, mesh, positions, pose.positions)
+        if not moved.any():
+            return
+        fans = layout.topology.fans, layout.topology.rims
+        _face_vertices(count, mesh, fans, fixed(_facing_table()), pose, facing)
+        parts = _GPU_PARTS if on_gpu(positions) else _PARTS
+        maps = np.empty((len(moved) * parts, 9), like=positions)
+        _fit_maps(len(maps), parts, layout.table, self._shape, pose.inset, maps)
+        maps = maps.reshape(-1, parts, 9).sum(1) if parts > 1 else maps
+        _inset_vertices(count, mesh, layout.insets, self._shape, maps, pose, facing)
+        tree = layout.topology.triangles, self.links
+        for stage in work.stages:
+            _fit_boxes(len(stage[1]), stage, moved, tree, facing, pose)
 
 
 def _area_normals(layout: Layout) -> Floats:
@@ -122,67 +159,69 @@ def _facing_bits(table: Ints, normal: Vec) -> int:
     return int(table[int(normal[2] > 0.0), x, y])
 
 
-@inline
-def _copy_changes(source: Floats, target: Floats, first: int, stop: int) -> bool:
-    changed = False
-    for v in range(first, stop):
-        for k in range(3):
-            changed |= target[v, k] != source[v, k]
-            target[v, k] = source[v, k]
-    return changed
+@kernel(grain=4096)
+def _take_moves(i: int, mesh: Any, source: Floats, target: Floats) -> None:
+    vertices, owners, _, moved = mesh
+    if load(source, vertices[i]) != load(target, vertices[i]):
+        save(target, vertices[i], load(source, vertices[i]))
+        moved[owners[vertices[i]]] = True
 
 
-@inline
-def _mark_bent(normals: Floats, shape: Floats, first: int, stop: int, facing: Ints) -> None:
-    rest, weights = shape[0], shape[1]
-    x = y = z = ZERO
-    for v in range(first, stop):
-        weight = load(weights, v)
-        x = add_scaled(x, normals[v, 0], weight)
-        y = add_scaled(y, normals[v, 1], weight)
-        z = add_scaled(z, normals[v, 2], weight)
-    for v in range(first, stop):
-        expected = dot(x, load(rest, v)), dot(y, load(rest, v)), dot(z, load(rest, v))
-        change = sub(load(normals, v), expected)
-        if dot(change, change) > _BENT * _BENT * dot(expected, expected):
-            facing[v] &= UNBENT - 1
+@kernel(grain=512)
+def _face_vertices(
+    i: int, mesh: Any, around: Any, facing_table: Ints, pose: Pose, facing: Ints
+) -> None:
+    """Each vertex's bits, and its area normal, which waits in `inset`."""
+    (vertices, owners, table, moved), (fans, rims) = mesh, around
+    v, x = vertices[i], pose.positions
+    if not moved[owners[v]]:
+        return
+    origin, total, bits = load(x, v), ZERO, -1 if table[owners[v], TOUCHES_ITSELF] else 0
+    for row in range(fans[v], fans[v + table[owners[v], IS_BODY]]):
+        normal = cross(sub(load(x, rims[row, 0]), origin), sub(load(x, rims[row, 1]), origin))
+        total = add(total, normal)
+        bits &= _facing_bits(facing_table, normal) if bits else 0
+    save(pose.inset, v, total)
+    facing[v] = bits
+
+
+@kernel(grain=4)
+def _fit_maps(
+    i: int, parts: int, table: Ints, shape: Floats, normals: Floats, maps: Floats
+) -> None:
+    """One part of the linear map that best takes a surface's normals at rest to these."""
+    s, total = i // parts, NOTHING
+    stop = table[s + table[s, TOUCHES_ITSELF], FIRST_VERTEX]
+    for v in range(table[s, FIRST_VERTEX] + i % parts, stop, parts):
+        total = plus_outer(total, load(normals, v), load(shape[1], v))
+    save_matrix(maps, i, total)
+
+
+@kernel(grain=2048)
+def _inset_vertices(
+    i: int, mesh: Any, insets: Floats, shape: Floats, maps: Floats, pose: Pose, facing: Ints
+) -> None:
+    vertices, owners, _, moved = mesh
+    v, s = vertices[i], owners[vertices[i]]
+    if not moved[s]:
+        return
+    normal, expected = load(pose.inset, v), apply(load_matrix(maps, s), load(shape[0], v))
+    change = sub(normal, expected)
+    if dot(change, change) > _BENT * _BENT * dot(expected, expected):
+        facing[v] &= UNBENT - 1
+    save(pose.inset, v, add_scaled(load(pose.positions, v), -insets[s], unit(normal)))
 
 
 @kernel(grain=1)
-def _fit_surface(
-    i: int,
-    surfaces: Ints,
-    table: Ints,
-    insets: Floats,
-    triangles: Ints,
-    links: Ints,
-    facing_table: Ints,
-    shape: Floats,
-    positions: Floats,
-    vertex_facing: Ints,
-    pose: Pose,
+def _fit_boxes(
+    task: int, stage: Any, moved: Bools, tree: Any, vertex_facing: Ints, pose: Pose
 ) -> None:
-    s, inset, boxes, facing = surfaces[i], pose.inset, pose.boxes, pose.facing
-    first, stop = table[s, FIRST_VERTEX], table[s + 1, FIRST_VERTEX]
-    if not _copy_changes(positions, pose.positions, first, stop):
+    (starts, owners, nodes), (triangles, links) = stage, tree
+    positions, boxes, facing = pose.positions, pose.boxes, pose.facing
+    if not moved[owners[task]]:
         return
-    for v in range(first, stop):
-        save(inset, v, ZERO)
-        vertex_facing[v] = -1
-    if table[s, IS_BODY]:
-        for t in range(table[s, FIRST_TRIANGLE], table[s + 1, FIRST_TRIANGLE]):
-            a, b, c = triangles[t, 0], triangles[t, 1], triangles[t, 2]
-            origin = load(positions, a)
-            normal = cross(sub(load(positions, b), origin), sub(load(positions, c), origin))
-            bits = _facing_bits(facing_table, normal) if table[s, TOUCHES_ITSELF] else 0
-            for v in (a, b, c):
-                save(inset, v, add(load(inset, v), normal))
-                vertex_facing[v] &= bits
-    if table[s, TOUCHES_ITSELF]:
-        _mark_bent(inset, shape, first, stop, vertex_facing)
-    for v in range(first, stop):
-        save(inset, v, add_scaled(load(positions, v), -insets[s], unit(load(inset, v))))
-    for node in range(table[s + 1, ROOT] - 1, table[s, ROOT] - 1, -1):
+    for turn in range(starts[task + 1] - 1, starts[task] - 1, -1):
+        node = nodes[turn]
         t = links[node, ITEM]
         if t < 0:
             join_children(boxes, links, node)

@@ -6,7 +6,8 @@ import numpy as np
 
 from ...arrays import Bools, Floats, Ints
 from ...device.compiler import inline, subroutine
-from ...device.kernel import kernel
+from ...device.kernel import host_kernel, kernel
+from ...device.memory import download, on_gpu, upload
 from ...device.vectors import Vec, add_scaled, cross, dot, load, save, sub
 from ...geometry.bvh import ITEM, SKIP
 from ...geometry.distance import closest_on_triangle
@@ -29,9 +30,11 @@ def cast_rays(
 ) -> tuple[Ints, Floats, Floats]:
     """For each ray and its range of nodes: the first triangle hit or -1, where, and how far off."""
     count, boxes, x = len(nodes), pose.boxes, pose.positions
-    hit, weights, distances = np.empty(count, np.int64), np.zeros((count, 3)), np.empty(count)
-    _cast(count, boxes, links, x, triangles, nodes, origins, ways, hit, weights, distances)
-    return hit, weights, distances
+    rays = upload((nodes, origins, ways)) if on_gpu(x) else (nodes, origins, ways)
+    hit, distances = np.empty(count, np.int64, like=x), np.empty(count, like=x)
+    weights = np.zeros((count, 3), like=x)
+    _cast(count, boxes, links, x, triangles, *rays, hit, weights, distances)
+    return download((hit, weights, distances))
 
 
 @subroutine
@@ -50,7 +53,7 @@ def _pierce(x: Floats, triangles: Ints, t: int, origin: Vec, way: Vec) -> tuple[
     return dot(normal, offset) / approach if inside else math.inf, weights
 
 
-@kernel(grain=256)
+@host_kernel(grain=256)
 def _cut(
     i: int, x: Floats, triangles: Ints, pairs: Ints, cut: Bools, ends: Floats, weights: Floats
 ) -> None:

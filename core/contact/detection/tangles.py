@@ -14,7 +14,7 @@ from ...arrays import Bools, Floats, Ints
 from ...geometry.normals import face_normals, units
 from ...geometry.sweep import NEVER
 from .layout import FIRST_VERTEX, ROOT, Layout
-from .poses import Poses
+from .poses import Pose
 from .rays import cast_rays, cut_triangles
 from .touches import (
     CLEARANCE,
@@ -62,21 +62,23 @@ class _Pulls(NamedTuple):
     depths: Floats
 
 
-def find_tangles(layout: Layout, poses: Poses, pairs: Ints, last: Touches) -> Tangles | None:
-    """The overlaps in the start pose, given the near triangles and the last step's contacts."""
-    x, triangles = poses.start.inset, layout.topology.triangles
+def find_tangles(
+    layout: Layout, pose: Pose, links: Ints, pairs: Ints, last: Touches
+) -> Tangles | None:
+    """The overlaps in a pose, given the near triangles and the last step's contacts."""
+    x, triangles = pose.inset, layout.topology.triangles
     cut, ends, weights = cut_triangles(x, triangles, pairs)
     pairs, ends, weights = pairs[cut], ends[cut], weights[cut]
     sides = layout.owners[triangles[pairs, 0]]
     cut_codes = sides[:, 0] << 32 | sides[:, 1]
-    codes = np.union1d(cut_codes, _nested_boxes(layout, poses, cut_codes))
+    codes = np.union1d(cut_codes, _nested_boxes(layout, pose, cut_codes))
     if not len(codes):
         return None
     groups = codes.searchsorted(cut_codes)
     directions = _ways_out(layout, x, codes, groups, pairs, ends)
     directions[_go_against(layout, codes, directions, last)] *= -1.0
     has_contour = np.isin(codes, cut_codes)
-    buried = _buried_vertices(layout, poses, codes, directions, has_contour)
+    buried = _buried_vertices(layout, pose, links, codes, directions, has_contour)
     rim = _contour_vertices(layout, x, groups, pairs, weights, directions)
     pulls = _Pulls._make(map(np.concatenate, zip(buried, rim, strict=True)))
     if not len(pulls.groups):
@@ -102,10 +104,10 @@ def _sums(groups: Ints, values: Floats, count: int) -> Floats:
     return sums
 
 
-def _nested_boxes(layout: Layout, poses: Poses, cut_codes: Ints) -> Ints:
+def _nested_boxes(layout: Layout, pose: Pose, cut_codes: Ints) -> Ints:
     """Codes of the pairs of bodies of which the first may be wholly inside the second."""
     bodies = np.flatnonzero(layout.is_body & (np.diff(layout.table[:, ROOT]) > 0))
-    boxes = poses.start.boxes[layout.table[bodies, ROOT]] * np.repeat([-1, 1], 3)
+    boxes = pose.boxes[layout.table[bodies, ROOT]] * np.repeat([-1, 1], 3)
     grown = boxes + layout.thickness[bodies, None]
     nested = (boxes[:, None] <= grown[None]).all(axis=2)
     # Of two bodies in the same place, the one with the deeper inset is the inner.
@@ -153,9 +155,9 @@ def _go_against(layout: Layout, codes: Ints, directions: Floats, last: Touches) 
 
 
 def _buried_vertices(
-    layout: Layout, poses: Poses, codes: Ints, directions: Floats, has_contour: Bools
+    layout: Layout, pose: Pose, links: Ints, codes: Ints, directions: Floats, has_contour: Bools
 ) -> _Pulls:
-    pose, triangles = poses.start, layout.topology.triangles
+    triangles = layout.topology.triangles
     a, b = codes >> 32, codes & 0xFFFFFFFF
     counts = np.diff(layout.table[:, FIRST_VERTEX])[a]
     groups = np.repeat(np.arange(len(codes)), counts)
@@ -167,7 +169,7 @@ def _buried_vertices(
     def cast(surfaces: Ints, rows: Ints) -> tuple[Ints, Floats, Floats]:
         nodes = layout.table[surfaces[groups[rows], None] + np.arange(2), ROOT]
         origins, ways = pose.inset[vertices[rows]], directions[groups[rows]]
-        return cast_rays(pose, poses.links, triangles, nodes, origins, ways)
+        return cast_rays(pose, links, triangles, nodes, origins, ways)
 
     hit, weights, depths = cast(b, np.arange(len(groups)))
     leaves = _dots(face_normals(pose.positions, triangles[hit]), directions[groups]) > 0

@@ -38,6 +38,7 @@ _FLOOR, _EASE = 0.25, 0.15
 _PATCH = 0.8  # cells
 _OVERLAP_PATCH = 0.125  # of a body's size; a buried body need only be pulled at a few places
 _SAME_WAY = 0.9  # the cosine between normals that count as one direction
+_SAME_RANK = 1 / 256  # thicknesses
 
 # Columns of the measures. The first three are the place on side A.
 _RADIUS, _GAP, _OFFSET, _TOLERANCE, _RANK, _COLUMNS = range(3, 9)
@@ -61,7 +62,8 @@ class Thinner:
             )  # fmt: skip
             chosen = np.ones(count, bool)
             _drop_aftermath(*touches, kept, self._first_crossing, chosen)
-            order = measures[:, _RANK].argsort(kind="stable")
+            # Ranks that differ only by rounding go by key, so every device picks the same.
+            order = np.lexsort((touches.keys, np.rint(measures[:, _RANK] / _SAME_RANK)))
             buckets = np.full(2 << count.bit_length(), -1, np.int64)
             _thin(*touches, kept, measures, order, buckets, np.empty_like(order), chosen)
             rows = chosen.nonzero()[0]

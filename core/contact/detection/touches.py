@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Bools, Floats, Ints
+from ...device.lists import Lists
 
 # Columns of `Touches.ids`: the key, four vertices, and the two surfaces.
 KEY, VERTICES, SIDE_A, SIDE_B, ID_COLUMNS = 0, 1, 5, 6, 7
@@ -25,8 +26,13 @@ class Touches(NamedTuple):
     values: Floats  # (n, VALUE_COLUMNS)
 
     @staticmethod
-    def blank(*shape: int) -> "Touches":
-        return Touches(np.empty((*shape, ID_COLUMNS), np.int64), np.empty((*shape, VALUE_COLUMNS)))
+    def blank(count: int) -> "Touches":
+        return Touches(np.empty((count, ID_COLUMNS), np.int64), np.empty((count, VALUE_COLUMNS)))
+
+    @staticmethod
+    def lists() -> Lists:
+        """For a kernel to fill."""
+        return Lists((ID_COLUMNS, np.int64), (VALUE_COLUMNS, np.float64))
 
     @staticmethod
     def join(parts: Sequence["Touches"]) -> "Touches":
