@@ -1,4 +1,7 @@
-"""Build Pliant's extension: one zip for each platform and Python version, with its wheels."""
+"""Build Pliant's extension: one zip for each platform and Python version, with its wheels.
+
+The GPU edition adds CuPy, numba-cuda and the CUDA compiler, for Linux and Windows.
+"""
 
 import argparse
 import importlib.util
@@ -16,10 +19,16 @@ BUNDLED = ("numba", "scipy", "threadpoolctl")  # the rest serve only the command
 
 # Blender's name for each platform, and the wheel tags that run wherever Blender does.
 PLATFORMS = {
-    "linux-x64": ["manylinux_2_28_x86_64", "manylinux_2_27_x86_64", "manylinux2014_x86_64"],
+    "linux-x64": [
+        "manylinux_2_28_x86_64",
+        "manylinux_2_27_x86_64",
+        "manylinux_2_24_x86_64",
+        "manylinux2014_x86_64",
+    ],
     "windows-x64": ["win_amd64"],
     "macos-arm64": ["macosx_12_0_arm64"],
 }
+GPU_PLATFORMS = ("linux-x64", "windows-x64")
 # The oldest NumPy that a Blender with each Python has. The wheels must accept it, because an
 # extension shares Blender's NumPy. Only Linux distributions build Blender on Python 3.12.
 NUMPY = {"3.11": "1.24.3", "3.12": "1.26.4", "3.13": "2.2.4"}
@@ -41,11 +50,13 @@ def blender_tool(*arguments: str | Path) -> None:
     subprocess.run([sys.executable, tool, *arguments], check=True)
 
 
-def download_wheels(platform: str, python: str) -> list[Path]:
+def download_wheels(platform: str, python: str, gpu: bool = False) -> list[Path]:
     """Unmodified wheels for the target, at the versions that pyproject.toml allows."""
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
     wanted = [line for line in project["dependencies"] if line.startswith(BUNDLED)]
-    folder = ROOT / "wheels" / f"{platform}-py{python}"
+    if gpu:
+        wanted += [line.partition(";")[0] for line in project["optional-dependencies"]["gpu"]]
+    folder = ROOT / "wheels" / f"{platform}-py{python}{'-gpu' * gpu}"
     shutil.rmtree(folder, ignore_errors=True)
     command = [sys.executable, "-m", "pip", "download", "--quiet", "--disable-pip-version-check"]
     command += ["--only-binary=:all:", f"--python-version={python}", f"--dest={folder}"]
@@ -62,7 +73,10 @@ def build(platform: str, python: str, wheels: list[Path], out: Path) -> Path:
     if python in FIRST_BLENDER_WITHOUT:
         added["blender_version_max"] = FIRST_BLENDER_WITHOUT[python]
     lines = "".join(f"{key} = {json.dumps(value)}\n" for key, value in added.items())
-    archive = out / f"pliant-{tomllib.loads(manifest)['version']}-{platform}-py{python}.zip"
+    edition = "-gpu" * any(wheel.name.startswith("cupy") for wheel in wheels)
+    archive = (
+        out / f"pliant-{tomllib.loads(manifest)['version']}-{platform}-py{python}{edition}.zip"
+    )
     out.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory() as name:
         stage = Path(name)
@@ -82,11 +96,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--platform", nargs="+", choices=PLATFORMS, default=list(PLATFORMS))
     parser.add_argument("--python", nargs="+", choices=NUMPY, default=OFFICIAL_PYTHONS)
+    parser.add_argument("--gpu", action="store_true", help="build the GPU edition")
     parser.add_argument("--out", type=Path, default=ROOT / "dist")
     options = parser.parse_args()
     for platform in options.platform:
+        if options.gpu and platform not in GPU_PLATFORMS:
+            continue
         for python in options.python:
-            build(platform, python, download_wheels(platform, python), options.out)
+            build(platform, python, download_wheels(platform, python, options.gpu), options.out)
 
 
 if __name__ == "__main__":

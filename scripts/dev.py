@@ -2,6 +2,7 @@
 
     python3 scripts/dev.py demo [ARGS]    bake and render the demo into output/
     python3 scripts/dev.py test [ARGS]    run the tests; ARGS go to pytest
+    python3 scripts/dev.py gpu            check this machine's GPU against its CPU, and time both
     python3 scripts/dev.py check          run ruff, mypy and import-linter
     python3 scripts/dev.py build [ARGS]   build the extension zips into dist/
 
@@ -127,17 +128,17 @@ def ensure_venv() -> str:
     return version
 
 
-def set_up() -> None:
+def set_up(extras: str) -> None:
     ensure_libraries()
     bpy = BPY[ensure_venv()]
-    stamp = VENV / "pliant-installed"
+    stamp = VENV / f"pliant-installed-{extras}"
     wanted = hashlib.sha256(
         (ROOT / "pyproject.toml").read_bytes() + os.fsencode(ROOT) + bpy.encode()
     ).hexdigest()
     if not stamp.is_file() or stamp.read_text() != wanted:
-        print("Installing Pliant and Blender's module, about 1.5 GB", flush=True)
+        print("Installing Pliant and Blender's module, 1.5 to 2.5 GB", flush=True)
         pip = (PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check")
-        run(*pip, "--editable", ".[dev]", bpy, cwd=ROOT)
+        run(*pip, "--editable", f".[{extras}]", bpy, cwd=ROOT)
         stamp.write_text(wanted)
 
 
@@ -159,13 +160,14 @@ def main(arguments: list[str]) -> None:
     jobs = {
         "demo": lambda: run(PYTHON, ROOT / "scripts" / "demo.py", *rest),
         "test": lambda: run(BIN / "pytest", *rest, cwd=ROOT),
+        "gpu": lambda: run(PYTHON, ROOT / "scripts" / "check_gpu.py", *rest),
         "check": check,
         "build": lambda: run(PYTHON, ROOT / "scripts" / "build_extension.py", *rest),
     }
     if job not in jobs:
         print(str(__doc__).rsplit("\n\n", 1)[0])
         sys.exit(0 if job in ("-h", "--help") else 2)
-    set_up()
+    set_up("dev,cluster,gpu" if job in ("test", "gpu", "check") else "dev")
     jobs[job]()
 
 

@@ -6,6 +6,7 @@ import importlib.util
 import os
 import sys
 from functools import cache
+from importlib import metadata
 
 from .gpu import Gpu, GpuFault
 
@@ -92,3 +93,11 @@ def load_libraries() -> None:
     importlib.import_module("_numba_cuda_redirector")
     # CuPy 13 does not look for its compiler among the wheels.
     importlib.import_module("cuda.pathfinder").load_nvidia_dynamic_lib("nvrtc")
+    # CuPy would prefer the headers of any toolkit on the machine, which need not suit the compiler.
+    runtime = metadata.distribution("nvidia-cuda-runtime-cu12").locate_file("nvidia/cuda_runtime")
+    before, os.environ["CUDA_PATH"] = os.environ.get("CUDA_PATH"), str(runtime)
+    try:
+        importlib.import_module("cupy").cuda.get_cuda_path()  # it keeps its first answer
+    finally:
+        del os.environ["CUDA_PATH"]
+        os.environ.update({} if before is None else {"CUDA_PATH": before})
