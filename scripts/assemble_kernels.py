@@ -18,6 +18,11 @@ ROOT = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(ROOT / "tests"))
 
 import gpus  # noqa: E402
+
+from pliant.core.device.probe import load_libraries  # noqa: E402
+
+load_libraries()
+
 import numba  # noqa: E402
 from numba import cuda  # noqa: E402
 

@@ -58,7 +58,7 @@ class World:
     def follow(self, vertices: Floats, number: int, x: Floats) -> None:
         """Move one body's part of `vertices` with its nodes."""
         skin = self.bodies[number].skin
-        vertices[self.span(number)] = carry(skin.nodes, skin.weights, x)
+        vertices[self.span(number)] = carry(skin.nodes, skin.weights, upload(x))
 
     def plane_frames(self, frame: float) -> Floats:
         """(p, 4, 3): each plane's point, and what has become of the three axes."""

@@ -1,6 +1,5 @@
 """A GPU as a step sees it: memory, launches, and a count of both."""
 
-import weakref
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterator
@@ -10,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .array import DeviceArray
-from .memory import active, mapped
+from .memory import active, copies, is_fixed, mapped
 
 if TYPE_CHECKING:
     from .kernel import Kernel
@@ -28,7 +27,6 @@ class Gpu(ABC):
     def __init__(self) -> None:
         # Launches, uploads and downloads, and the numbers `uploaded` and `downloaded`.
         self.counts: Counter[str] = Counter()
-        self._fixed: dict[int, DeviceArray | None] = {}  # by the host array's id
 
     @abstractmethod
     def as_argument(self, data: Any) -> Any:
@@ -42,27 +40,20 @@ class Gpu(ABC):
     def run(self, kernel: "Kernel", count: int, arguments: tuple[Any, ...]) -> None: ...
 
     def release(self) -> None:
-        """Give back the memory that is no longer in use."""
-        self._fixed.clear()
-
-    def fix(self, value: Any) -> Any:
-        if isinstance(value, np.ndarray) and id(value) not in self._fixed:
-            self._fixed[id(value)] = None
-            weakref.finalize(value, self._fixed.pop, id(value), None)
-        return value
-
-    def is_fixed(self, array: Any) -> bool:
-        return id(array) in self._fixed
+        """Give back the memory of the fixed arrays."""
+        for key in list(copies):
+            if key in copies:  # its array may have just been collected
+                copies[key] = None
 
     def upload(self, value: Any) -> Any:
         if not isinstance(value, np.ndarray):
             return value
-        copy = self._fixed.get(id(value))
-        if copy is None:
+        copy = copies.get(id(value))
+        if copy is None or copy.gpu is not self:
             self.counts.update(uploads=1, uploaded=value.size)
             copy = DeviceArray(self, self.xp.array(value, order="C"))
-            if self.is_fixed(value):
-                self._fixed[id(value)] = copy
+            if is_fixed(value):
+                copies[id(value)] = copy
         elif self.simulated and copy.data.tobytes() != value.tobytes():
             raise AssertionError("An array has changed since it was declared fixed.")
         return copy
@@ -84,7 +75,7 @@ class Gpu(ABC):
         borrowed: dict[int, tuple[Any, DeviceArray]] = {}
 
         def convert(value: Any) -> Any:
-            if isinstance(value, np.ndarray) and not self.is_fixed(value):
+            if isinstance(value, np.ndarray) and not is_fixed(value):
                 if id(value) not in borrowed:
                     borrowed[id(value)] = value, self.upload(value)
                 return borrowed[id(value)][1].argument

@@ -4,9 +4,13 @@ import ctypes
 import importlib
 import importlib.util
 import os
+import site
 import sys
 from functools import cache
 from importlib import metadata
+from pathlib import Path
+
+import numpy as np
 
 from .gpu import Gpu, GpuFault
 
@@ -91,6 +95,12 @@ def load_libraries() -> None:
     """Do what an install by pip leaves to start-up files and search paths."""
     # numba-cuda replaces `numba.cuda` from a .pth file, which Blender need not run.
     importlib.import_module("_numba_cuda_redirector")
+    # It also refers to a name that NumPy 2.5 has dropped.
+    vars(np).setdefault("row_stack", np.vstack)
+    # NVIDIA's libraries are looked for in Python's site folders, and an extension's is not one.
+    packages = Path(str(metadata.distribution("numba-cuda").locate_file("")))
+    if str(packages) not in site.getsitepackages():
+        site.PREFIXES.append(str(packages if sys.platform == "win32" else packages.parents[2]))
     # CuPy 13 does not look for its compiler among the wheels.
     importlib.import_module("cuda.pathfinder").load_nvidia_dynamic_lib("nvrtc")
     # CuPy would prefer the headers of any toolkit on the machine, which need not suit the compiler.

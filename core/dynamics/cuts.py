@@ -118,9 +118,7 @@ class Cuts:
             bodies = [child.body for child, _ in children]
             states = [_state_of(values, state.h) for _, values in children]
             states = _with_momentum_of(part.body, state, bodies, states)
-            rows += [
-                (whole, child, s.uploaded()) for (child, _), s in zip(children, states, strict=True)
-            ]
+            rows += [(whole, child, s) for (child, _), s in zip(children, states, strict=True)]
             factor = part.body.factor
             self._retired.update(
                 pcg_iterations=factor.iterations, factorisations=factor.factorisations

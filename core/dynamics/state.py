@@ -54,7 +54,7 @@ class BodyState:
             )
             gained[body.free :] = 0.0
         past = h * (v - gained / 2), gained, h * gained
-        return BodyState(x, v, h, *past, np.zeros_like(x), acceleration=gained / h).uploaded()
+        return BodyState(x, v, h, *past, np.zeros_like(x), acceleration=gained / h)
 
     def uploaded(self) -> "BodyState":
         return replace(self, **{name: upload(value) for name, value in vars(self).items()})

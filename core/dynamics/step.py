@@ -9,6 +9,7 @@ from ..arrays import Floats, Ints
 from ..contact.overlaps import Overlaps
 from ..contact.resolve import ContactStep, Interval, Loads
 from ..contact.world import World
+from ..device.memory import active
 from ..fem.body import SoftBody
 from ..scene.model import Needle
 from .integrators import Integrator
@@ -53,6 +54,8 @@ class Outcome:
 def step(system: System, state: State, interval: Interval, ledger: Ledger) -> Outcome:
     """Raises `SolveFailed` if the numbers break down."""
     h, frame = interval.seconds, interval.end
+    if active.gpu:
+        state = replace(state, bodies=[start.uploaded() for start in state.bodies])
     with ledger.timing("integration"):
         movers = [
             BodyStep(body, start.resampled(h), system.integrator, interval)

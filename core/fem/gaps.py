@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..device.memory import upload
+from ..device.memory import fixed, upload
 from ..linalg.sparse import Sparse
 from .nitsche import GridPins, assembled
 
@@ -17,7 +17,7 @@ class Gaps:
         normals = assembled(pins.normals.swapaxes(1, 2), rows, corners, (rows.size, len(order)))
         self._normals, self._target_normals = Sparse(normals), Sparse(pins.target_normals)
         self._pins, self._pulls = pins, Sparse(pins.pulls[order])
-        self._scales, controls = upload((scales[:, None], pins.controls(0.0)))
+        self._scales, controls = fixed(scales[:, None]), pins.controls(0.0)
         self.pull: Floats = self._pulls @ controls  # (n, 3) N, the targets' part of the penalty
         self._targets, self._speeds = self._of_targets(controls), self._of_targets(0.0 * controls)
         self._start: Floats | None = None
@@ -35,6 +35,7 @@ class Gaps:
         A pin that changes speed leaves a step's first guess behind, which in a thin cell is a huge
         strain that never happens. So the law is first evaluated at the step's opening gap.
         """
+        self.pull, self._targets, self._speeds = upload((self.pull, self._targets, self._speeds))
         if not len(self._scales):
             return self._targets, self._targets, self._targets
         whole = self._of_nodes(x) - self._targets

@@ -79,7 +79,7 @@ class Grid:
         fills = np.bincount(self._corners.ravel(), np.repeat(self._moments[:, 0], 8))
         self.embedded = fills > EMBEDDED * np.bincount(self._corners.ravel())
         shapes = (self._corners.size, 3), (pairs, 9), (held.size, 9)
-        self._staged = tuple(upload(np.empty(shape)) for shape in shapes)
+        self._staged = tuple(map(np.empty, shapes))
         fixed((self._node_map, self._edge_map, self._held_map, self._cells, *self._groups))
         fixed((self._spring_blocks, self._grounding, self.embedded))
         self._gaps = Gaps(
@@ -94,7 +94,8 @@ class Grid:
 
     def assemble(self, x: Floats, v: Floats, frequency: float, matrix: BlockMatrix) -> Floats:
         """The internal forces at `x` and `v`, and those of the pins, as `Tets.assemble`."""
-        lifts = self._gaps.lifts(x, v, frequency)
+        matrix.upload()
+        self._staged, lifts = upload(self._staged), self._gaps.lifts(x, v, frequency)
         for law, run in self._groups:
             cell_kernels(law)[0](len(run), run, self._cells, x, v, frequency, lifts, self._staged)
         forces, unused = np.empty_like(x), np.empty((0, 3), like=x)

@@ -79,16 +79,18 @@ class Tets:
         self._per_bulk = np.divide(1.0, bulk, out=np.zeros_like(bulk), where=bulk > 0)
         self._bulk_damping = self._sum_at_nodes(constants[:, VOLUME] * shares * constants[:, BETA])
         fixed((self._order, self._per_bulk, self._bulk_damping))
-        widths = 12, 54, 12 * self.has_bulk
-        self._forces, self._blocks, self._swelling = (
-            upload(np.empty((len(cells), w))) for w in widths
-        )
+        self._forces, self._blocks = np.empty((len(cells), 12)), np.empty((len(cells), 54))
+        self._swelling = np.empty((len(cells), 12 * self.has_bulk))
 
     def assemble(self, x: Floats, v: Floats, frequency: float, matrix: BlockMatrix) -> Floats:
         """The internal forces at `x` and `v`. Their tangent goes to `matrix`.
 
         `frequency` (1/s) is how velocity changes with position within the step.
         """
+        matrix.upload()
+        self._forces, self._blocks, self._swelling = upload(
+            (self._forces, self._blocks, self._swelling)
+        )
         strains = np.zeros(len(x) * self.has_bulk, like=x)
         if self.has_bulk:
             changes = np.empty(len(self._order), like=x)

@@ -36,8 +36,11 @@ class BlockMatrix:
     def zeros(graph: Graph, free: int, with_bulk: bool) -> "BlockMatrix":
         edges, nodes = len(graph.low), graph.size
         gradients, bulk = np.zeros((2 * edges * with_bulk, 3)), np.zeros(nodes * with_bulk)
-        arrays = np.zeros(nodes), np.zeros((edges, 9)), gradients, bulk
-        return BlockMatrix(graph, free, *upload(arrays))
+        return BlockMatrix(graph, free, np.zeros(nodes), np.zeros((edges, 9)), gradients, bulk)
+
+    def upload(self) -> None:
+        """Move what assembly fills in place to the GPU, if one is in use."""
+        self.blocks, self.volume_gradients = upload((self.blocks, self.volume_gradients))
 
     def copy(self) -> "BlockMatrix":
         """It is on the host, where factors are computed."""
@@ -49,7 +52,8 @@ class BlockMatrix:
 
     def multiply(self, x: Floats) -> Floats:
         """A x for (n, 3) `x`, with zeros in the rows of pinned nodes."""
-        rows, result, pressures = self.graph.rows, np.empty_like(x), np.empty_like(self.bulk)
+        rows, result = self.graph.rows, np.empty_like(x)
+        pressures = np.empty(len(self.bulk), like=x)
         if len(pressures):
             _pressures(len(x), rows, self.volume_gradients, self.bulk, x, pressures)
         _multiply(

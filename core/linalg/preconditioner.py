@@ -48,6 +48,7 @@ class StaleFactor:
     @property
     def inverse(self) -> PartialInverse:
         assert self._inverse is not None
+        self._inverse.upload()
         return self._inverse
 
     def apply(self, forces: Floats) -> Floats:
@@ -97,8 +98,6 @@ class StaleFactor:
     def _adopt(self, inverse: PartialInverse | None) -> None:
         if self._next is not None:
             self._next.cancel()
-        if inverse is not None:
-            inverse.upload()
         self._inverse, self._next, self._best, self._waste = inverse, None, 0, 0.0
         self.factorisations += 1
 

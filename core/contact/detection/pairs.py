@@ -13,7 +13,7 @@ from ...arrays import Floats, Ints
 from ...device.compiler import inline, subroutine
 from ...device.kernel import kernel
 from ...device.lists import Lists, lanes_for
-from ...device.memory import download, fixed, on_gpu
+from ...device.memory import fixed, on_gpu
 from ...device.vectors import Vec, cross, dot, load, norm, sub
 from ...geometry.bvh import ITEM, SKIP
 from .layout import REACH, ROOT, TOUCHES_ITSELF, Layout
@@ -38,7 +38,7 @@ class PairFinder:
     def __init__(self, layout: Layout, poses: Poses) -> None:
         roots, sizes = layout.table[:-1, ROOT], np.diff(layout.table[:, ROOT])
         owners = np.repeat(np.arange(len(roots)), sizes)
-        neighbourhoods = neighbourhoods_of(layout, download(poses.end.boxes), poses.links, owners)
+        neighbourhoods = neighbourhoods_of(layout, poses.end.boxes, poses.links, owners)
         self._layout = layout
         self._forest = _Forest(poses.links, owners, neighbourhoods, layout.thickness, layout.insets)
         a, b = np.nonzero(np.outer(layout.is_body & (sizes > 0), sizes > 0))

@@ -65,20 +65,32 @@ class Poses:
         self.rest_normals, self._shape = units(normals), _affine_basis(layout, normals)
         fixed((self.links, self.rest_normals, self._shape))
         unknown = np.full_like(layout.rest, np.nan)
-        blank = Pose(unknown, layout.rest.copy(), np.empty((nodes, 6)), np.zeros(nodes, np.int64))
-        self.end, everything = upload(blank), np.arange(len(layout.offsets))
-        self._vertex_facing = upload(np.zeros(len(layout.rest), np.int64))
-        self._fit(self.end, upload(layout.rest), self._work_for(everything))
+        self.end = Pose(
+            unknown, layout.rest.copy(), np.empty((nodes, 6)), np.zeros(nodes, np.int64)
+        )
+        self._vertex_facing = np.zeros(len(layout.rest), np.int64)
+        self._fit(self.end, layout.rest, self._work_for(np.arange(len(layout.offsets)), _SUBTREES))
         self.start = Pose(*(array.copy() for array in self.end))
-        self._moving = self._work_for(layout.moving)
+        self._work: dict[bool, _Work] = {}  # for the surfaces that move, on a GPU or not
 
     def begin_step(self, start: Floats) -> None:
         # A step usually starts where the last one ended, which has been fitted already.
+        work = self._prepare(start)
         self.start, self.end = self.end, self.start
-        self._fit(self.start, start, self._moving)
+        self._fit(self.start, start, work)
 
     def move_end(self, end: Floats) -> None:
-        self._fit(self.end, end, self._moving)
+        work = self._prepare(end)
+        self._fit(self.end, end, work)
+
+    def _prepare(self, positions: Floats) -> _Work:
+        if remote := on_gpu(positions):
+            arrays = upload((self.start, self.end, self._vertex_facing))
+            self.start, self.end, self._vertex_facing = arrays
+        if remote not in self._work:
+            subtrees = _GPU_SUBTREES if remote else _SUBTREES
+            self._work[remote] = self._work_for(self._layout.moving, subtrees)
+        return self._work[remote]
 
     def _links_of(self, surface: int) -> Ints:
         layout = self._layout
@@ -88,12 +100,12 @@ class Poses:
         links[links[:, ITEM] >= 0, ITEM] += layout.table[surface, FIRST_TRIANGLE]
         return links
 
-    def _work_for(self, surfaces: Ints) -> _Work:
+    def _work_for(self, surfaces: Ints, subtrees: tuple[float, ...]) -> _Work:
         layout, skips = self._layout, self.links[:, SKIP]
         owners = np.repeat(np.arange(len(layout.offsets)), np.diff(layout.table[:, ROOT]))
         nodes = np.flatnonzero(np.isin(owners, surfaces))
         sizes, stages, done = skips[nodes] - nodes, [], 0.0
-        for most in _GPU_SUBTREES if on_gpu(self.end.boxes) else _SUBTREES:
+        for most in subtrees:
             some = nodes[(sizes > done) & (sizes <= most)]
             if len(some):
                 starts = np.flatnonzero(np.diff(np.maximum.accumulate(skips[some]), prepend=-1))
@@ -109,7 +121,7 @@ class Poses:
         if not moved.any():
             return
         fans = layout.topology.fans, layout.topology.rims
-        _face_vertices(count, mesh, fans, fixed(_facing_table()), pose, facing)
+        _face_vertices(count, mesh, fans, _facing_table(), pose, facing)
         parts = _GPU_PARTS if on_gpu(positions) else _PARTS
         maps = np.empty((len(moved) * parts, 9), like=positions)
         _fit_maps(len(maps), parts, layout.table, self._shape, pose.inset, maps)
@@ -146,7 +158,7 @@ def _facing_table() -> Ints:
     steps = np.linspace(-1, 1, _GRID + 1)
     sign, x, y = np.meshgrid([-1.0, 1.0], steps, steps, indexing="ij")
     normals = units(np.stack([x, y, sign * np.maximum(1 - abs(x) - abs(y), 0)], axis=-1))
-    return np.asarray((normals @ directions > _LEEWAY) @ (1 << k.astype(np.int64)) | UNBENT)
+    return fixed(np.asarray((normals @ directions > _LEEWAY) @ (1 << k.astype(np.int64)) | UNBENT))
 
 
 @inline
