@@ -1,6 +1,8 @@
 """A scene file as nested tables, with only known keys and a name for every object."""
 
+import re
 import tomllib
+import unicodedata
 from collections.abc import Collection
 from itertools import count
 from pathlib import PureWindowsPath
@@ -8,7 +10,7 @@ from typing import Any
 
 from ..errors import InputError
 from . import schema, values
-from .text import decode
+from .text import decode, unescaped
 from .validate import check_names
 
 Table = dict[str, Any]
@@ -19,12 +21,31 @@ def parse_document(data: bytes) -> Table:
         return tomllib.loads(decode(data, errors="strict"))
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"line {line} is not UTF-8 text. Save the file as UTF-8.") from None
+        raise InputError(
+            f"line {line} is not {error.encoding.upper()} text. Save the file as UTF-8."
+        ) from None
     except (ValueError, RecursionError) as error:
-        remedy = "Correct that line."
-        if "'\\'" in str(error) or "hex value" in str(error):
-            remedy = "Write a path with / or put it in 'single quotes'."
+        remedy = _remedy(str(error), decode(data))
         raise InputError(f"this is not valid TOML: {error}. {remedy}") from None
+
+
+def _remedy(complaint: str, text: str) -> str:
+    """What to do about the place that the parser names, where the cause may be hard to see."""
+    if "'\\'" in complaint or "hex value" in complaint or "Unicode scalar" in complaint:
+        return "Write a path with / or put it in 'single quotes'."
+    if place := re.search(r"line (\d+), column (\d+)", complaint):
+        line, column = text.split("\n")[int(place[1]) - 1], int(place[2]) - 1
+        if not (found := line[column : column + 1]).isascii():
+            name = unicodedata.name(found, f"U+{ord(found):04X}").lower()
+            return f"It has a {name} there. Type a plain character in its place."
+        if re.match(r"\d,\d", line[max(column - 1, 0) :]):
+            return "Write a number with a decimal point and no commas, and a list in [brackets]."
+    return "Correct that line."
+
+
+def default_name(mesh: str) -> str:
+    """What an object is called after its mesh file."""
+    return PureWindowsPath(unescaped(mesh)).stem.strip()
 
 
 def structured(document: Table) -> Table:
@@ -90,7 +111,7 @@ def _name_objects(document: Table) -> None:
     for kind, item in objects:
         if "name" not in item:
             mesh = item.get("mesh")
-            stem = (isinstance(mesh, str) and PureWindowsPath(mesh).stem.strip()) or kind
+            stem = (isinstance(mesh, str) and default_name(mesh)) or kind
             spellings = (f"{stem}_{n}" if n > 1 else stem for n in count(1))
             item["name"] = next(name for name in spellings if name not in taken)
             taken.add(item["name"])

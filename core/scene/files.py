@@ -8,15 +8,21 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError
-from .formats import volumes
+from .conventions import converted
+from .formats.abaqus import read_abaqus
+from .formats.borrowed import read_medit_binary
 from .formats.fields import read_npz
 from .formats.gltf import read_gltf
-from .formats.listings import read_tetgen
+from .formats.gmsh import read_gmsh
+from .formats.medit import read_medit
 from .formats.obj import read_obj
 from .formats.off import read_off
 from .formats.ply import read_ply
 from .formats.stl import read_stl
+from .formats.tetgen import read_tetgen
 from .formats.vdb import read_vdb
+from .formats.vtk import read_vtk
+from .formats.vtu import read_vtu
 from .model import Mesh
 from .text import read_bytes
 from .wording import choose_from
@@ -26,20 +32,35 @@ _READERS: dict[str, Callable[[bytes], Mesh]] = {
     ".stl": read_stl,
     ".ply": read_ply,
     ".off": read_off,
-    ".msh": volumes.read_gmsh,
-    ".vtk": volumes.read_vtk,
-    ".vtu": volumes.read_vtu,
-    ".mesh": volumes.read_medit,
-    ".meshb": volumes.read_medit_binary,
-    ".inp": volumes.read_abaqus,
+    ".msh": read_gmsh,
+    ".vtk": read_vtk,
+    ".vtu": read_vtu,
+    ".mesh": read_medit,
+    ".meshb": read_medit_binary,
+    ".inp": read_abaqus,
     ".npz": read_npz,
 }
 _GLTF, _TETGEN = (".gltf", ".glb"), (".node", ".ele")
 MESH_SUFFIXES = (*_READERS, *_GLTF, *_TETGEN, ".vdb")
+_SIGNATURES: dict[bytes, tuple[str, tuple[str, ...]]] = {
+    b"\x1f\x8b": ("compressed with gzip; unpack it", ()),
+    b"pk\x03\x04": ("a zip archive; unpack it", (".npz",)),
+    b"<!doctype html": ("a web page, not the model", ()),
+    b"<html": ("a web page, not the model", ()),
+    b"{\\rtf": ("rich text, not plain text", ()),
+    b"kaydara fbx": ("an FBX file", ()),
+    b"blender-": ("a .blend file", ()),
+    b"gltf": ("a .glb file", _GLTF),
+    b"ply": ("a .ply file", (".ply",)),
+    b"solid": ("an .stl file", (".stl",)),
+}
 
 
-def read_mesh(path: str | os.PathLike[str]) -> Mesh:
-    """Read a surface, a volume or an SDF. Its points keep the file's order and coordinates."""
+def read_mesh(path: str | os.PathLike[str], *, up: str = "z", units: str = "m") -> Mesh:
+    """Read a surface, a volume or an SDF. Its points keep the file's order.
+
+    `up` and `units` say what the file uses. By default its coordinates are taken as they are.
+    """
     path = Path(path)
     data, suffix = read_bytes(path), path.suffix.lower()
     if suffix not in MESH_SUFFIXES:
@@ -54,13 +75,22 @@ def read_mesh(path: str | os.PathLike[str]) -> Mesh:
         raise InputError(f"{path}: {error}") from None
     except Exception as error:  # a damaged file can trip a parser anywhere
         cause = str(error).rstrip(".") if isinstance(error, ValueError) else ""
+        cause = _other_kind(data, suffix) or cause
         raise InputError(
             f"{path}: cannot be read as {suffix}: {cause or 'it is damaged or incomplete'}. "
             "Export it again."
         ) from error
     if not len(mesh.triangles) and not len(mesh.tets):
         raise InputError(f"{path}: has no faces and no solid cells. Export it with its faces.")
-    return mesh
+    return converted(mesh, up, units)
+
+
+def _other_kind(data: bytes, suffix: str) -> str:
+    """What a file really is, where its first bytes show that its name is wrong."""
+    for start, (kind, suffixes) in _SIGNATURES.items():
+        if data[:64].lstrip().lower().startswith(start) and suffix not in suffixes:
+            return f"it is {kind}"
+    return ""
 
 
 def _parse(path: Path, data: bytes, suffix: str) -> Mesh:

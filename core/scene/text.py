@@ -1,6 +1,10 @@
 """The one place where a file's bytes are read and turned into text."""
 
 import codecs
+import os
+import re
+import unicodedata
+from contextlib import suppress
 from pathlib import Path
 
 from ..errors import InputError
@@ -14,6 +18,43 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_UNMARKED = {
+    "utf-32-le": rb"([^\0]\0\0\0)+\Z",
+    "utf-32-be": rb"(\0\0\0[^\0])+\Z",
+    "utf-16-le": rb"([^\0]\0)+\Z",
+    "utf-16-be": rb"(\0[^\0])+\Z",
+}
+_ESCAPES = {ord(code): "\\" + letter for code, letter in zip("\b\t\n\f\r", "btnfr", strict=True)}
+
+
+def unescaped(written: str) -> str:
+    """A Windows path such as "models\\table.obj", whose backslash TOML took for an escape."""
+    return written.translate(_ESCAPES)
+
+
+def find_file(folder: Path, written: str) -> Path:
+    """A path as written or, failing that, as it was meant on Windows, on macOS or in a shell."""
+    if os.path.exists(folder / written):
+        return folder / written
+    meant = Path(os.path.expanduser(unescaped(written).replace("\\", "/")))
+    found = folder
+    for part in meant.parts:
+        alike = []
+        if not os.path.exists(found / part):
+            with suppress(OSError, ValueError):
+                alike = [name for name in os.listdir(found) if _folded(name) == _folded(part)]
+        found /= alike[0] if len(alike) == 1 else part
+    on_a_drive = re.match(r"[A-Za-z]:[\\/]|\\\\", unescaped(written))
+    if on_a_drive and os.name != "nt" and not os.path.exists(found):
+        raise InputError(
+            f"{unescaped(written)}: this is a place on a Windows machine. "
+            "Give the path from the scene file's folder."
+        )
+    return found
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFC", name).casefold()
 
 
 def read_bytes(path: Path) -> bytes:
@@ -34,16 +75,30 @@ def marked_encoding(data: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
-    even, odd = data[0:32:2], data[1:32:2]
-    if odd and all(even) and not any(odd):
-        return "utf-16-le"
-    if odd and all(odd) and not any(even):
-        return "utf-16-be"
+    for encoding, start in _UNMARKED.items():
+        if re.match(start, data[:32]):
+            return encoding
+    # A comment in another script may come first, but what follows is mostly digits.
+    if not data.startswith((b"ply", b"$Mesh", b"# vtk")):
+        even, odd = (data[side:4096:2].count(0) / (len(data[:4096]) or 1) * 2 for side in (0, 1))
+        if max(even, odd) > 0.6 and min(even, odd) < 0.02:
+            return "utf-16-le" if odd > even else "utf-16-be"
     return None
 
 
 def decode(data: bytes, errors: str = "replace") -> str:
-    """Text with plain line ends. In a mesh, bytes that are not UTF-8 can only be in names."""
+    """Text with plain line ends."""
     text = data.decode(marked_encoding(data) or "utf-8", errors)
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text.lstrip("\ufeff").rstrip("\x1a")
+
+
+def mesh_text(data: bytes) -> str:
+    """A mesh's text, without the unseen characters that joining or pasting files leaves in it.
+
+    Bytes that are not UTF-8 can only be in names and comments, which mean nothing here.
+    """
+    text = decode(data)
+    if text.isascii():
+        return text
+    return re.sub("[\u00a0\u3000]", " ", re.sub("[\ufeff\u200b-\u200f\u2060]", "", text))

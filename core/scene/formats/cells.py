@@ -16,7 +16,7 @@ from .polygons import surface
 
 Block = tuple[str, Ints]  # meshio's name for a kind of cell, and one row of nodes per cell
 
-_CORNERS = {"tetra": 4, "pyramid": 5, "wedge": 6, "hexahedron": 8, "triangle": 3, "quad": 4}
+CORNERS = {"tetra": 4, "pyramid": 5, "wedge": 6, "hexahedron": 8, "triangle": 3, "quad": 4}
 _FACES = {
     "pyramid": ((0, 3, 2, 1), (0, 1, 4), (1, 2, 4), (2, 3, 4), (3, 0, 4)),
     "wedge": ((0, 2, 1), (3, 4, 5), (0, 1, 4, 3), (1, 2, 5, 4), (2, 0, 3, 5)),
@@ -41,11 +41,11 @@ def mesh_of_cells(points: Floats, blocks: Iterable[Block]) -> Mesh:
         if not cells.size:
             continue
         if shape in ("triangle", "quad", "polygon"):
-            faces.append(cells[:, : _CORNERS.get(shape)])
-        elif shape in _CORNERS:
+            faces.append(cells[:, : CORNERS.get(shape)])
+        elif shape in CORNERS:
             if not 0 <= cells.min() <= cells.max() < len(points):
                 raise ValueError("a cell uses a node that is not in the file")
-            corners = cells[:, : _CORNERS[shape]]
+            corners = cells[:, : CORNERS[shape]]
             if cells.shape != corners.shape:
                 mended["Second-order cells reduced to their corner nodes"] += len(cells)
             if shape != "tetra":
@@ -58,6 +58,19 @@ def mesh_of_cells(points: Floats, blocks: Iterable[Block]) -> Mesh:
         return Mesh(points)
     counts = np.concatenate([np.full(len(block), block.shape[1]) for block in faces])
     return surface(points, np.concatenate([block.ravel() for block in faces]), counts)
+
+
+def positions(labels: Ints, blocks: list[Block]) -> list[Block]:
+    """Blocks that name nodes by their `labels`, which may have gaps, with positions instead."""
+    order = np.argsort(labels, kind="stable")
+    known = np.append(labels[order], np.iinfo(np.int64).max)
+    placed = []
+    for name, tags in blocks:
+        found = np.searchsorted(known, tags, "right") - 1  # of equal labels, the last counts
+        if (known[found] != tags).any():
+            raise ValueError("a cell uses a node that is not in the file")
+        placed.append((name, order[found]))
+    return placed
 
 
 def _split(points: Floats, cells: Ints, shape: str) -> Ints:

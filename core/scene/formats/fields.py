@@ -14,6 +14,7 @@ from ...errors import InputError
 from ..model import Mesh
 
 STEADYING = 0.05  # how firmly a vertex keeps to the mean of its crossings, against their planes
+MOST_BYTES = 2**31
 _AROUND = ((0, 0), (1, 0), (1, 1), (0, 1))
 
 
@@ -22,6 +23,8 @@ def read_npz(data: bytes) -> Mesh:
     if not data.startswith(b"PK"):
         raise ValueError("it is not an archive of NumPy arrays")
     with np.load(io.BytesIO(data), allow_pickle=False) as archive:
+        if sum(member.file_size for member in archive.zip.infolist()) > MOST_BYTES:
+            raise InputError(f"it unpacks to over {MOST_BYTES >> 20} MB. Use a coarser field.")
         values, origin, spacing = (_numbers(archive, k) for k in ("values", "origin", "spacing"))
     if values.ndim != 3:
         raise InputError(f"its values have the shape {values.shape}. Give a 3D array.")

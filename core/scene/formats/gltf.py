@@ -12,7 +12,7 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from ..model import Mesh
-from ..text import decode, read_bytes
+from ..text import decode, find_file, read_bytes
 from .polygons import surface
 
 _COMPONENTS = {5120: "i1", 5121: "u1", 5122: "<i2", 5123: "<u2", 5125: "<u4", 5126: "<f4"}
@@ -129,7 +129,7 @@ class _Asset:
         name = unquote(uri).replace("\\", "/")
         if ":" in name or name.startswith("/") or ".." in name.split("/"):
             raise ValueError(f"its buffer {uri!r} is not a file beside it")
-        return read_bytes(self.folder / name)
+        return read_bytes(find_file(self.folder, name))
 
 
 def _local_matrix(node: Json) -> Floats:

@@ -6,15 +6,20 @@ from itertools import compress
 import numpy as np
 
 from ..model import Mesh
-from ..text import decode
+from ..text import mesh_text
 from .polygons import surface
 from .rows import columns, ragged, whole
 
 _STATEMENT = re.compile(r"^[^\S\n]*([vf])[^\S\n]+([^#\s][^#\n]*)", re.MULTILINE | re.IGNORECASE)
+_BROKEN = re.compile(
+    r"^[^\S\n]*(?:v[^\S\n]*$|[vf][,;\ufffd].*|[\ufffd\0]+[vf][ \t]+[-.\d].*)", re.MULTILINE
+)
 
 
 def read_obj(data: bytes) -> Mesh:
-    text = re.sub(r"^([vf]\s(?:.*\\\n)+)", _joined, decode(data), flags=re.MULTILINE)
+    text = re.sub(r"(?im)^[ \t]*[vf][ \t](?:.*\\[ \t]*\n)+", _joined, mesh_text(data))
+    if broken := _BROKEN.search(text):  # skipping a vertex would renumber all that follow
+        raise ValueError(f"expected numbers, with spaces between, in {broken[0].strip()[:60]!r}")
     statements = _STATEMENT.findall(text)
     if not statements:
         raise ValueError("it has no lines that start with 'v' or 'f'")
@@ -30,4 +35,4 @@ def read_obj(data: bytes) -> Mesh:
 
 
 def _joined(continued: re.Match[str]) -> str:
-    return continued[0].replace("\\\n", " ")
+    return re.sub(r"\\[ \t]*\n", " ", continued[0])

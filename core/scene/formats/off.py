@@ -3,14 +3,14 @@
 import re
 
 from ..model import Mesh
-from ..text import decode
+from ..text import mesh_text
 from .polygons import surface
 from .rows import columns, content_lines, counted_lists, take
 
 
 def read_off(data: bytes) -> Mesh:
     # Some writers put the counts on the keyword's line, even with no space between.
-    text = re.sub(r"^\s*(ST)?C?N?OFF", "", decode(data), count=1, flags=re.MULTILINE | re.I)
+    text = re.sub(r"(?im)^[^\S\n]*(ST)?C?N?OFF", "", mesh_text(data), count=1)
     lines = content_lines(text)
     header = re.match(r"(\d+)\s+(\d+)", lines[0]) if lines else None
     if not header:

@@ -9,9 +9,9 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from ..model import Mesh
-from ..text import decode, marked_encoding
+from ..text import marked_encoding, mesh_text
 from .polygons import surface
-from .rows import content_lines, ragged, spans, take, whole
+from .rows import check_untranslated, content_lines, ragged, spans, take, whole
 
 _TYPES = {
     **dict(zip(("char", "uchar", "short", "ushort", "int", "uint"), "bBhHiI", strict=True)),
@@ -39,12 +39,12 @@ class _Element:
 
 
 def read_ply(data: bytes) -> Mesh:
-    if marked_encoding(data):
-        data = decode(data).encode()
+    if marked_encoding(data) not in (None, "utf-8-sig"):
+        data = mesh_text(data).encode()
     end = re.search(rb"end_header[ \t]*(\r?\n|\r)", data, re.IGNORECASE)
     if not end:
         raise ValueError("it has no header that ends with 'end_header'")
-    order, elements = _header(decode(data[: end.start()]))
+    order, elements = _header(mesh_text(data[: end.start()]))
     body = data[end.end() :]
     tables = _binary_tables(body, elements, order) if order else _text_tables(body, elements)
     vertex, face = tables.get("vertex", {}), tables.get("face", {})
@@ -73,7 +73,7 @@ def _header(text: str) -> tuple[str, list[_Element]]:
 
 
 def _text_tables(body: bytes, elements: list[_Element]) -> dict[str, Table]:
-    lines, start = content_lines(decode(body)), 0
+    lines, start = content_lines(mesh_text(body)), 0
     tables: dict[str, Table] = {}
     for element in elements:
         values, places, lengths = ragged(take(lines, start, element.rows, f"{element.name} rows"))
@@ -99,6 +99,7 @@ def _binary_tables(body: bytes, elements: list[_Element], order: str) -> dict[st
         if element.rows:
             arguments = body, start, element, order
             tables[element.name], start = _even_rows(*arguments) or _uneven_rows(*arguments)
+    check_untranslated(body, len(body) - start)
     return tables
 
 

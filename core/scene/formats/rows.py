@@ -20,6 +20,8 @@ def columns(lines: Sequence[str], wanted: Sequence[int]) -> Floats:
     try:
         return np.loadtxt(lines, usecols=wanted, ndmin=2, comments=None)
     except ValueError as error:
+        if (plain := _respelled(text := "\n".join(lines))) != text:
+            return columns(plain.split("\n"), wanted)
         row = re.search(r"at row (\d+)", str(error))
         # NumPy counts rows from 1 where a column is missing, and from 0 elsewhere.
         line = lines[int(row[1]) - ("invalid column" in str(error))] if row else ""
@@ -28,10 +30,26 @@ def columns(lines: Sequence[str], wanted: Sequence[int]) -> Floats:
         ) from None
 
 
+def numbers(text: str) -> Floats:
+    """All the numbers in a text, however they are spread over its lines."""
+    try:
+        return np.array(text.split(), np.float64)
+    except ValueError as error:
+        if (plain := _respelled(text)) != text:
+            return numbers(plain)
+        word = str(error).partition(": ")[2][:40]
+        raise ValueError(f"expected a number, with a decimal point, and found {word}") from None
+
+
+def _respelled(text: str) -> str:
+    """Without Fortran's exponents and a typesetter's minus signs."""
+    return re.sub(r"(?<=[\d.])[dD](?=[-+]?\d)", "e", text).replace("\u2212", "-")
+
+
 def ragged(lines: Sequence[str]) -> tuple[Floats, Ints, Ints]:
     """The numbers of all lines end to end, where each line starts, and how many it has."""
     lengths = np.fromiter(map(len, map(str.split, lines)), np.int64, len(lines))
-    return np.array(" ".join(lines).split(), np.float64), np.cumsum(lengths) - lengths, lengths
+    return numbers(" ".join(lines)), np.cumsum(lengths) - lengths, lengths
 
 
 def counted_lists(lines: Sequence[str], column: int = 0) -> tuple[Ints, Ints]:
@@ -54,6 +72,12 @@ def whole(values: Floats) -> Ints:
     if not ((np.abs(values) < 2**53) & (values == np.round(values))).all():
         raise ValueError("an index is not a whole number")
     return values.astype(np.int64)
+
+
+def check_untranslated(packed: bytes, spare: int) -> None:
+    """Refuse binary data that is longer than it should be by a CR before every LF."""
+    if 0 < spare == packed.count(b"\r\n") == packed.count(b"\n") and packed[-2:] != b"\r\n":
+        raise ValueError("it is binary, and its bytes were changed as if they were line ends")
 
 
 def take(lines: Sequence[str], start: int, count: int, what: str) -> Sequence[str]:

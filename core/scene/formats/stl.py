@@ -6,9 +6,9 @@ import numpy as np
 
 from ...arrays import Floats
 from ..model import Mesh
-from ..text import decode
+from ..text import mesh_text
 from .polygons import surface
-from .rows import columns
+from .rows import check_untranslated, columns
 
 _HEADER = 84
 _FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])
@@ -27,12 +27,19 @@ def _corners(data: bytes) -> Floats:
     count = int.from_bytes(data[80:_HEADER], "little")
     spare = len(data) - _HEADER - count * _FACET.itemsize
     if spare != 0:
-        text = decode(data).lower()
+        text = mesh_text(data).lower()
         if lines := re.findall(r"^[^\S\n]*vertex[^\S\n]+(\S.*)", text, re.MULTILINE):
             if len(lines) % 3 or "endsolid" not in text[text.rindex("vertex") :].replace(" ", ""):
                 raise ValueError("it ends before its 'endsolid', or a facet is not a triangle")
+            if len(re.findall(r"(?m)^[^\S\n]*end[^\S\n]?loop", text)) * 3 > len(lines):
+                raise ValueError("a facet does not have three lines that start with 'vertex'")
             return columns(lines, (0, 1, 2))
     if spare < 0:
         raise ValueError("it has no facets as text, and is too short for its binary facet count")
+    check_untranslated(data, spare)
+    if (
+        not count and spare % _FACET.itemsize == 0
+    ):  # written as a stream, before the count was known
+        count = spare // _FACET.itemsize
     facets = np.frombuffer(data, _FACET, count, _HEADER)
     return facets["corners"].reshape(-1, 3).astype(np.float64)
