@@ -12,6 +12,7 @@ import numpy as np
 from ..arrays import Floats
 from ..errors import InputError
 from . import schema, values
+from .conventions import as_described
 from .document import Table, parse_document, structured
 from .files import MESH_SUFFIXES, read_mesh
 from .leading import leading_blade
@@ -19,7 +20,7 @@ from .model import Blade, Body, Collider, Material, Mesh, Needle, Pin, Plane, Re
 from .motion import Key, Keys
 from .overrides import apply_overrides
 from .presets import DEFAULT_PRESET, Preset, body_size, load_preset, preset_names
-from .text import read_bytes
+from .text import find_file, read_bytes
 from .validate import LAST_FRAME, checked_mesh, checked_scene
 from .wording import choose_from
 
@@ -190,22 +191,16 @@ class _Reader:
         name = table["name"]
         placement: dict[str, Any] = {
             key: (_scale if key == "scale" else values.triple)(value, f"{name}.{key}")
-            for key, value in _picked(table, schema.PLACEMENT).items()
+            for key, value in _picked(table, ["scale", "rotation", "location"]).items()
         }
         written = values.text(table["mesh"], f"{name}.mesh")
         if written not in self.meshes:
             try:
-                self.meshes[written] = read_mesh(self.locate(written))
+                self.meshes[written] = read_mesh(find_file(self.folder, written))
             except InputError as error:
                 raise InputError(f"{name}.mesh: {error}") from None
-        return checked_mesh(self.meshes[written].placed(**placement), f"{name}.mesh")
-
-    def locate(self, written: str) -> Path:
-        """A path as written or, failing that, as it was meant on Windows or in a shell."""
-        path = self.folder / written
-        if os.path.exists(path):
-            return path
-        return self.folder / os.path.expanduser(written.replace("\\", "/"))
+        mesh = as_described(self.meshes[written], table)
+        return checked_mesh(mesh.placed(**placement), f"{name}.mesh")
 
 
 def _picked(table: Table, keys: Iterable[str]) -> Table:
