@@ -17,13 +17,15 @@ from .playback import Cuts
 
 
 class Session:
-    def __init__(self, capture: Capture, folder: Path, scene_uid: int) -> None:
+    def __init__(
+        self, capture: Capture, folder: Path, scene_uid: int, job: Job | None = None
+    ) -> None:
         self.capture, self.folder, self.scene_uid = capture, folder, scene_uid
         self.bake: Bake | None = None  # set if there are frames worth playing
         self.error: Exception | None = None
         self.cuts: dict[str, Cuts] = {}  # of each body that has any
         self.cancelled = False
-        self._job = Job(capture.scene, folder)
+        self._job = job or Job(capture.scene, folder)
         self._job.start()
         self._thread = threading.Thread(target=self._prepare, name="pliant-playback", daemon=True)
         self._thread.start()
