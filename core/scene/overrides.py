@@ -37,7 +37,7 @@ def apply_overrides(document: Table, overrides: list[str], folder: Path) -> None
         table, (*parents, field) = places[key.strip()]
         for parent in parents:
             table = _inner(table, parent)
-        table[field] = _value(override[len(key) + 1 :].strip(), field, folder)
+        table[field] = parse_value(override[len(key) + 1 :].strip(), field, folder)
 
 
 def _places(document: Table) -> Iterator[tuple[str, Place]]:
@@ -83,7 +83,7 @@ def _inner(table: Table, key: str) -> Table:
     return inner if isinstance(inner, dict) else {}  # the reader refuses what is there
 
 
-def _value(written: str, field: str, folder: Path) -> Any:
+def parse_value(written: str, field: str, folder: Path) -> Any:
     """A TOML value. Text needs no quotes, since a shell takes them off."""
     if field == "mesh" and not os.path.exists(folder / written) and os.path.exists(written):
         return str(Path(written).absolute())

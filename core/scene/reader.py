@@ -54,8 +54,8 @@ def _scene_bytes(path: Path) -> bytes:
     data, suffix = read_bytes(path), path.suffix.lower()
     if suffix == ".blend":
         raise InputError(
-            f"{path}: this version cannot bake a .blend file from outside Blender. Open it and "
-            "press Bake in the Pliant panel, or export its meshes and write a scene file."
+            f"{path}: a .blend file can be baked, but not read as a scene file. Give its path to "
+            "bake or batch, or export its meshes and write a scene file."
         )
     if suffix != ".toml":
         choices = choose_from(suffix, (".toml", *MESH_SUFFIXES))
