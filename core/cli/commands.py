@@ -13,22 +13,37 @@ from ... import __version__
 from ..bake.progress import Progress
 from ..bake.run import Run, check_device
 from ..bake.script import default_folder, naming
+from ..bake.source import bare_overrides, open_source
 from ..cache import export as exporters
 from ..cache.folder import Bake, open_bake
 from ..errors import BakeError, Cancelled, InputError
 from ..scene import values
+from ..scene.conventions import hints
 from ..scene.files import MESH_SUFFIXES, read_mesh
+from ..scene.model import Scene
 from ..scene.presets import load_preset, preset_names
-from ..scene.reader import read_scene
 from ..scene.validate import FEWEST_NODES, MOST_NODES, checked_mesh
-from .display import duration, show_progress
+from .display import duration, printable, show_progress
 
 
 def bake(options: Namespace) -> None:
     """Simulate a scene and write its frames."""
     check_device(options.device)
-    scene = read_scene(options.input, options.set)
     out = options.out or default_folder(options.input)
+    overrides = [*bare_overrides(options.input, _conventions(options)), *options.set]
+    with open_source(options.input, overrides, out) as source:
+        _bake_scene(source.scene, out, options)
+        for warning in source.warnings:
+            print(f"Warning: {printable(warning)}", file=sys.stderr)
+        if copy := source.deliver():
+            print(f"{copy}: plays the bake")
+
+
+def _conventions(options: Namespace) -> dict[str, str]:
+    return {key: value for key in ("up", "units") if (value := getattr(options, key))}
+
+
+def _bake_scene(scene: Scene, out: Path, options: Namespace) -> None:
     run = None
     try:
         with _cancel_on_signal() as cancelled, show_progress() as progress:
@@ -51,7 +66,7 @@ def mesh(options: Namespace) -> None:
     if options.out.resolve() == options.model.resolve():
         raise InputError(f"{options.out}: this is the model itself. Choose another name.")
     nodes = values.integer(options.nodes, "--nodes", FEWEST_NODES, MOST_NODES)
-    model = checked_mesh(read_mesh(options.model), str(options.model))
+    model = checked_mesh(read_mesh(options.model, **_conventions(options)), str(options.model))
     from ..device.compiler import watch_compilation
     from ..device.team import use_threads
     from ..geometry.tets import dihedral_angles
@@ -68,7 +83,8 @@ def mesh(options: Namespace) -> None:
         f"{solid.volumes.sum():.4g} m^3, smallest dihedral angle "
         f"{dihedral_angles(solid.nodes, solid.cells).min():.1f} degrees"
     )
-    for note in (*model.notes, *solid.notes):
+    advice = hints(model, {"mesh": options.model, **_conventions(options)})
+    for note in (*model.notes, *solid.notes, *advice):
         print(f"  {note}")
 
 
@@ -87,7 +103,7 @@ def export(options: Namespace) -> None:
     if options.out.endswith(("/", "\\")):
         out.mkdir(parents=True, exist_ok=True)
     for name, path in zip(bodies, exporters.export(opened, kind, out, bodies), strict=True):
-        print(f"{path}: {name}, {len(opened.frames)} frames")
+        print(f"{path}: {printable(name)}, {len(opened.frames)} frames")
         if kind in ("pc2", "mdd") and opened.cuts(name):
             print(f"{exporters.mesh_beside(path)}: the cut mesh that it plays on")
 
@@ -131,13 +147,13 @@ def _describe(opened: Bake, folder: Path) -> None:
     )
     for name, body in report["bodies"].items():
         print(
-            f"  {name}: {body['nodes']:,} nodes, {body['mass']:.4g} kg, "
+            f"  {printable(name)}: {body['nodes']:,} nodes, {body['mass']:.4g} kg, "
             f"young = {body['material']['young']:.4g} Pa"
         )
         for note in body["notes"]:
             print(f"    {note}")
     for warning in report["warnings"]:
-        print(f"Warning: {warning}", file=sys.stderr)
+        print(f"Warning: {printable(warning)}", file=sys.stderr)
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """Showing a bake's progress on standard error: a bar in a terminal, and a few lines in a log."""
 
+import re
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -15,6 +16,11 @@ def duration(seconds: float) -> str:
         return f"{seconds:.1f} s" if seconds < 10 else f"{seconds:.0f} s"
     minutes, rest = divmod(round(seconds), 60)
     return f"{minutes} min {rest} s" if minutes < 60 else f"{minutes // 60} h {minutes % 60} min"
+
+
+def printable(text: str) -> str:
+    """A name may hold a line end or an escape sequence, which a terminal would act on."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda found: repr(found[0])[1:-1], text)
 
 
 def _left(progress: Progress) -> str:

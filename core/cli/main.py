@@ -11,9 +11,11 @@ from typing import NoReturn
 from ... import __version__
 from ..cache.export import FORMATS
 from ..errors import BakeError, Cancelled, InputError
+from ..scene.conventions import AXES, PER_METRE
 from ..scene.model import Body
 from ..scene.wording import suggestion
 from . import commands
+from .display import printable
 
 DONE, FAILED, BAD_INPUT, CANCELLED = 0, 1, 2, 130
 
@@ -50,7 +52,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _end(status: int, message: object) -> int:
-    print(f"pliant: {message}", file=sys.stderr)
+    print(f"pliant: {printable(str(message))}", file=sys.stderr)
     return status
 
 
@@ -74,8 +76,14 @@ def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
 
 def _bake(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
-    add("input", type=Path, metavar="INPUT", help="a scene file, or a mesh to drop on a floor")
+    add("input", type=Path, metavar="INPUT", help="a scene file, a .blend, or a mesh to drop")
     add("-o", "--out", type=Path, metavar="DIR", help="the bake folder (default: NAME_bake)")
+    _settings(command)
+    add("--threads", type=int, metavar="N", help="default: one for each core, up to 8")
+
+
+def _settings(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
     add(
         "--set",
         action="append",
@@ -84,7 +92,13 @@ def _bake(command: argparse.ArgumentParser) -> None:
         help="change a value, such as scene.fps=30 or beam.young=1e6; may be repeated",
     )
     add("--device", default="auto", metavar="auto|cpu", help="where to solve (default: auto)")
-    add("--threads", type=int, metavar="N", help="default: one for each core, up to 8")
+    _conventions(command)
+
+
+def _conventions(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("--up", type=str.lower, choices=AXES, help="the axis that is up in a bare mesh (z)")
+    add("--units", type=str.lower, choices=PER_METRE, help="of a bare mesh's coordinates (m)")
 
 
 def _mesh(command: argparse.ArgumentParser) -> None:
@@ -92,6 +106,7 @@ def _mesh(command: argparse.ArgumentParser) -> None:
     add("model", type=Path, metavar="MODEL", help="a surface or a volume file")
     add("-o", "--out", type=Path, metavar="OUT.vtu", required=True, help="the file to write")
     add("--nodes", type=int, default=Body.nodes, metavar="N", help="about this many (%(default)s)")
+    _conventions(command)
 
 
 def _export(command: argparse.ArgumentParser) -> None:

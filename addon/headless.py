@@ -1,0 +1,124 @@
+"""Blender's part in baking a .blend file from the command line.
+
+Requests come on standard input as lines of JSON, and each gets one marked line in reply: `greet`,
+then `read`, which hands over the file's scene, and `write`, which saves a copy that plays it.
+"""
+
+import json
+import sys
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import bpy
+
+from ..core.bake.blender import REPLY
+from ..core.bake.job import Job
+from ..core.cache.folder import open_bake
+from ..core.errors import BakeError, InputError
+from ..core.scene.model import Scene
+from ..core.scene.parcel import write_parcel
+from . import baking, registration, storage
+from .capture import Capture, capture
+from .overrides import apply_overrides
+from .session import Session
+
+OLDEST = (4, 2)
+
+
+def serve() -> None:
+    """Answer requests until there are no more."""
+    server = _Server()
+    for line in sys.stdin:
+        request = json.loads(line)
+        try:
+            answer = getattr(server, request.pop("do"))(**request) or {}
+        except ModuleNotFoundError as error:
+            answer = {
+                "error": f"this scene needs {error.name}, which Blender lacks. Install the Pliant "
+                "extension in it, or pip install 'pliant[blender]'."
+            }
+        except (InputError, RuntimeError, OSError) as error:  # operators raise RuntimeError
+            answer = {"error": " ".join(str(error).removeprefix("Error:").split())}
+        print(f"\n{REPLY}{json.dumps(answer)}", flush=True)
+
+
+class _Server:
+    _captured: Capture
+
+    def greet(self) -> None:
+        if bpy.app.version < OLDEST:
+            raise InputError(f"it is version {bpy.app.version_string}")
+        registration.register()
+
+    def read(self, file: str, overrides: list[str], parcel: str) -> dict[str, Any]:
+        bpy.context.preferences.filepaths.use_scripts_auto_execute = False
+        try:
+            bpy.ops.wm.open_mainfile(filepath=file, use_scripts=False)
+        except RuntimeError:
+            raise InputError(
+                f"Blender {bpy.app.version_string} cannot open it. It is damaged, is not a .blend "
+                "file, or needs a later Blender, which PLIANT_BLENDER can name."
+            ) from None
+        baking.leave_edit_mode(bpy.context)
+        apply_overrides(bpy.context, overrides)
+        self._captured = capture(bpy.context)
+        _check_can_play(self._captured.scene)
+        write_parcel(Path(parcel), self._captured.scene)
+        return {"warnings": [*_warnings(), *self._captured.warnings]}
+
+    def write(self, copy: str) -> None:
+        """The copy keeps its caches beside it, just as if it had been baked in a window."""
+        scene, folder, original = bpy.context.scene, Path(copy).parent, storage.folders_in_use()
+        scene.pliant.property_unset("cache_folder")
+        cache = storage.new_folder(scene, copy)
+        cache.mkdir(parents=True)
+        try:
+            running = Session(self._captured, cache, scene.session_uid, job=_Finished(folder))
+            running.wait()
+            level, text = baking.finish(bpy.context, running)
+            if level == "ERROR":
+                raise BakeError(text)
+            bpy.context.preferences.filepaths.save_version = 0
+            bpy.ops.wm.save_as_mainfile(filepath=copy, copy=True, relative_remap=True)
+        except BaseException:
+            storage.delete(cache)
+            raise
+        played = {each.name for each in original | storage.folders_in_use()}
+        for earlier in cache.parent.glob("*"):
+            if earlier.name not in played:
+                storage.delete(earlier)
+
+
+class _Finished(Job):
+    """A bake that another process has made."""
+
+    def __init__(self, folder: Path) -> None:
+        self.bake, self.error = open_bake(folder), None
+
+    def start(self) -> None:
+        pass
+
+    def wait(self, timeout: float | None = None) -> bool:
+        return True
+
+
+def _check_can_play(scene: Scene) -> None:
+    """Better now than after a night's bake."""
+    tears = any(material.tear_stress for body in scene.bodies for material in body.materials)
+    if tears or scene.blades:
+        import_module("scipy")
+
+
+def _warnings() -> list[str]:
+    found = [
+        f"The linked file {library.filepath!r} is missing, so its objects take no part."
+        for library in bpy.data.libraries
+        if library.is_missing
+    ]
+    if bpy.app.autoexec_fail:
+        found.append(
+            f"The file's scripts are off, and this was not run: {bpy.app.autoexec_fail_message}. "
+            "Bake any motion that depends on them to keys."
+        )
+    return found
