@@ -57,6 +57,7 @@ class Factor:
     tree: Tree
     panels: Floats
     gain: float  # brings the diagonal to about 1
+    origin: tuple[BlockMatrix, Floats] | None = None  # A and R: a checkpoint keeps these instead
 
 
 def factorise(tree: Tree, matrix: BlockMatrix, rotations: Floats) -> Factor | None:
@@ -88,7 +89,7 @@ def factorise(tree: Tree, matrix: BlockMatrix, rotations: Floats) -> Factor | No
                 broken,
             )
         if not broken.any():
-            return Factor(tree, panels, gain)
+            return Factor(tree, panels, gain, (matrix.copy(), rotations))
     return None
 
 
