@@ -15,13 +15,15 @@ class Job:
     `bake` then holds the finished frames. It is None where the folder was left as it was.
     """
 
-    def __init__(self, scene: Scene, out: Path, threads: int | None = None) -> None:
+    def __init__(
+        self, scene: Scene, out: Path, threads: int | None = None, resume: bool = False
+    ) -> None:
         self.progress = Progress("meshing", 0, scene.frame_end - scene.frame_start + 1)
         self.bake: Bake | None = None
         self.error: Exception | None = None
         self._stop, self._ended = threading.Event(), threading.Event()
         self._thread = threading.Thread(
-            target=self._work, args=(scene, out, threads), name="pliant-bake", daemon=True
+            target=self._work, args=(scene, out, threads, resume), name="pliant-bake", daemon=True
         )
 
     @property
@@ -40,10 +42,10 @@ class Job:
         self._thread.join(timeout)
         return self.done
 
-    def _work(self, scene: Scene, out: Path, threads: int | None) -> None:
+    def _work(self, scene: Scene, out: Path, threads: int | None, resume: bool) -> None:
         run = None
         try:
-            run = Run(scene, out, threads, self._note, self._stop.is_set)
+            run = Run(scene, out, threads, self._note, self._stop.is_set, resume)
             run.execute()
         except Exception as error:
             self.error = error

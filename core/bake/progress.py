@@ -24,6 +24,7 @@ class Meter:
     def __init__(self, frames_total: int, notify: Callable[[Progress], None] | None) -> None:
         self._total, self._notify = frames_total, notify
         self._stage, self._done = "meshing", 0
+        self._given = 1  # frames that take no steps: the initial state, or all up to a checkpoint
         self._stepping_since = 0.0
         self._compiling_since: float | None = None
         self.compiling_seconds = 0.0
@@ -36,9 +37,13 @@ class Meter:
         self._stage = stage
         self._report()
 
+    def carry_on(self, frames_done: int) -> None:
+        self._given, self._done = frames_done, frames_done - 1
+        self.frame_done()
+
     def frame_done(self) -> None:
         self._done += 1
-        if self._done == 1:  # the initial state takes no steps
+        if self._done == self._given:
             self._stepping_since = self.clock()
         self._report()
 
@@ -53,8 +58,8 @@ class Meter:
         if self._notify is None:
             return
         left = None
-        if self._done > 1:
-            each = (self.clock() - self._stepping_since) / (self._done - 1)
+        if self._done > self._given:
+            each = (self.clock() - self._stepping_since) / (self._done - self._given)
             left = each * (self._total - self._done)
         stage = "compiling" if self._compiling_since else self._stage
         self._notify(Progress(stage, self._done, self._total, left))

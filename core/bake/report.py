@@ -1,12 +1,84 @@
-"""What the report says about each body."""
+"""What a bake says about itself and about each body."""
 
-from collections.abc import Iterator
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import asdict
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..arrays import Floats
 from ..meshing.solid import Solid
-from ..scene.model import Body
+from ..scene.model import Body, Triple
+from .progress import Meter
+from .saving import Saver
+
+if TYPE_CHECKING:
+    from ..dynamics.simulation import Simulation
+
+
+class Report:
+    def __init__(self, meter: Meter, gravity: Triple) -> None:
+        self.threads: int | None = None
+        self._meter, self._gravity, self._started = meter, gravity, time.perf_counter()
+        self._seconds: dict[str, float] = {}
+        self._bodies: dict[str, Any] = {}
+        self._warnings: list[str] = []
+        self._resumed: dict[str, int] = {}
+
+    def describe(
+        self,
+        bodies: Sequence[Body],
+        solids: Sequence[Solid],
+        simulation: "Simulation",
+        saver: Saver,
+    ) -> None:
+        """This comes before `of`."""
+        self._simulation, self._saver = simulation, saver
+        for body, solid, masses in zip(bodies, solids, simulation.masses, strict=True):
+            self._bodies[body.name] = describe_body(body, solid, masses)
+            self._warnings += empty_regions(body, solid)
+
+    def resume(self, frame: int, reason: str) -> None:
+        self._resumed = {"resumed": frame}
+        if reason:
+            self._warnings.append(f"{reason}, so the scene was simulated again from its start.")
+
+    def add_earlier(self, timings: dict[str, float]) -> None:
+        """Count the time that it took to reach a checkpoint."""
+        self._seconds = _added(self._seconds, timings)
+
+    @contextmanager
+    def timed(self, phase: str) -> Iterator[None]:
+        start = self._meter.clock()
+        try:
+            yield
+        finally:
+            self._seconds[phase] = self._seconds.get(phase, 0.0) + self._meter.clock() - start
+
+    def timings(self) -> dict[str, float]:
+        total = time.perf_counter() - self._started
+        return _added(self._seconds, {"compiling": self._meter.compiling_seconds, "total": total})
+
+    def of(self, status: str, frames: int) -> dict[str, Any]:
+        summary = self._simulation.summary()
+        timings = {**summary.pop("timings"), **self.timings()}
+        unsaved = [self._saver.warning] if self._saver.warning else []
+        return {
+            "status": status,
+            "frames": frames,
+            **self._resumed,
+            "device": "cpu",
+            "threads": self.threads,
+            **summary,
+            "warnings": [*self._warnings, *summary["warnings"], *unsaved],
+            "timings": timings,
+            "gravity": self._gravity,
+            "bodies": self._bodies,
+        }
+
+
+def _added(first: dict[str, float], second: dict[str, float]) -> dict[str, float]:
+    return {key: first.get(key, 0.0) + second.get(key, 0.0) for key in first | second}
 
 
 def describe_body(body: Body, solid: Solid, masses: Floats) -> dict[str, Any]:

@@ -4,24 +4,31 @@ The kernels are imported only once a bake runs, so that the add-on starts withou
 """
 
 import threading
-import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..cache import layout
 from ..cache.folder import Bake, open_bake
+from ..cache.lock import check_free, locked
+from ..cache.names import Unusable
 from ..cache.writer import BakeWriter
 from ..errors import BakeError, Cancelled, InputError
 from ..meshing.solid import Solid
 from ..scene import values
 from ..scene.model import Scene
 from ..scene.validate import checked_scene
+from .errands import Errands
+from .limits import check_limits, check_room
 from .progress import Meter, Progress
-from .report import describe_body, empty_regions
+from .report import Report
+from .resuming import Earlier, Start, origin
+from .saving import Saver
 
 if TYPE_CHECKING:
     from ..dynamics.simulation import Simulation, Snapshot
@@ -43,9 +50,13 @@ def run_bake(
     threads: int | None = None,
     progress: Callable[[Progress], None] | None = None,
     cancelled: Callable[[], bool] | None = None,
+    resume: bool = False,
 ) -> Bake:
-    """Bake `scene` into the folder `out`. Raises InputError, BakeError or Cancelled."""
-    return Run(scene, out, threads, progress, cancelled).execute()
+    """Bake `scene` into the folder `out`. Raises InputError, BakeError or Cancelled.
+
+    Among the first are FolderBusy and, with `resume`, SceneChanged.
+    """
+    return Run(scene, out, threads, progress, cancelled, resume).execute()
 
 
 class Run:
@@ -58,57 +69,113 @@ class Run:
         threads: int | None = None,
         progress: Callable[[Progress], None] | None = None,
         cancelled: Callable[[], bool] | None = None,
+        resume: bool = False,
     ) -> None:
         self.bake: Bake | None = None
+        self.was_finished = False  # there was nothing to resume
         self._scene, self._out = checked_scene(scene), Path(out).absolute()
         if threads is not None:
             threads = values.integer(threads, "threads", 1, MOST_THREADS)
         self._threads, self._cancelled = threads, cancelled or (lambda: False)
-        self._meter = Meter(self._scene.frame_end - self._scene.frame_start + 1, progress)
+        self._resume = values.flag(resume, "resume")
+        self._frames = self._scene.frame_end - self._scene.frame_start + 1
+        self._meter = Meter(self._frames, progress)
+        self._report = Report(self._meter, self._scene.gravity)
         self._thread = threading.get_ident()
-        self._started = time.perf_counter()
-        self._timings: dict[str, float] = {}
-        self._summary: dict[str, Any] = {}
-        self._bodies: dict[str, Any] = {}
-        self._warnings: list[str] = []
+        self._writer: BakeWriter | None = None
+        self._is_within_step = False  # a cancel has come out of the middle of one
 
     def execute(self) -> Bake:
-        writer = BakeWriter(self._out, self._scene)
-        try:
-            self._simulate(writer)
-            writer.publish(self._report("done", writer), final=True)
-        except BaseException as error:
-            cause = _as_bake_error(error)
-            self._salvage(writer, cause)
-            if cause is error:
-                raise
-            raise cause from error
-        self.bake = open_bake(self._out)
+        check_limits(self._scene)
+        # Before the lock is taken, so that a finished bake is not touched, and may be read-only.
+        check_free(self._out)
+        if (earlier := self._earlier()) and earlier.is_finished():
+            self.bake, self.was_finished = earlier.bake, True
+            self._meter.carry_on(self._frames)
+            return self.bake
+        with locked(self._out):
+            earlier = self._earlier()
+            start = earlier.start() if earlier else Start(in_place=False)
+            check_room(self._scene, self._out, len(earlier.bake.frames) if earlier else 0)
+            try:
+                writer = self._simulate(earlier, start)
+                writer.publish(self._report.of("done", writer.frames), final=True)
+            except BaseException as error:
+                cause = _as_bake_error(error)
+                self._salvage(cause)
+                if cause is error:
+                    raise
+                raise cause from error
+            self.bake = open_bake(self._out)
         return self.bake
 
-    def _simulate(self, writer: BakeWriter) -> None:
+    def _earlier(self) -> Earlier | None:
+        try:
+            index = layout.owned_index(self._out)
+        except ValueError as error:
+            raise layout.cannot_hold(self._out, error) from None
+        return Earlier(self._out, index, self._scene) if index and self._resume else None
+
+    def _simulate(self, earlier: Earlier | None, start: Start) -> BakeWriter:
         self._meter.enter("meshing")
         from ..device.compiler import watch_compilation
         from ..device.team import default_threads
-        from ..dynamics.simulation import Simulation
         from .solids import as_surface
 
-        self._threads = self._threads or default_threads()
-        colliders = tuple(map(as_surface, self._scene.colliders))
-        self._scene = writer.scene = replace(self._scene, colliders=colliders)
+        self._report.threads = self._threads = self._threads or default_threads()
+        scene = replace(self._scene, colliders=tuple(map(as_surface, self._scene.colliders)))
         with watch_compilation(self._compiling):
-            with self._timed("meshing"):
+            with self._report.timed("meshing"):
                 solids = self._mesh()
             self._meter.enter("baking")
-            with self._timed("set-up"):
-                prepared = Simulation(self._scene, solids, threads=self._threads)
-            with prepared as simulation:
+            with self._report.timed("set-up"):
+                simulation, saver, start = self._set_up(scene, solids, start)
+            self._report.describe(scene.bodies, solids, simulation, saver)
+            writer = self._open(scene, earlier, start, simulation.frame)
+            errands = Errands(in_background=self._threads > 1)
+            with simulation:
                 try:
-                    self._write_rest(writer, simulation, solids)
-                    simulation.settle(self._cancelled)
-                    self._write_frames(writer, simulation, solids)
+                    if start.checkpoint:
+                        self._meter.carry_on(simulation.frame - scene.frame_start + 1)
+                    else:
+                        self._begin(writer, simulation, solids)
+                    # An earlier bake gives way once this one has simulated, or has caught up.
+                    worthy = max(2, len(earlier.bake.frames) if earlier else 0)
+                    self._step(writer, simulation, saver, errands, worthy)
                 finally:
-                    self._summary = simulation.summary()
+                    with self._report.timed("writing"):
+                        errands.finish()
+        return writer
+
+    def _set_up(
+        self, scene: Scene, solids: list[Solid], start: Start
+    ) -> "tuple[Simulation, Saver, Start]":
+        from ..dynamics.simulation import Simulation
+
+        simulation = Simulation(scene, solids, threads=self._threads)
+        saver = Saver(simulation, scene.frame_end, self._meter.clock)
+        if start.checkpoint:
+            try:
+                with simulation:
+                    saver.restore(start.checkpoint)
+            except Unusable as error:
+                reason = f"The checkpoint in {self._out} cannot be used: {error}"
+                return self._set_up(scene, solids, Start(in_place=False, reason=reason))
+            self._report.add_earlier(start.checkpoint.notes["timings"])
+        return simulation, saver, start
+
+    def _open(self, scene: Scene, earlier: Earlier | None, start: Start, frame: int) -> BakeWriter:
+        layout.remove_abandoned(self._out)
+        data = earlier.data.name if earlier and start.in_place else None
+        self._writer = writer = BakeWriter(self._out, scene, data)
+        writer.origin = origin(self._scene)
+        if earlier:
+            self._report.resume(frame, start.reason)
+        if earlier and start.in_place:
+            written = frame - scene.frame_start + 1 if start.checkpoint else 0
+            writer.carry_on(len(earlier.bake.frames), written)
+            writer.publish(self._report.of("unfinished", writer.frames), final=False)
+        return writer
 
     def _mesh(self) -> list[Solid]:
         from ..device.team import use_threads
@@ -121,39 +188,52 @@ class Run:
                 self._stop_if_cancelled()
         return solids
 
-    def _write_rest(
-        self, writer: BakeWriter, simulation: "Simulation", solids: list[Solid]
-    ) -> None:
-        for body, solid, masses in zip(self._scene.bodies, solids, simulation.masses, strict=True):
-            self._bodies[body.name] = describe_body(body, solid, masses)
-            self._warnings += empty_regions(body, solid)
+    def _begin(self, writer: BakeWriter, simulation: "Simulation", solids: list[Solid]) -> None:
         writer.write_rest(solids, simulation.masses)
-
-    def _write_frames(
-        self, writer: BakeWriter, simulation: "Simulation", solids: list[Solid]
-    ) -> None:
+        simulation.settle(self._cancelled)
         states = list(map(_as_given, simulation.snapshot(), solids))
-        while True:
-            with self._timed("writing"):
-                writer.write_frame(states)
-            if writer.frames == 2:  # the scene has been shown to simulate
-                self._summary = simulation.summary()
-                writer.publish(self._report("unfinished", writer), final=False)
-            self._meter.frame_done()
-            if simulation.frame >= self._scene.frame_end:
-                return
-            self._stop_if_cancelled()
-            with self._timed("stepping"):
-                simulation.advance(self._cancelled)
-                states = simulation.snapshot()
+        with self._report.timed("writing"):
+            writer.write_frame(states)
+        self._meter.frame_done()
 
-    def _salvage(self, writer: BakeWriter, error: BaseException) -> None:
-        """Keep the finished frames, unless only the initial state would replace an earlier bake."""
+    def _step(
+        self,
+        writer: BakeWriter,
+        simulation: "Simulation",
+        saver: Saver,
+        errands: Errands,
+        worthy: int,
+    ) -> None:
+        """Step to the last frame, and publish at `worthy` frames."""
+        report, first = self._report, self._scene.frame_start
+        while simulation.frame < self._scene.frame_end:
+            try:
+                self._stop_if_cancelled()
+                with report.timed("stepping"):
+                    simulation.advance(self._cancelled)
+                    states = simulation.snapshot()
+            except Cancelled:
+                if writer.published and not self._is_within_step:
+                    saver.save(writer.data, errands, report.timings())
+                raise
+            with report.timed("writing"):
+                errands.add(partial(writer.write_frame, states))
+                if not writer.published and simulation.frame - first + 1 >= worthy:
+                    errands.finish()
+                    writer.publish(report.of("unfinished", writer.frames), final=False)
+                if saver.is_due():
+                    saver.save(writer.data, errands, report.timings())
+            self._meter.frame_done()
+
+    def _salvage(self, error: BaseException) -> None:
+        """Keep the finished frames, unless they would replace an earlier bake that has more."""
+        if (writer := self._writer) is None:
+            return
         if not writer.published and (writer.replaces or not writer.frames):
             writer.discard()
             return
         stopped = isinstance(error, Cancelled | KeyboardInterrupt)
-        report = self._report("cancelled" if stopped else "failed", writer)
+        report = self._report.of("cancelled" if stopped else "failed", writer.frames)
         if not stopped:
             report["error"] = str(error) or type(error).__name__
         with suppress(OSError):  # on a full disk the earlier index still finds the frames
@@ -163,42 +243,15 @@ class Run:
         elif writer.data.is_dir():
             self.bake = open_bake(self._out)
 
-    def _report(self, status: str, writer: BakeWriter) -> dict[str, Any]:
-        summary = dict(self._summary)
-        timings = {
-            **summary.pop("timings", {}),
-            **self._timings,
-            "compiling": self._meter.compiling_seconds,
-            "total": time.perf_counter() - self._started,
-        }
-        return {
-            "status": status,
-            "frames": writer.frames,
-            "device": "cpu",
-            "threads": self._threads,
-            **summary,
-            "warnings": [*self._warnings, *summary.get("warnings", ())],
-            "timings": timings,
-            "gravity": self._scene.gravity,
-            "bodies": self._bodies,
-        }
-
     def _compiling(self, started: bool) -> None:
         self._meter.compiling(started)
-        if started and threading.get_ident() == self._thread:
-            self._stop_if_cancelled()  # or a first bake would ignore Esc for a minute
+        if started and threading.get_ident() == self._thread and self._cancelled():
+            self._is_within_step = True
+            raise Cancelled  # or a first bake would ignore Esc for a minute
 
     def _stop_if_cancelled(self) -> None:
         if self._cancelled():
             raise Cancelled
-
-    @contextmanager
-    def _timed(self, phase: str) -> Iterator[None]:
-        start = self._meter.clock()
-        try:
-            yield
-        finally:
-            self._timings[phase] = self._timings.get(phase, 0.0) + self._meter.clock() - start
 
 
 def _as_given(state: "Snapshot", solid: Solid) -> "Snapshot":

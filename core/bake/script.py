@@ -21,9 +21,11 @@ def bake(
     *,
     device: str = "auto",
     threads: int | None = None,
+    resume: bool = False,
 ) -> Bake:
     """Bake a Scene, a scene file or a bare mesh into the folder `out`, and open the result.
 
+    With `resume`, carry on from what the folder holds of the same scene.
     Raises InputError before any step is taken, or BakeError with the finished frames kept.
     """
     check_device(device)
@@ -43,7 +45,7 @@ def bake(
 
     folder = default_folder(source) if out is None else Path(out)
     with naming(source):
-        return run_bake(checked, folder, threads=threads, progress=tell_of_compiling)
+        return run_bake(checked, folder, threads=threads, progress=tell_of_compiling, resume=resume)
 
 
 def default_folder(source: Path | None) -> Path:

@@ -7,13 +7,12 @@ is a sum of 64-bit words, which finds damage at a twentieth of the cost of a CRC
 import os
 import struct
 from collections.abc import Iterable, Mapping
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
-
-from .atomic import write_whole
 
 _MAGIC = b"PLIANT\r\n"
 _HEADER = struct.Struct("<8sQQ")  # magic, arrays, checksum of the table
@@ -27,22 +26,27 @@ class Damaged(Exception):
     """A file is not as it was written. The message says how."""
 
 
-def write_arrays(path: Path, arrays: Mapping[str, NDArray[Any]]) -> None:
-    entries, blocks = [], []
-    offset = _HEADER.size + _ENTRY.size * len(arrays)
-    for name, array in arrays.items():
-        block = array.tobytes() + bytes(-array.nbytes % 8)
-        rows, columns = (*array.shape, 0)[:2]
-        label = name.encode(), array.dtype.str.encode()
-        entries.append(_ENTRY.pack(*label, rows, columns, offset, _checksum(block)))
-        blocks.append(block)
-        offset += len(block)
+def encode_arrays(arrays: Mapping[str, NDArray[Any]]) -> bytearray:
+    """A whole file. It takes few calls that let go of the GIL: the solver waits at each return."""
+    parts: list[Any] = [bytes(_HEADER.size + _ENTRY.size * len(arrays))]
+    offsets = [len(parts[0])]
+    for array in arrays.values():
+        parts += [np.ascontiguousarray(array).data, bytes(-array.nbytes % 8)]
+        offsets.append(offsets[-1] + array.nbytes + len(parts[-1]))
+    data = bytearray().join(parts)
+    starts = [at // 8 for at, end in pairwise(offsets) if at < end]
+    sums = iter(np.add.reduceat(np.frombuffer(data, "<u8"), starts).tolist() if starts else ())
+    entries = []
+    for (name, array), offset in zip(arrays.items(), offsets, strict=False):
+        label, shape = (name.encode(), array.dtype.str.encode()), (*array.shape, 0)[:2]
+        entries.append(_ENTRY.pack(*label, *shape, offset, next(sums) if array.size else 0))
     table = b"".join(entries)
-    header = _HEADER.pack(_MAGIC, len(entries), _checksum(table))
-    write_whole(path, b"".join([header, table, *blocks]))
+    data[: offsets[0]] = _HEADER.pack(_MAGIC, len(entries), _checksum(table)) + table
+    return data
 
 
-def read_arrays(path: Path, names: Iterable[str]) -> Arrays:
+def read_arrays(path: Path, names: Iterable[str] | None = None) -> Arrays:
+    """Those that are named, or all."""
     with open(path, "rb") as file:
         size = os.fstat(file.fileno()).st_size
         magic, count, checksum = _HEADER.unpack(_block(file, size, 0, _HEADER.size))
@@ -51,7 +55,7 @@ def read_arrays(path: Path, names: Iterable[str]) -> Arrays:
         table = _block(file, size, _HEADER.size, count * _ENTRY.size, checksum)
         entries = {name.rstrip(b"\0"): entry for name, *entry in _ENTRY.iter_unpack(table)}
         arrays = {}
-        for name in names:
+        for name in [key.decode(errors="replace") for key in entries] if names is None else names:
             kind, rows, columns, offset, checksum = entries.get(name.encode(), (b"", 0, 0, 0, 0))
             if kind.rstrip(b"\0") not in _TYPES:
                 raise Damaged(f"it has no array {name!r}")

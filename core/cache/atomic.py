@@ -23,6 +23,8 @@ def replacing(path: Path) -> Iterator[str]:
         raise
 
 
-def write_whole(path: Path, data: bytes) -> None:
-    with replacing(path) as aside, open(aside, "wb") as file:
-        file.write(data)
+def write_whole(path: Path, data: bytes | bytearray) -> None:
+    with replacing(path) as aside, open(aside, "wb", buffering=0) as file:
+        left = memoryview(data)
+        while left:  # a disk that fills up takes a part, and refuses the rest
+            left = left[file.write(left) :]

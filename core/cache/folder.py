@@ -17,6 +17,7 @@ from . import layout
 from .arrayfile import Arrays, Damaged, read_arrays
 from .atomic import PARTIAL
 from .levelset import LevelSet, level_set
+from .lock import check_free
 
 _MOVING = ("nodes", "velocities", "stress", "vertices")
 
@@ -156,9 +157,11 @@ def open_bake(path: str | os.PathLike[str]) -> Bake:
 def delete_bake(path: str | os.PathLike[str]) -> None:
     """Delete the files of a bake, and its folder if nothing else is in it."""
     folder = Path(path)
-    if layout.owned_index(folder) is None and not layout.data_folders(folder):
+    is_bake = layout.owned_index(folder) or layout.data_folders(folder)
+    if not (is_bake or (folder / layout.LOCK).exists()):
         return
-    for name in (layout.INDEX, layout.INDEX + PARTIAL):
+    check_free(folder)
+    for name in (layout.INDEX, layout.INDEX + PARTIAL, layout.LOCK):
         (folder / name).unlink(missing_ok=True)
     for data in layout.data_folders(folder):
         layout.remove_data(data)

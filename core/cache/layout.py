@@ -15,9 +15,9 @@ from ..errors import InputError
 from .atomic import PARTIAL, write_whole
 
 FORMAT, VERSION = "pliant-bake", 1
-INDEX = "pliant-bake.json"
+INDEX, LOCK, CHECKPOINT = "pliant-bake.json", "pliant-bake.lock", "checkpoint.bin"
 DATA_FOLDER = re.compile(r"data-[0-9a-f]{16}")
-_DATA_FILE = re.compile(rf"(rest|frame)_-?\d+\.bin({re.escape(PARTIAL)})?")
+_DATA_FILE = re.compile(rf"((rest|frame)_-?\d+|checkpoint)\.bin({re.escape(PARTIAL)})?")
 # A body's arrays in a file of meshes at rest, and their types.
 AT_REST = {"nodes": "<f8", "masses": "<f8", "cells": "<i4"}
 AT_REST |= {"vertices": "<f8", "triangles": "<i4", "sources": "<i4"}
@@ -27,6 +27,19 @@ Index = dict[str, Any]
 
 class DamagedIndex(InputError):
     """The index cannot be understood, as opposed to being absent or of a later version."""
+
+
+def cannot_hold(folder: Path, error: Exception) -> InputError:
+    """What to raise when a bake cannot begin to write."""
+    if isinstance(error, InputError):
+        return error
+    if isinstance(error, NotADirectoryError | FileExistsError):
+        reason = "it is a file"
+    elif isinstance(error, OSError) and error.filename:
+        reason = f"{error.filename} cannot be written: {error.strerror}"
+    else:
+        reason = str(error)
+    return InputError(f"{folder}: cannot hold a bake ({reason}). Choose another folder.")
 
 
 def new_data_name() -> str:
@@ -97,6 +110,15 @@ def owned_index(folder: Path) -> Index | None:
 def data_folders(folder: Path) -> list[Path]:
     found = [path for path in folder.glob("data-*") if DATA_FOLDER.fullmatch(path.name)]
     return [path for path in found if path.is_dir() and not path.is_symlink()]
+
+
+def remove_abandoned(folder: Path) -> None:
+    """With the lock held: delete the data of bakes that were killed before they took over."""
+    with suppress(DamagedIndex):
+        current = (read_index(folder) or {}).get("data")
+        for data in data_folders(folder):
+            if current and data.name != current:
+                remove_data(data)
 
 
 def remove_data(data: Path) -> None:

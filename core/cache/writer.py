@@ -10,12 +10,12 @@ import numpy as np
 
 from ..arrays import Floats
 from ..cutting.topology import Topology
-from ..errors import InputError
 from ..meshing.solid import Solid
 from ..scene.model import Collider, Plane, Scene
 from ..scene.motion import Motion
 from . import layout
-from .arrayfile import Arrays, write_arrays
+from .arrayfile import Arrays, Damaged, encode_arrays, read_arrays
+from .atomic import write_whole
 
 
 class State(Protocol):
@@ -36,23 +36,33 @@ class State(Protocol):
 class BakeWriter:
     """No reader sees what is written until `publish`. Until then, `discard` leaves no trace."""
 
-    def __init__(self, folder: Path, scene: Scene) -> None:
+    def __init__(self, folder: Path, scene: Scene, data: str | None = None) -> None:
+        """`data` names the folder's own data, to `carry_on` in."""
         self.folder, self.scene = folder, scene
-        self.data = folder / layout.new_data_name()
-        self.frames = 0
+        self.data = folder / (data or layout.new_data_name())
+        self.origin: dict[str, Any] | None = None  # for the index
         self.published = False
+        self._written = self._kept = 0  # frames: up to the present one, and from an earlier run
         self._rests = [scene.frame_start] * len(scene.bodies)  # where each body last changed
         try:
             self.replaces = layout.owned_index(folder) is not None
             self._created = list(takewhile(lambda path: not path.exists(), self.data.parents))
-            self.data.mkdir(parents=True)
+            self.data.mkdir(parents=True, exist_ok=data is not None)
         except (OSError, ValueError) as error:
-            if isinstance(error, InputError):
-                raise
-            reason = "it is a file" if isinstance(error, NotADirectoryError) else _reason(error)
-            raise InputError(
-                f"{folder}: cannot hold a bake ({reason}). Choose another folder."
-            ) from None
+            raise layout.cannot_hold(folder, error) from None
+
+    @property
+    def frames(self) -> int:
+        return max(self._written, self._kept)
+
+    def carry_on(self, kept: int, written: int) -> None:
+        """Go on after `written` of the `kept` frames. The others stay while they come out alike."""
+        self._kept, self._written = kept, written
+        if written:
+            last = self.data / layout.frame_name(self.scene.frame_start + written - 1)
+            self._rests = read_arrays(last, ["frame"])["frame"][1:].tolist()
+        else:
+            (self.data / layout.CHECKPOINT).unlink(missing_ok=True)
 
     def write_rest(self, solids: Sequence[Solid], masses: Sequence[Floats]) -> None:
         arrays: Arrays = {}
@@ -68,12 +78,12 @@ class BakeWriter:
         for i, blade in enumerate(self.scene.blades):
             arrays[f"blade {i}/points"] = np.asarray(blade.edge, "<f8")
             arrays[f"blade {i}/segments"] = np.asarray(blade.segments, "<i4")
-        write_arrays(self.data / layout.rest_name(self.scene.frame_start), arrays)
+        self._write({layout.rest_name(self.scene.frame_start): arrays})
 
     def write_frame(self, states: Sequence[State]) -> None:
         """Positions stay exact; float32 has ample relative precision for the rest."""
-        number = self.scene.frame_start + self.frames
-        self._write_cuts(number, states)
+        number = self.scene.frame_start + self._written
+        cuts = self._cuts(number, states)
         arrays: Arrays = {"frame": np.array([number, *self._rests], "<i8")}
         for i, state in enumerate(states):
             arrays[f"{i}/nodes"] = np.asarray(state.nodes, "<f8")
@@ -84,19 +94,37 @@ class BakeWriter:
             arrays[f"collider {i}/offsets"] = _offsets(_points(collider), collider.motion, number)
         for i, blade in enumerate(self.scene.blades):
             arrays[f"blade {i}/offsets"] = _offsets(blade.edge, blade.motion, number)
-        write_arrays(self.data / layout.frame_name(number), arrays)
-        self.frames += 1
+        self._write({**cuts, layout.frame_name(number): arrays})  # no frame lacks its meshes
+        self._written += 1
 
-    def _write_cuts(self, number: int, states: Sequence[State]) -> None:
-        """Before the frame's own file, so that no frame lacks its meshes."""
+    def _cuts(self, number: int, states: Sequence[State]) -> dict[str, Arrays]:
         arrays: Arrays = {}
         for i, state in enumerate(states):
             if cut := state.topology:
                 surface = cut.rest_vertices, cut.triangles, cut.triangle_sources
                 arrays |= _at_rest(i, cut.rest_nodes, cut.masses, cut.cells, *surface)
                 self._rests[i] = number
-        if arrays:
-            write_arrays(self.data / layout.rest_name(number), arrays)
+        return {layout.rest_name(number): arrays} if arrays else {}
+
+    def _write(self, named: dict[str, Arrays]) -> None:
+        files = {self.data / name: encode_arrays(arrays) for name, arrays in named.items()}
+        if self._written < self._kept:
+            unlike = {path: data for path, data in files.items() if not _holds(path, data)}
+            if any(map(_is_whole, unlike)):
+                self._drop_kept()
+            else:
+                files = unlike
+        for path, data in files.items():
+            write_whole(path, data)
+
+    def _drop_kept(self) -> None:
+        """The motion has taken another course, so the frames ahead no longer follow from it."""
+        while self._kept > self._written:
+            self._kept -= 1
+            number = self.scene.frame_start + self._kept
+            (self.data / layout.frame_name(number)).unlink(missing_ok=True)
+            if self._kept:
+                (self.data / layout.rest_name(number)).unlink(missing_ok=True)
 
     def publish(self, report: dict[str, Any], final: bool) -> None:
         """Make this the folder's bake, or update its report."""
@@ -111,6 +139,7 @@ class BakeWriter:
             "colliders": [collider.name for collider in self.scene.colliders],
             "blades": [blade.name for blade in self.scene.blades],
             "report": report,
+            "origin": self.origin,
         }
         layout.write_index(self.folder, index)
         first, self.published = not self.published, True
@@ -134,8 +163,18 @@ def _at_rest(body: int, *arrays: Any) -> Arrays:
     return {f"{body}/{name}": np.asarray(array, kind) for (name, kind), array in named}
 
 
-def _reason(error: Exception) -> str:
-    return getattr(error, "strerror", None) or str(error)
+def _holds(path: Path, data: bytearray) -> bool:
+    try:
+        return path.read_bytes() == data
+    except OSError:
+        return False
+
+
+def _is_whole(path: Path) -> bool:
+    try:
+        return bool(read_arrays(path))
+    except (OSError, Damaged):
+        return False
 
 
 def _points(collider: Collider) -> Floats:

@@ -35,6 +35,7 @@ class Simulation:
 
     def __init__(self, scene: Scene, solids: Sequence[Solid], threads: int | None = None) -> None:
         self.frame = scene.frame_start
+        self.within_frame = False  # a cancel has stopped it on the way to the next one
         self._scene, self._threads, self._resources = scene, threads, ExitStack()
         self._ledger = Ledger()
         self._unsettled: list[str] = []
@@ -67,8 +68,9 @@ class Simulation:
 
     def advance(self, cancelled: Callable[[], bool] = lambda: False) -> None:
         """Go on to the next frame."""
-        if self._cuts:
+        if self._cuts and not self.within_frame:
             self._cuts.begin_frame()
+        self.within_frame = True
         while self._scene.frame_start + self.stepper.pace.frames == self.frame:
             if cancelled():
                 raise Cancelled
@@ -80,7 +82,7 @@ class Simulation:
         if self.system is not self.stepper.system:
             self.system = self.stepper.system
             self._guard = self.system.world and VisibleGuard(self.system.world)
-        self.frame += 1
+        self.frame, self.within_frame = self.frame + 1, False
         self.stepper.look_for_crushes(self.frame)
 
     def snapshot(self) -> list[Snapshot]:

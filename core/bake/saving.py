@@ -1,0 +1,80 @@
+"""When a bake saves its state. Saving changes nothing in it, so the clock may choose."""
+
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..cache import layout
+from ..cache.checkpoint import Baseline, Checkpoint
+from ..cache.names import Unsavable, Unusable
+from .errands import Errands
+
+if TYPE_CHECKING:
+    from ..dynamics.simulation import Simulation
+
+SHARE = 0.02  # of a bake's time, that saving may take
+LEAST_SECONDS = 1.0  # between two checkpoints
+
+
+class Saver:
+    """Make it straight after set-up. A bake that cannot save goes on, with a `warning`."""
+
+    def __init__(
+        self, simulation: "Simulation", frame_end: int, clock: Callable[[], float]
+    ) -> None:
+        self.warning = ""
+        self._simulation, self._frame_end, self._clock = simulation, frame_end, clock
+        self._saved_at, self._taking, self._writing = clock(), 0.0, 0.0  # s
+        self._baseline: Baseline | None = None
+        try:
+            self._baseline = Baseline(simulation)
+        except Unsavable as error:
+            self._give_up(error)
+
+    def restore(self, checkpoint: Checkpoint) -> None:
+        """Raises Unusable."""
+        if self._baseline is None:
+            raise Unusable("this scene's state cannot be saved")
+        self._baseline.restore(checkpoint, self._frame_end - checkpoint.notes["frame_end"])
+        self._saved_at = self._clock()
+
+    def is_due(self) -> bool:
+        """The last frame ends the cuts that are under way, so a longer bake starts before it."""
+        interval = max(LEAST_SECONDS, (self._taking + self._writing) / SHARE)
+        is_last = self._simulation.frame == self._frame_end - 1
+        return is_last or self._clock() - self._saved_at >= interval
+
+    def save(self, data: Path, errands: Errands, timings: dict[str, float]) -> None:
+        """Between two steps. The file is written after the frames that are waiting."""
+        simulation, start = self._simulation, self._clock()
+        if self._baseline is None or simulation.frame + simulation.within_frame >= self._frame_end:
+            return
+        notes: dict[str, Any] = {"data": data.name, "frame_end": self._frame_end}
+        notes |= {"frame": simulation.frame, "within": simulation.within_frame, "timings": timings}
+        try:
+            checkpoint = self._baseline.checkpoint(notes)
+        except Unsavable as error:
+            self._give_up(error)
+            return
+        self._saved_at = self._clock()
+        self._taking = self._saved_at - start
+        errands.add(lambda: self._write(checkpoint, data / layout.CHECKPOINT))
+
+    def _write(self, checkpoint: Checkpoint, path: Path) -> None:
+        start = time.perf_counter()
+        try:
+            checkpoint.write(path)
+            self.warning = ""
+        except OSError as error:  # the frames are smaller, and may still fit
+            self.warning = (
+                f"{path} could not be written ({error.strerror}), so resuming would start earlier."
+            )
+        self._writing = time.perf_counter() - start
+
+    def _give_up(self, error: Unsavable) -> None:
+        self._baseline = None
+        self.warning = (
+            f"No checkpoint can hold {error}, so resuming would start earlier. "
+            "This is a fault in Pliant."
+        )
