@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -17,15 +18,13 @@ from .playback import Cuts
 
 
 class Session:
-    def __init__(
-        self, capture: Capture, folder: Path, scene_uid: int, job: Job | None = None
-    ) -> None:
+    def __init__(self, capture: Capture, folder: Path, scene_uid: int) -> None:
         self.capture, self.folder, self.scene_uid = capture, folder, scene_uid
         self.bake: Bake | None = None  # set if there are frames worth playing
         self.error: Exception | None = None
         self.cuts: dict[str, Cuts] = {}  # of each body that has any
         self.cancelled = False
-        self._job = job or Job(capture.scene, folder)
+        self._job = new_job(capture.scene, folder)
         self._job.start()
         self._thread = threading.Thread(target=self._prepare, name="pliant-playback", daemon=True)
         self._thread.start()
@@ -108,6 +107,7 @@ def _local(world: Floats, matrix: Floats) -> Floats:
 
 
 current: Session | None = None
+new_job: Any = Job  # the command line, which does its own baking, puts a stand-in here
 
 
 def abandon(*_: object) -> None:

@@ -26,8 +26,8 @@ _superseded: dict[Path, str] = {}  # bakes that only the file on disk plays, and
 _moved: list[tuple[bpy.types.MeshCacheModifier, str]] = []  # by the save that is under way
 
 
-def new_folder(scene: bpy.types.Scene, blend: str = "") -> Path:
-    folder = _home(scene, blend or bpy.data.filepath) / uuid.uuid4().hex[:8]
+def new_folder(scene: bpy.types.Scene) -> Path:
+    folder = _home(scene, bpy.data.filepath) / uuid.uuid4().hex[:8]
     _unsaved.add(folder)
     return folder
 
