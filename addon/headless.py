@@ -6,6 +6,7 @@ then `read`, which hands over the file's scene, and `write`, which saves a copy 
 
 import json
 import sys
+from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -14,14 +15,12 @@ import bpy
 
 from ..core.bake.blender import REPLY
 from ..core.bake.job import Job
-from ..core.cache.folder import open_bake
+from ..core.cache.folder import Bake, open_bake
 from ..core.errors import BakeError, InputError
 from ..core.scene.model import Scene
 from ..core.scene.parcel import write_parcel
-from . import baking, registration, storage
-from .capture import Capture, capture
+from . import baking, registration, session, storage
 from .overrides import apply_overrides
-from .session import Session
 
 OLDEST = (4, 2)
 
@@ -44,14 +43,12 @@ def serve() -> None:
 
 
 class _Server:
-    _captured: Capture
-
     def greet(self) -> None:
         if bpy.app.version < OLDEST:
             raise InputError(f"it is version {bpy.app.version_string}")
         registration.register()
 
-    def read(self, file: str, overrides: list[str], parcel: str) -> dict[str, Any]:
+    def read(self, file: str, overrides: list[str], parcel: str, copy: str) -> dict[str, Any]:
         bpy.context.preferences.filepaths.use_scripts_auto_execute = False
         try:
             bpy.ops.wm.open_mainfile(filepath=file, use_scripts=False)
@@ -62,25 +59,27 @@ class _Server:
             ) from None
         baking.leave_edit_mode(bpy.context)
         apply_overrides(bpy.context, overrides)
-        self._captured = capture(bpy.context)
-        _check_can_play(self._captured.scene)
-        write_parcel(Path(parcel), self._captured.scene)
-        return {"warnings": [*_warnings(), *self._captured.warnings]}
+        self._copy, session.new_job = Path(copy), self._new_job
+        _keep_caches_beside(self._copy, bpy.context.scene)
+        self._running = baking.start(bpy.context)
+        captured = self._running.capture
+        _check_can_play(captured.scene)
+        write_parcel(Path(parcel), captured.scene)
+        return {"warnings": [*_warnings(), *captured.warnings]}
 
-    def write(self, copy: str) -> None:
+    def write(self) -> None:
         """The copy keeps its caches beside it, just as if it had been baked in a window."""
-        scene, folder, original = bpy.context.scene, Path(copy).parent, storage.folders_in_use()
-        scene.pliant.property_unset("cache_folder")
-        cache = storage.new_folder(scene, copy)
+        cache, original = self._running.folder, storage.folders_in_use()
         cache.mkdir(parents=True)
         try:
-            running = Session(self._captured, cache, scene.session_uid, job=_Finished(folder))
-            running.wait()
-            level, text = baking.finish(bpy.context, running)
+            self._job.end(open_bake(self._copy.parent))
+            self._running.wait()
+            level, text = baking.finish(bpy.context, self._running)
             if level == "ERROR":
                 raise BakeError(text)
+            bpy.context.scene.pliant.property_unset("cache_folder")
             bpy.context.preferences.filepaths.save_version = 0
-            bpy.ops.wm.save_as_mainfile(filepath=copy, copy=True, relative_remap=True)
+            bpy.ops.wm.save_as_mainfile(filepath=str(self._copy), copy=True, relative_remap=True)
         except BaseException:
             storage.delete(cache)
             raise
@@ -89,18 +88,31 @@ class _Server:
             if earlier.name not in played:
                 storage.delete(earlier)
 
+    def _new_job(self, *arguments: Any, **options: Any) -> Job:
+        self._job = _Elsewhere(*arguments, **options)
+        return self._job
 
-class _Finished(Job):
-    """A bake that another process has made."""
 
-    def __init__(self, folder: Path) -> None:
-        self.bake, self.error = open_bake(folder), None
+class _Elsewhere(Job):
+    """A bake that the other process makes."""
 
     def start(self) -> None:
         pass
 
+    def end(self, bake: Bake) -> None:
+        self.bake = bake
+        self._ended.set()
+
     def wait(self, timeout: float | None = None) -> bool:
-        return True
+        return self._ended.wait(timeout)
+
+
+def _keep_caches_beside(copy: Path, scene: bpy.types.Scene) -> None:
+    """From here on, nothing that the add-on writes or tidies up is among the original's caches."""
+    folder = str(copy.parent / scene.pliant.bl_rna.properties["cache_folder"].default.lstrip("/"))
+    with suppress(ValueError):  # on another drive
+        folder = bpy.path.relpath(folder)
+    scene.pliant.cache_folder = folder
 
 
 def _check_can_play(scene: Scene) -> None:

@@ -10,9 +10,9 @@ from ..cache.folder import Bake
 from ..errors import InputError
 from ..scene import values
 from ..scene.model import Scene
-from ..scene.reader import read_scene
 from .progress import COMPILING_NOTICE, Progress
 from .run import check_device, run_bake
+from .source import open_source
 
 
 def bake(
@@ -23,7 +23,7 @@ def bake(
     threads: int | None = None,
     resume: bool = False,
 ) -> Bake:
-    """Bake a Scene, a scene file or a bare mesh into the folder `out`, and open the result.
+    """Bake a Scene, a scene file, a .blend or a bare mesh into the folder `out`, and open it.
 
     With `resume`, carry on from what the folder holds of the same scene.
     Raises InputError before any step is taken, or BakeError with the finished frames kept.
@@ -34,7 +34,6 @@ def bake(
     if not isinstance(out, str | os.PathLike | None):
         values.refuse("out", "the path of a folder", out)
     source = None if isinstance(scene, Scene) else Path(scene)
-    checked = scene if isinstance(scene, Scene) else read_scene(scene)
     told = False
 
     def tell_of_compiling(progress: Progress) -> None:
@@ -44,8 +43,15 @@ def bake(
             print(f"pliant: {COMPILING_NOTICE}", file=sys.stderr, flush=True)
 
     folder = default_folder(source) if out is None else Path(out)
-    with naming(source):
-        return run_bake(checked, folder, threads=threads, progress=tell_of_compiling, resume=resume)
+    with open_source(scene, (), folder) as opened:
+        with naming(source):
+            done = run_bake(
+                opened.scene, folder, threads=threads, progress=tell_of_compiling, resume=resume
+            )
+        for warning in opened.warnings:
+            print(f"pliant: {warning}", file=sys.stderr)
+        opened.deliver()
+    return done
 
 
 def default_folder(source: Path | None) -> Path:

@@ -4,6 +4,7 @@ Blender only reads a .blend file's scene and writes its copy. The solver runs in
 such a bake is cancelled, resumed and reported like any other, and Blender needs no Numba.
 """
 
+import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -34,9 +35,9 @@ class _BlendFile(Source):
     def __init__(self, blender: Blender, path: Path, overrides: Sequence[str], out: Path) -> None:
         self._blender, self._copy, self._saved = blender, out / path.name, path.stat().st_mtime_ns
         parcel = blender.scratch / "scene.npz"
-        answer = blender.ask(
-            do="read", file=str(path.absolute()), overrides=list(overrides), parcel=str(parcel)
-        )
+        paths = {"file": path, "copy": self._copy, "parcel": parcel}
+        places = {role: os.path.abspath(place) for role, place in paths.items()}
+        answer = blender.ask(do="read", overrides=list(overrides), **places)
         if "error" in answer:
             raise InputError(answer["error"])
         super().__init__(read_parcel(parcel), answer["warnings"])
@@ -46,7 +47,7 @@ class _BlendFile(Source):
         copy = self._copy
         changed = max(self._saved, (copy.parent / layout.INDEX).stat().st_mtime_ns)
         if not copy.is_file() or copy.stat().st_mtime_ns <= changed:
-            answer = self._blender.ask(do="write", copy=str(copy.absolute()))
+            answer = self._blender.ask(do="write")
             if "error" in answer:
                 raise BakeError(
                     f"{copy}: cannot be written: {answer['error'].rstrip('.')}. "
@@ -56,9 +57,14 @@ class _BlendFile(Source):
 
 
 @contextmanager
-def open_source(path: Path, overrides: Sequence[str], out: Path) -> Iterator[Source]:
-    """The scene in `path`, with KEY=VALUE `overrides`, that is about to be baked into `out`."""
-    if path.suffix.lower() != ".blend":
+def open_source(
+    given: Scene | str | os.PathLike[str], overrides: Sequence[str], out: Path
+) -> Iterator[Source]:
+    """A scene, or a file's with KEY=VALUE `overrides`, that is about to be baked into `out`."""
+    if isinstance(given, Scene):
+        yield Source(given)
+        return
+    if (path := Path(given)).suffix.lower() != ".blend":
         yield Source(read_scene(path, overrides))
         return
     _check_blend(path, out)

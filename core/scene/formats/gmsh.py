@@ -139,7 +139,7 @@ class _Stream:
             return whole(rows[:, 0]), rows[:, 1:4]
         layout = np.dtype([("label", self._order + "i4"), ("at", self._order + "f8", width)])
         records = np.frombuffer(self._advance(count * layout.itemsize), layout)
-        return records["label"].astype(np.int64), records["at"][:, :3]
+        return records["label"].astype(np.int64), records["at"][:, :3].astype(np.float64)
 
     def _take(self, count: int, kind: str) -> Floats:
         if not self._order:

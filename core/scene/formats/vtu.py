@@ -61,7 +61,6 @@ class _File:
         self._appended = self.root.findtext("AppendedData", "").strip().removeprefix("_")
         offsets = (int(each.get("offset", 0)) for each in self.root.iter("DataArray"))
         self._starts = sorted({*offsets, len(self._raw or self._appended)})
-        self._order = ">" if self.root.get("byte_order") == "BigEndian" else "<"
         self._size = self._type(self.root.get("header_type", "UInt32"))
 
     def array(self, piece: Element, path: str) -> Floats:
@@ -83,7 +82,8 @@ class _File:
     def _type(self, name: str) -> np.dtype[np.generic]:
         if name not in _TYPES:
             raise ValueError(f"it has numbers of the unknown type {name!r}")
-        return np.dtype(name.lower()).newbyteorder(self._order)  # type: ignore[call-overload]
+        kind = np.dtype(name.lower())
+        return kind.newbyteorder(">" if self.root.get("byte_order") == "BigEndian" else "<")
 
     def _unpacked(self, packed: bytes) -> bytes:
         step, compressor = self._size.itemsize, self.root.get("compressor")
