@@ -23,6 +23,7 @@ from ..scene.files import MESH_SUFFIXES, read_mesh
 from ..scene.model import Scene
 from ..scene.presets import load_preset, preset_names
 from ..scene.validate import FEWEST_NODES, MOST_NODES, checked_mesh
+from . import batches
 from .display import duration, printable, show_progress
 
 
@@ -57,6 +58,12 @@ def _bake_scene(scene: Scene, out: Path, options: Namespace) -> None:
     finally:
         if run is not None and run.bake is not None:
             _describe(run.bake, out)
+
+
+def batch(options: Namespace) -> None:
+    """Bake many files, or many variations of them, side by side."""
+    with _cancel_on_signal() as cancelled:
+        batches.run(options, _conventions(options), cancelled)
 
 
 def mesh(options: Namespace) -> None:

@@ -14,7 +14,7 @@ from ..errors import BakeError, Cancelled, InputError
 from ..scene.conventions import AXES, PER_METRE
 from ..scene.model import Body
 from ..scene.wording import suggestion
-from . import commands
+from . import batches, commands
 from .display import printable
 
 DONE, FAILED, BAD_INPUT, CANCELLED = 0, 1, 2, 130
@@ -60,7 +60,7 @@ def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     parser = _Parser(prog="pliant", description="Bake soft bodies made of real materials.")
     parser.add_argument("--version", action="version", version=f"pliant {__version__}")
     group = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
-    for declare in (_bake, _mesh, _export, _preview, _info):
+    for declare in (_bake, _mesh, _export, _preview, _batch, _info):
         name = declare.__name__.lstrip("_")
         run = getattr(commands, name)
         command = group.add_parser(name, help=run.__doc__, description=run.__doc__)
@@ -123,6 +123,11 @@ def _preview(command: argparse.ArgumentParser) -> None:
     add("-o", "--out", type=Path, metavar="OUT", required=True, help="a .png or a .gif")
     add("--frame", type=int, metavar="N", help="only this frame")
     add("--width", type=int, default=480, metavar="PIXELS", help="of each frame (%(default)s)")
+
+
+def _batch(command: argparse.ArgumentParser) -> None:
+    batches.declare(command)
+    _settings(command)
 
 
 def _info(command: argparse.ArgumentParser) -> None:

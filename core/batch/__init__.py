@@ -1,0 +1,1 @@
+"""Many bakes at once, on Dask."""

@@ -1,0 +1,218 @@
+"""Running a batch, and summing it up."""
+
+import json
+import os
+import queue
+import uuid
+from collections import Counter, deque
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, cast
+
+from ..bake.run import MOST_THREADS, check_device
+from ..bake.source import bare_overrides
+from ..cache import layout
+from ..cache.atomic import write_whole
+from ..errors import BakeError, Cancelled, InputError
+from ..scene import values
+from .cluster import Cluster, check_dask, given_cluster, local_cluster
+from .plan import MOST_JOBS, Grid, Job, plan, written_grid
+from .sheet import write_sheet
+from .task import Outcome, cores, run_job
+
+FORMAT, VERSION = "pliant-batch", 1
+SUMMARY, SHEET = "pliant-batch.json", "pliant-batch.png"
+POLL_SECONDS = 0.5
+
+Row = dict[str, Any]  # what the summary says about one job
+PathLike = str | os.PathLike[str]
+
+
+def batch(
+    inputs: PathLike | Iterable[PathLike],
+    out: PathLike,
+    *,
+    vary: Mapping[str, Iterable[Any]] | None = None,
+    overrides: Iterable[str] = (),
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    device: str = "auto",
+    threads: int | None = None,
+) -> list[Row]:
+    """Bake each input with each combination of `vary` into a folder of its own under `out`.
+
+    Returns the summary's entry for each job. A job that fails raises nothing: see its `status`.
+    """
+    is_many = isinstance(inputs, Iterable) and not isinstance(inputs, str)
+    listed: list[Any] = [*cast(Any, inputs)] if is_many else [inputs]
+    for path in (*listed, out):
+        if not isinstance(path, str | os.PathLike):
+            values.refuse("Each input, and out,", "a path", path)
+    settings = [values.text(each, "An override") for each in values.items(overrides, "overrides")]
+    grid = written_grid({} if vary is None else vary)
+    work = Batch([Path(each) for each in listed], Path(out), grid, settings, device, threads)
+    work.execute(jobs, scheduler)
+    return work.rows
+
+
+class Batch:
+    """However it ends, `rows` then says how far each job came."""
+
+    def __init__(
+        self,
+        sources: Sequence[Path],
+        out: Path,
+        grid: Grid,
+        overrides: Sequence[str],
+        device: str,
+        threads: int | None,
+        fields: dict[str, str] | None = None,
+    ) -> None:
+        """`fields` are set on the body of each input, which has to be a bare mesh for that."""
+        self._fields = fields or {}
+        for source in sources:
+            bare_overrides(source, self._fields)
+        check_device(device)
+        if threads is not None:
+            threads = values.integer(threads, "threads", 1, MOST_THREADS)
+        self._jobs, self._out, self._grid = plan(sources, grid), out.absolute(), grid
+        self._overrides, self._device, self._threads = list(overrides), device, threads
+        self._pictures: dict[int, bytes | None] = {}
+        self.rows = [_row(job) for job in self._jobs]
+        self.started = False
+
+    def execute(
+        self,
+        at_once: int | None = None,
+        scheduler: str | None = None,
+        tell: Callable[[str], None] = lambda _: None,
+        cancelled: Callable[[], bool] = lambda: False,
+    ) -> None:
+        """Raises InputError before any job, Cancelled, or BakeError if the cluster is lost."""
+        if at_once is not None:
+            at_once = values.integer(at_once, "jobs", 1, MOST_JOBS)
+        check_dask()
+        if scheduler is None:
+            at_once = at_once or max(cores() // (self._threads or 1), 1)
+        else:
+            values.text(scheduler, "scheduler")
+        at_once = min(at_once or MOST_JOBS, len(self._jobs))
+        connection = given_cluster(scheduler) if scheduler else local_cluster(at_once)
+        try:
+            with connection as cluster:
+                self._make_folder()
+                self.started = True
+                self._run(cluster, at_once, tell, cancelled)
+        finally:
+            if self.started:
+                self._sum_up()
+
+    def _make_folder(self) -> None:
+        if (self._out / layout.INDEX).exists():
+            raise InputError(f"{self._out}: this is the folder of one bake. Choose another.")
+        try:
+            self._out.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            reason = "it is a file" if self._out.is_file() else error.strerror
+            raise InputError(
+                f"{self._out}: cannot hold a batch ({reason}). Choose another folder."
+            ) from None
+
+    def _run(
+        self,
+        cluster: Cluster,
+        at_once: int,
+        tell: Callable[[str], None],
+        cancelled: Callable[[], bool],
+    ) -> None:
+        """Jobs are handed out as slots free up, so one that kills its worker takes no other."""
+        waiting, ended = deque(range(len(self._jobs))), queue.SimpleQueue[Any]()
+        running: dict[Any, int] = {}
+        told = False
+        while waiting or running:
+            if cancelled():
+                raise Cancelled
+            slots = _slots(cluster)
+            if not slots and not told:
+                tell("Waiting for the scheduler to get a worker.")
+            told = not slots
+            while waiting and len(running) < min(max(slots, 1), at_once):
+                future = self._submit(cluster, self._jobs[waiting[0]], at_once)
+                running[future] = waiting.popleft()
+                future.add_done_callback(ended.put)
+            future = None
+            with suppress(queue.Empty):
+                future = ended.get(timeout=POLL_SECONDS)
+            if future is not None:
+                row = self._record(running.pop(future), _outcome(future))
+                count = len(self._jobs) - len(waiting) - len(running)
+                tell(f"{count}/{len(self._jobs)} {row['status']}: {row['folder']}")
+            cluster.tend(progressed=future is not None)
+
+    def _submit(self, cluster: Cluster, job: Job, at_once: int) -> Any:
+        return cluster.client.submit(
+            run_job,
+            str(job.source),
+            [*bare_overrides(job.source, self._fields), *self._overrides, *job.overrides],
+            str(self._out / job.name),
+            self._device,
+            self._threads,
+            at_once,
+            key=f"pliant-{uuid.uuid4().hex}",
+        )
+
+    def _record(self, index: int, outcome: Outcome) -> Row:
+        self._pictures[index] = outcome.pop("picture", None)
+        self.rows[index] |= outcome
+        return self.rows[index]
+
+    def _sum_up(self) -> None:
+        counts = Counter(row["status"] for row in self.rows)
+        summary = {"format": FORMAT, "version": VERSION, "overrides": self._overrides}
+        text = json.dumps({**summary, "counts": counts, "jobs": self.rows}, indent=2)
+        tiles = [
+            (self._pictures.get(index), [job.source.name, *job.overrides], row["status"])
+            for index, (job, row) in enumerate(zip(self._jobs, self.rows, strict=True))
+        ]
+        run = len([*self._grid.values()][-1]) if self._grid else 1
+        try:
+            write_whole(self._out / SUMMARY, text.encode() + b"\n")
+            write_sheet(self._out / SHEET, tiles, run)
+        except OSError as error:
+            raise BakeError(
+                f"{error.filename}: cannot be written ({error.strerror}). "
+                "Make room and run the batch again, which skips the finished jobs."
+            ) from None
+
+
+def _row(job: Job) -> Row:
+    """The entry of a job that has not ended."""
+    known = {"folder": job.name, "input": str(job.source), "varied": job.varied}
+    unknown = dict.fromkeys(("error", "frames", "seconds", "blend"))
+    return {**known, "status": "cancelled", **unknown, "warnings": []}
+
+
+def _slots(cluster: Cluster) -> int:
+    with suppress(OSError, RuntimeError, AttributeError):  # a closed client has no scheduler
+        if cluster.client.status == "running":
+            return cluster.slots()
+    raise BakeError("The scheduler was lost. Run the batch again, which resumes its jobs.")
+
+
+def _outcome(future: Any) -> Outcome:
+    from distributed import KilledWorker
+
+    try:
+        outcome = dict(future.result())
+    except KilledWorker:
+        cause = "It killed each worker that tried it. If memory is short, run fewer jobs at once."
+    except Exception as error:
+        if future.cancelled():
+            return {"status": "cancelled"}
+        cause = f"Dask could not run it ({error!r}). Give every machine the same Pliant."
+    else:
+        return outcome
+    finally:
+        future.release()
+    return {"status": "failed", "error": cause}
