@@ -5,6 +5,7 @@
     python scripts/benchmark.py contact         the compliance, a step with contact, and piles
     python scripts/benchmark.py cutting         steps during a cut, against the same uncut
     python scripts/benchmark.py grid            the grid against tetrahedra: steps and accuracy
+    python scripts/benchmark.py batch           eight jobs on two workers, against one by one
 
 Run it on a machine that is doing nothing else.
 """
@@ -12,7 +13,7 @@ Run it on a machine that is doing nothing else.
 import argparse
 from pathlib import Path
 
-from benchmarks import contact, cutting, grid, start, steps
+from benchmarks import batch, contact, cutting, grid, start, steps
 
 
 def main() -> None:
@@ -28,6 +29,7 @@ def main() -> None:
     kinds.add_parser("contact")
     kinds.add_parser("cutting")
     kinds.add_parser("grid")
+    kinds.add_parser("batch").add_argument("--frames", type=int, default=batch.FRAMES)
     arguments = parser.parse_args()
     if arguments.kind == "steps":
         steps.compare(arguments.folder, arguments.names, arguments.quick)
@@ -37,6 +39,8 @@ def main() -> None:
         cutting.measure()
     elif arguments.kind == "grid":
         grid.measure()
+    elif arguments.kind == "batch":
+        batch.measure(arguments.frames)
     else:
         contact.measure()
 
