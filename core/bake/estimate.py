@@ -56,7 +56,8 @@ def frame_bytes(scene: Scene) -> int:
     """The disk that one frame takes."""
     bodies = sum(36 * s.nodes + 24 * s.vertices + 4 * s.cells for s in map(Size.of, scene.bodies))
     moving = [c.shape for c in scene.colliders if c.motion and isinstance(c.shape, Mesh)]
-    return FILE_BLOCK + bodies + 12 * sum(len(mesh.points) for mesh in moving)
+    colliders = 12 * sum(len(mesh.points) for mesh in moving)
+    return ((bodies + colliders) // FILE_BLOCK + 1) * FILE_BLOCK
 
 
 def _touches(scene: Scene) -> bool:

@@ -82,7 +82,7 @@ class _Comparison:
             yield from self._of_fields(old, new, path)
         elif isinstance(old, list) and isinstance(new, tuple | list) and _are_objects(old, new):
             yield from self._of_items(old, new, path)
-        elif old != (now := fingerprint(new)) and not (old is None and self._starts_later(new)):
+        elif old != (now := fingerprint(new)) and not self._parts_later(old, new):
             values = all(map(_is_short, (old, now)))
             yield f"{path} was {_told(old)} and is {_told(now)}" if values else f"{path} differs"
 
@@ -120,9 +120,15 @@ class _Comparison:
         differing = np.flatnonzero(was.take(rows, mode="clip") != now.take(rows, mode="clip"))
         return int(samples.first_frame + differing[0]) if len(differing) else None
 
-    def _starts_later(self, new: Any) -> bool:
-        """Blender gives no motion to what keeps still, so more frames may bring one."""
-        if not (self.is_longer and is_dataclass(new) and hasattr(new, "first_frame")):
+    def _parts_later(self, old: Any, new: Any) -> bool:
+        """Blender reads only the frames that are baked, so more of them may bring more motion."""
+        if not self.is_longer:
+            return False
+        if _is_keyed(new) and (_is_keyed(old) or isinstance(old, float)):
+            was, now = np.array(old if _is_keyed(old) else [(self.last, old)]).T, np.array(new).T
+            frames = np.minimum([*was[0], *now[0]], self.last)
+            return np.array_equal(np.interp(frames, *was), np.interp(frames, *now))
+        if not (old is None and is_dataclass(new) and hasattr(new, "first_frame")):
             return False
         sampled = [value for value in vars(new).values() if _is_sampled(new, value)]
         return all((rows[: self.last - new.first_frame + 1] == rows[0]).all() for rows in sampled)
@@ -136,6 +142,14 @@ def name_changes(before: list[Any], now: list[Any], path: str) -> list[str]:
 
 def _are_objects(old: list[Any], new: Any) -> bool:
     return any(isinstance(item, dict) for item in old) or any(map(is_dataclass, new))
+
+
+def _is_keyed(value: Any) -> bool:
+    """It is pairs of a frame and a number."""
+    pairs = value if isinstance(value, tuple | list) else ()
+    return bool(pairs) and all(
+        isinstance(pair, tuple | list) and list(map(type, pair)) == [float, float] for pair in pairs
+    )
 
 
 def _is_short(value: Any) -> bool:

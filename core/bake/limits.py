@@ -3,16 +3,18 @@
 from contextlib import suppress
 from pathlib import Path
 
+from .. import machine
 from ..cache import layout
 from ..errors import InputError
 from ..scene.model import Mesh, Scene
-from . import machine
+from ..scene.sizes import amount
 from .estimate import START_MEMORY, Size, estimate, frame_bytes
 
 MOST_NODES = 20_000_000  # in all bodies together
 MOST_FACES = 200_000_000  # triangles and tetrahedra, in all meshes together
 # Only a bake that cannot fit is refused: these are the least shares of its estimate that it needs.
 LEAST_MEMORY, LEAST_DISK = 0.5, 0.8
+_TIMES = ("days", 86_400), ("hours", 3600), ("minutes", 60), ("seconds", 1)
 
 
 def check_limits(scene: Scene) -> None:
@@ -48,19 +50,9 @@ def check_room(scene: Scene, folder: Path, frames_there: int) -> None:
         )
 
 
-def amount(size: float) -> str:
-    for unit in ("bytes", "kB", "MB", "GB", "TB"):
-        if size < 999.5 or unit == "TB":
-            break
-        size /= 1000
-    return f"{size:,.0f} {unit}" if size >= 10 or unit == "bytes" else f"{size:.1f} {unit}"
-
-
 def _needs(scene: Scene) -> str:
     needed = estimate(scene)
-    for unit, length in (("days", 86_400), ("hours", 3600), ("minutes", 60), ("seconds", 1)):  # noqa: B007
-        if needed.seconds >= 2 * length:
-            break
+    unit, length = next((pair for pair in _TIMES if needed.seconds >= 2 * pair[1]), _TIMES[-1])
     return (
         f"The bake would take about {amount(needed.memory)} of memory, {amount(needed.disk)} of "
         f"disk and {max(needed.seconds / length, 2):,.0f} {unit}."

@@ -25,6 +25,8 @@ MOST_CHANGES = 6  # in one message
 class SceneChanged(InputError):
     """The folder holds a bake of another scene. The message names what differs."""
 
+    changes = ""  # that part of the message
+
 
 @dataclass(frozen=True, eq=False)
 class Start:
@@ -67,10 +69,12 @@ class Earlier:
         if len(found) > MOST_CHANGES:
             found[MOST_CHANGES:] = [f"and {len(found) - MOST_CHANGES} more"]
         if found:
-            raise SceneChanged(
+            error = SceneChanged(
                 f"{folder}: cannot be resumed, since the scene has changed: {'; '.join(found)}. "
                 "Undo that, or bake from the start."
             )
+            error.changes = "; ".join(found)
+            raise error
 
     def is_finished(self) -> bool:
         end = self._scene.frame_end

@@ -7,8 +7,10 @@ so what was shared stays shared. A view is recorded as a place in the array that
 
 import zlib
 from collections import Counter, defaultdict, deque
+from collections.abc import Callable
 from concurrent.futures import Future
 from functools import partial
+from itertools import islice
 from types import CellType, FunctionType, MethodType
 from typing import Any, NamedTuple
 
@@ -33,9 +35,16 @@ class Census:
     """The `things` that `root` reaches, and their `records`.
 
     Those that an `earlier` census had keep their numbers, whether they are still reached or not.
+    `shorten` may change how many items of a list are looked at, given its number and its length.
     """
 
-    def __init__(self, root: object, earlier: "Census | None" = None) -> None:
+    def __init__(
+        self,
+        root: object,
+        earlier: "Census | None" = None,
+        shorten: Callable[[int, int], int] = lambda _, length: length,
+    ) -> None:
+        self._shorten = shorten
         self.things: list[Any] = list(earlier.things) if earlier else []
         self.records: dict[int, Record] = {}
         self._numbers: dict[int, int] = dict(earlier._numbers) if earlier else {}
@@ -101,7 +110,8 @@ class Census:
         if kind is np.ndarray:
             return self._array(thing, is_from_set_up)
         if COLLECTIONS.get(kind.__name__) is kind:
-            return Record([kind.__name__], {"items": [self._value(item) for item in thing]})
+            items = islice(thing, self._shorten(number, len(thing)))
+            return Record([kind.__name__], {"items": [self._value(item) for item in items]})
         if MAPPINGS.get(kind.__name__) is kind:
             pairs = [[self._value(key), self._value(item)] for key, item in thing.items()]
             factory = self._value(getattr(thing, "default_factory", None))

@@ -77,42 +77,60 @@ class Baseline:
             records.append([number, record.head, _changed(before, record)])
             if record.head[0] == "array":
                 filled.append(number)
-        changes = {"set-up": self._outline(), "same": relied_on, "records": records}
         arrays = [bytes_of(now.things[number]) for number in filled]
-        changes["filled"] = [[n, len(array)] for n, array in zip(filled, arrays, strict=True)]
+        changes = {
+            "outline": _outline(self._census),
+            "lists": [
+                [number, len(fields["items"])]
+                for number, (head, fields) in self._census.records.items()
+                if head == ["list"]
+            ],
+            "same": relied_on,
+            "records": records,
+            "filled": [[n, len(array)] for n, array in zip(filled, arrays, strict=True)],
+        }
         return Checkpoint(notes, changes, list(map(_packed, arrays)))
 
     def restore(self, checkpoint: Checkpoint, more_frames: int = 0) -> None:
         """Bring the simulation to a checkpoint. After Unusable it may be half changed.
 
-        Its scene may have `more_frames` than the checkpoint's had.
+        Its scene may have `more_frames` than the checkpoint's had. Arrays and lists that have
+        grown by just that many have an item for each frame, and the scenes agree on those shared.
         """
-        changes = checkpoint.changes
+        changes, census = checkpoint.changes, self._census
         try:
-            if changes["set-up"] != self._outline() or not all(
-                self._is_same(*array, more_frames) for array in changes["same"]
+            if more_frames > 0:
+                was = dict(changes["lists"])
+                census = Census(
+                    self._root,
+                    shorten=lambda n, now: was[n] if was.get(n) == now - more_frames else now,
+                )
+            if changes["outline"] != _outline(census) or not all(
+                _is_same(census.records[number], shape, checksum, more_frames)
+                for number, shape, checksum in changes["same"]
             ):
-                raise Unusable("set-up gave another result than it did when that was written")
+                raise Unusable("setting the scene up has given another result this time")
             records = {n: Record(head, fields) for n, head, fields in changes["records"]}
             filled = zip(changes["filled"], checkpoint.contents, strict=True)
             contents = {number: _unpacked(packed, size) for (number, size), packed in filled}
-            Rebuilder(self._census.things).apply(records, contents)
+            Rebuilder(census.things).apply(records, contents)
         except (ValueError, TypeError, LookupError, AttributeError, RecursionError) as error:
             raise Unusable(f"it does not fit the solver ({error})") from error
 
-    def _outline(self) -> int:
-        """A checksum of which kind of thing has which number."""
-        kinds = [
-            (number, head[: 2 if head[0] != "view" else 1], list(fields))
-            for number, (head, fields) in self._census.records.items()
-        ]
-        return zlib.crc32(json.dumps(kinds).encode())
 
-    def _is_same(self, number: int, shape: list[int], checksum: int, more_frames: int) -> bool:
-        head, fields = self._census.records[number]
-        if more_frames and shape and head[2] == [shape[0] + more_frames, *shape[1:]]:
-            return True  # it has a row for each frame, and the scenes agree on those they share
-        return bool(head[2] == shape and fields["checksum"] == checksum)
+def _outline(census: Census) -> int:
+    """A checksum of which kind of thing has which number."""
+    kinds = [
+        (number, head[: 2 if head[0] != "view" else 1], list(fields))
+        for number, (head, fields) in census.records.items()
+    ]
+    return zlib.crc32(json.dumps(kinds).encode())
+
+
+def _is_same(array: Record, shape: list[int], checksum: int, more_frames: int) -> bool:
+    if more_frames and shape and array.head[2] == [shape[0] + more_frames, *shape[1:]]:
+        return True
+    return bool(array.head[2] == shape and array.fields["checksum"] == checksum)
 
 
 def _changed(before: Record | None, now: Record) -> dict[str, Any]:

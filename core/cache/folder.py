@@ -1,6 +1,7 @@
 """Opening and deleting a bake folder."""
 
 import os
+import shutil
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from numbers import Real
@@ -152,6 +153,17 @@ def open_bake(path: str | os.PathLike[str]) -> Bake:
         found = f"it has no {layout.INDEX}" if folder.is_dir() else "there is no such folder"
         raise InputError(f"{path}: is not a bake: {found}. Give the folder that was baked into.")
     return Bake(folder, index)
+
+
+def copy_bake(source: Path, target: Path) -> None:
+    """Files are replaced and never changed, so hard links will do where the disk has them."""
+    data = open_bake(source)._data
+    (target / data.name).mkdir(parents=True)
+    for path in [*(source / data.name).glob("*.bin"), source / layout.INDEX]:
+        try:
+            os.link(path, target / path.relative_to(source))
+        except OSError:
+            shutil.copyfile(path, target / path.relative_to(source))
 
 
 def delete_bake(path: str | os.PathLike[str]) -> None:

@@ -109,7 +109,7 @@ def test_finished_frames_open_while_the_bake_runs(tmp_path):
         if progress.frames_done > 1 and progress.stage == "baking":
             seen.append(len(open_bake(tmp_path).frames))
 
-    run_bake(falling(frame_end=5), tmp_path, progress=look)
+    run_bake(falling(frame_end=5), tmp_path, threads=1, progress=look)
     assert seen == [2, 3, 4, 5]
 
 
