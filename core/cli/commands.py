@@ -32,7 +32,7 @@ def bake(options: Namespace) -> None:
     run = None
     try:
         with _cancel_on_signal() as cancelled, show_progress() as progress:
-            run = Run(scene, out, options.threads, progress, cancelled)
+            run = Run(scene, out, options.threads, progress, cancelled, options.resume)
             with naming(options.input):
                 run.execute()
     except (BakeError, Cancelled, KeyboardInterrupt):
@@ -42,6 +42,10 @@ def bake(options: Namespace) -> None:
     finally:
         if run is not None and run.bake is not None:
             _describe(run.bake, out)
+            if run.was_finished:
+                print("  It was finished already, and is unchanged.")
+            elif "resumed" in run.bake.report:
+                print(f"  Resumed from frame {run.bake.report['resumed']}.")
 
 
 def mesh(options: Namespace) -> None:

@@ -85,6 +85,7 @@ def _bake(command: argparse.ArgumentParser) -> None:
     )
     add("--device", default="auto", metavar="auto|cpu", help="where to solve (default: auto)")
     add("--threads", type=int, metavar="N", help="default: one for each core, up to 8")
+    add("--resume", action="store_true", help="carry on from what DIR holds of the same scene")
 
 
 def _mesh(command: argparse.ArgumentParser) -> None:

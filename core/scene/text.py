@@ -4,6 +4,7 @@ import codecs
 from pathlib import Path
 
 from ..errors import InputError
+from .sizes import check_file_size
 from .wording import suggestion
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
@@ -20,6 +21,7 @@ def read_bytes(path: Path) -> bytes:
     """The content of an input file, or an InputError that says why there is none."""
     try:
         if path.is_file():
+            check_file_size(path)
             return path.read_bytes()
         if path.exists():
             raise InputError(f"{path}: this is not a file. Give the path of a file.")
