@@ -1,14 +1,14 @@
 """What Bake and Free do, on the main thread."""
 
 import traceback
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
 import bpy
 import numpy as np
 
 from ..core.errors import BakeError, Cancelled, InputError
-from . import evaluation, playback, record, session, stack, storage, volumes
+from . import evaluation, playback, record, resuming, session, stack, storage, volumes
 from .capture import Target, capture
 from .properties import SETTINGS_VERSION
 from .session import Session
@@ -16,16 +16,17 @@ from .session import Session
 _EDITING = ("EDIT", "SCULPT")
 
 
-def start(context: bpy.types.Context) -> Session:
-    """Capture the scene and start to bake it. Raises `InputError`."""
+def start(context: bpy.types.Context, prepare: Callable[..., None] = lambda *_: None) -> Session:
+    """Capture the scene, `prepare` its new folder and start to bake it. Raises `InputError`."""
     scene = context.scene
     try:
         captured = capture(context)
+        prepare(scene, captured.scene, folder := storage.new_folder(scene))
     except InputError as error:
         scene.pliant.error = str(error)
         raise
     scene.pliant.error, scene.pliant.version = "", SETTINGS_VERSION
-    session.current = Session(captured, storage.new_folder(scene), scene.session_uid)
+    session.current = Session(captured, folder, scene.session_uid)
     return session.current
 
 
@@ -65,6 +66,7 @@ def finish(context: bpy.types.Context, running: Session) -> tuple[str, str]:
             scene.frame_set(running.bake.frames[0])
         warnings = _attach_all(bpy.context, running)
     storage.release(earlier, scene, wait_for_save=True)
+    resuming.drop_crashed(scene)
     if running.folder not in storage.folders_in_use():
         storage.delete(running.folder)  # shape keys need no files
 

@@ -24,6 +24,9 @@ class PLIANT_OT_bake(bpy.types.Operator):
     def poll(cls, _: bpy.types.Context) -> bool:
         return _is_idle(cls)
 
+    def starting(self) -> session.Session:
+        return baking.start(bpy.context)
+
     def execute(self, context: bpy.types.Context) -> set[str]:
         with baking.outside_edit_mode(context):
             if not self._start(context):
@@ -69,7 +72,7 @@ class PLIANT_OT_bake(bpy.types.Operator):
 
     def _start(self, context: bpy.types.Context) -> bool:
         try:
-            self._running = baking.start(context)
+            self._running = self.starting()
         except InputError as error:
             self.report({"ERROR"}, str(error))
             return False

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 import bpy
 
-from . import baking, session, storage
+from . import baking, resuming, session, storage
 from .capture import COLLIDER_TYPES
 
 MOST_WARNINGS = 6
@@ -72,6 +72,7 @@ class PLIANT_PT_main(_Tab, bpy.types.Panel):
         row = self.layout.row(align=True)
         row.scale_y = 1.4
         row.operator("pliant.bake", icon="PHYSICS")
+        resuming.draw(row, context.scene)
         free = row.row(align=True)
         free.enabled = bool(baked)
         free.operator("pliant.free", icon="TRASH")

@@ -6,11 +6,12 @@ from pathlib import Path
 import bpy
 
 from ..core.device import store
-from . import operators, panels, properties, session, storage
+from . import operators, panels, properties, resume_operator, session, storage
 
 _CLASSES = (
     properties.PliantObject,
     properties.PliantScene,
+    resume_operator.PLIANT_OT_resume,
     *operators.CLASSES,
     *panels.CLASSES,
 )

@@ -23,7 +23,7 @@ class Session:
         self.error: Exception | None = None
         self.cuts: dict[str, Cuts] = {}  # of each body that has any
         self.cancelled = False
-        self._job = Job(capture.scene, folder)
+        self._job = Job(capture.scene, folder, resume=True)  # it is empty, but for Resume
         self._job.start()
         self._thread = threading.Thread(target=self._prepare, name="pliant-playback", daemon=True)
         self._thread.start()

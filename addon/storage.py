@@ -32,6 +32,11 @@ def new_folder(scene: bpy.types.Scene) -> Path:
     return folder
 
 
+def home(scene: bpy.types.Scene) -> Path:
+    """The folder that holds this file's bakes."""
+    return _home(scene, bpy.data.filepath)
+
+
 def playback_file(folder: Path, body: int) -> Path:
     """Numbered, since an object's name may be anything but a file's may not."""
     return folder / f"body_{body}.pc2"
