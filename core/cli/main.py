@@ -80,6 +80,7 @@ def _bake(command: argparse.ArgumentParser) -> None:
     add("-o", "--out", type=Path, metavar="DIR", help="the bake folder (default: NAME_bake)")
     _settings(command)
     add("--threads", type=int, metavar="N", help="default: one for each core, up to 8")
+    add("--resume", action="store_true", help="carry on from what DIR holds of the same scene")
 
 
 def _settings(command: argparse.ArgumentParser) -> None:
