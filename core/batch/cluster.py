@@ -13,7 +13,6 @@ from typing import Any
 
 from ..errors import BakeError, InputError
 from . import worker
-from .task import LOCAL
 
 CONNECT_SECONDS = 10
 RESTARTS = 5  # of each worker, with no job ending in between
@@ -35,10 +34,14 @@ class Cluster:
     """A scheduler that is someone else's to look after."""
 
     client: Any
+    is_local = False
 
-    def slots(self) -> int:
-        """How many jobs can run at once now."""
-        return sum(self.client.nthreads().values())
+    def slots(self) -> dict[str, int]:
+        """How many jobs each worker can run at once."""
+        with suppress(OSError, RuntimeError, AttributeError):  # a closed client has no scheduler
+            if self.client.status == "running":
+                return dict(self.client.nthreads())
+        raise BakeError("The scheduler was lost. Run the batch again, which resumes its jobs.")
 
     def tend(self, progressed: bool) -> None:
         """Called while jobs run, saying whether one has just ended."""
@@ -46,6 +49,8 @@ class Cluster:
 
 class _Local(Cluster):
     """Dask's own local workers import the caller's script again, and these do not."""
+
+    is_local = True
 
     def __init__(self, count: int, scratch: str) -> None:
         self._count, self._scratch, self._restarts = count, scratch, 0
@@ -55,7 +60,7 @@ class _Local(Cluster):
         beside = str(Path(__file__).absolute().parents[3])
         return subprocess.Popen(
             [sys.executable, "-P", "-c", _START, beside, self._scratch],
-            env=os.environ | _ONE_THREAD | {LOCAL: "1"},
+            env=os.environ | _ONE_THREAD,
             stdin=subprocess.PIPE,
             bufsize=0,
             start_new_session=True,  # Ctrl-C is for the batch to act on
@@ -65,9 +70,6 @@ class _Local(Cluster):
         assert process.stdin
         with suppress(OSError):
             process.stdin.write(f"{self.client.scheduler.address}\n".encode())
-
-    def slots(self) -> int:
-        return self._count
 
     def tend(self, progressed: bool) -> None:
         self._restarts *= not progressed
@@ -135,10 +137,14 @@ def given_cluster(address: str) -> Iterator[Cluster]:
     from distributed import Client
 
     cluster = Cluster()
+    # One that fails to connect has to be closed too, or it holds up the end of the process.
+    cluster.client = Client.__new__(Client)
     with _quiet():
         try:
-            cluster.client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+            cluster.client.__init__(address, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, TypeError, RuntimeError) as error:
+            with suppress(AttributeError):
+                cluster.client.close()
             raise InputError(
                 f"--scheduler {address}: no Dask scheduler answers there "
                 f"({' '.join(str(error).split())}). Give an address such as tcp://HOST:8786."
@@ -150,10 +156,9 @@ def given_cluster(address: str) -> Iterator[Cluster]:
 @contextmanager
 def _quiet() -> Iterator[None]:
     """Dask logs a traceback for each lost connection. The batch says what came of it."""
-    logger = logging.getLogger("distributed")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL + 1)
-    try:
+    names = [name for name in logging.root.manager.loggerDict if name.startswith("distributed")]
+    with ExitStack() as undo:
+        for logger in map(logging.getLogger, names):
+            undo.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL + 1)
         yield
-    finally:
-        logger.setLevel(level)

@@ -2,11 +2,8 @@
 
 import json
 import os
-import queue
-import uuid
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, cast
 
@@ -14,16 +11,18 @@ from ..bake.run import MOST_THREADS, check_device
 from ..bake.source import bare_overrides
 from ..cache import layout
 from ..cache.atomic import write_whole
-from ..errors import BakeError, Cancelled, InputError
+from ..errors import BakeError, InputError
 from ..scene import values
-from .cluster import Cluster, check_dask, given_cluster, local_cluster
+from ..scene.reader import read_scene
+from .cluster import check_dask, given_cluster, local_cluster
+from .dispatch import Dispatcher
 from .plan import MOST_JOBS, Grid, Job, plan, written_grid
 from .sheet import write_sheet
-from .task import Outcome, cores, run_job
+from .task import Order, cores
 
 FORMAT, VERSION = "pliant-batch", 1
 SUMMARY, SHEET = "pliant-batch.json", "pliant-batch.png"
-POLL_SECONDS = 0.5
+MOST_TRIED = 200  # jobs that are read here, in search of one that can be baked
 
 Row = dict[str, Any]  # what the summary says about one job
 PathLike = str | os.PathLike[str]
@@ -42,7 +41,8 @@ def batch(
 ) -> list[Row]:
     """Bake each input with each combination of `vary` into a folder of its own under `out`.
 
-    Returns the summary's entry for each job. A job that fails raises nothing: see its `status`.
+    Returns the summary's entry for each job. While any can be baked, one that fails raises
+    nothing: see its `status`.
     """
     is_many = isinstance(inputs, Iterable) and not isinstance(inputs, str)
     listed: list[Any] = [*cast(Any, inputs)] if is_many else [inputs]
@@ -93,6 +93,7 @@ class Batch:
         if at_once is not None:
             at_once = values.integer(at_once, "jobs", 1, MOST_JOBS)
         check_dask()
+        self._refuse_if_hopeless()
         if scheduler is None:
             at_once = at_once or max(cores() // (self._threads or 1), 1)
         else:
@@ -103,10 +104,37 @@ class Batch:
             with connection as cluster:
                 self._make_folder()
                 self.started = True
-                self._run(cluster, at_once, tell, cancelled)
+                tell(f"Jobs: {len(self._jobs)}. Workers that have never baked compile first.")
+                dispatcher = Dispatcher(cluster, [*map(self._order, self._jobs)], at_once)
+                for count, (index, outcome) in enumerate(dispatcher.outcomes(tell, cancelled), 1):
+                    self._pictures[index] = outcome.pop("picture", None)
+                    self.rows[index] |= outcome
+                    tell(f"{count}/{len(self.rows)} {outcome['status']}: {self._jobs[index].name}")
         finally:
             if self.started:
                 self._sum_up()
+
+    def _refuse_if_hopeless(self) -> None:
+        """A slip in the command should not cost a cluster's start, nor the last run's summary."""
+        errors = []
+        for job in self._jobs[:MOST_TRIED]:
+            if job.source.suffix.lower() == ".blend" and job.source.is_file():
+                return
+            try:
+                read_scene(job.source, self._settings(job))
+            except InputError as error:
+                errors.append(error)
+            else:
+                return
+        if len(errors) == len(self._jobs):
+            raise errors[0]
+
+    def _settings(self, job: Job) -> list[str]:
+        return [*bare_overrides(job.source, self._fields), *self._overrides, *job.overrides]
+
+    def _order(self, job: Job) -> Order:
+        folder = str(self._out / job.name)
+        return str(job.source), self._settings(job), folder, self._device, self._threads
 
     def _make_folder(self) -> None:
         if (self._out / layout.INDEX).exists():
@@ -118,54 +146,6 @@ class Batch:
             raise InputError(
                 f"{self._out}: cannot hold a batch ({reason}). Choose another folder."
             ) from None
-
-    def _run(
-        self,
-        cluster: Cluster,
-        at_once: int,
-        tell: Callable[[str], None],
-        cancelled: Callable[[], bool],
-    ) -> None:
-        """Jobs are handed out as slots free up, so one that kills its worker takes no other."""
-        waiting, ended = deque(range(len(self._jobs))), queue.SimpleQueue[Any]()
-        running: dict[Any, int] = {}
-        told = False
-        while waiting or running:
-            if cancelled():
-                raise Cancelled
-            slots = _slots(cluster)
-            if not slots and not told:
-                tell("Waiting for the scheduler to get a worker.")
-            told = not slots
-            while waiting and len(running) < min(max(slots, 1), at_once):
-                future = self._submit(cluster, self._jobs[waiting[0]], at_once)
-                running[future] = waiting.popleft()
-                future.add_done_callback(ended.put)
-            future = None
-            with suppress(queue.Empty):
-                future = ended.get(timeout=POLL_SECONDS)
-            if future is not None:
-                row = self._record(running.pop(future), _outcome(future))
-                count = len(self._jobs) - len(waiting) - len(running)
-                tell(f"{count}/{len(self._jobs)} {row['status']}: {row['folder']}")
-            cluster.tend(progressed=future is not None)
-
-    def _submit(self, cluster: Cluster, job: Job, at_once: int) -> Any:
-        return cluster.client.submit(
-            run_job,
-            str(job.source),
-            [*bare_overrides(job.source, self._fields), *self._overrides, *job.overrides],
-            str(self._out / job.name),
-            self._device,
-            self._threads,
-            at_once,
-            key=f"pliant-{uuid.uuid4().hex}",
-        )
-
-    def _record(self, index: int, outcome: Outcome) -> Row:
-        self._pictures[index] = outcome.pop("picture", None)
-        self.rows[index] |= outcome
-        return self.rows[index]
 
     def _sum_up(self) -> None:
         counts = Counter(row["status"] for row in self.rows)
@@ -191,28 +171,3 @@ def _row(job: Job) -> Row:
     known = {"folder": job.name, "input": str(job.source), "varied": job.varied}
     unknown = dict.fromkeys(("error", "frames", "seconds", "blend"))
     return {**known, "status": "cancelled", **unknown, "warnings": []}
-
-
-def _slots(cluster: Cluster) -> int:
-    with suppress(OSError, RuntimeError, AttributeError):  # a closed client has no scheduler
-        if cluster.client.status == "running":
-            return cluster.slots()
-    raise BakeError("The scheduler was lost. Run the batch again, which resumes its jobs.")
-
-
-def _outcome(future: Any) -> Outcome:
-    from distributed import KilledWorker
-
-    try:
-        outcome = dict(future.result())
-    except KilledWorker:
-        cause = "It killed each worker that tried it. If memory is short, run fewer jobs at once."
-    except Exception as error:
-        if future.cancelled():
-            return {"status": "cancelled"}
-        cause = f"Dask could not run it ({error!r}). Give every machine the same Pliant."
-    else:
-        return outcome
-    finally:
-        future.release()
-    return {"status": "failed", "error": cause}

@@ -8,7 +8,6 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
-from urllib.parse import urlsplit
 
 from ..bake.resuming import SceneChanged
 from ..bake.run import Run, check_device
@@ -20,9 +19,9 @@ from ..errors import BakeError, Cancelled, InputError
 from ..scene.model import Scene
 from .sheet import thumbnail
 
-LOCAL = "PLIANT_LOCAL_WORKER"  # set for those that a batch starts itself
 PATIENCE = 20  # seconds for which a lost worker may still hold the job's folder
 
+Order = tuple[str, list[str], str, str, int | None]  # the first arguments of `run_job`
 Outcome = dict[str, Any]
 
 
@@ -86,16 +85,7 @@ def cores() -> int:
 def _share(jobs: int) -> int:
     from ..device.team import default_threads
 
-    if LOCAL not in os.environ:  # the others of a local cluster may be yet to join it
-        jobs = min(jobs, _slots_on_this_host())
     return max(1, min(default_threads(), cores() // jobs))
-
-
-def _slots_on_this_host() -> int:
-    from distributed import get_client, get_worker
-
-    host, slots = urlsplit(get_worker().address).hostname, get_client().nthreads()
-    return sum(n for address, n in slots.items() if urlsplit(address).hostname == host) or 1
 
 
 def _watch() -> Callable[[], bool]:

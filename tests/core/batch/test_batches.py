@@ -159,10 +159,22 @@ def test_a_local_cluster_is_on_loopback_replaces_a_worker_and_stops_when_asked()
         (worker,) = parent.children()
         process.terminate()
         errors = process.communicate(timeout=120)[1]
-    assert (process.returncode, errors) == (130, "pliant: Cancelled.\n")
+    assert (process.returncode, errors.splitlines()[1:]) == (130, ["pliant: Cancelled."])
     assert not worker.is_running()
     (row,) = summary()["jobs"]
     assert row["status"] == pliant.open_bake(Path("out", row["folder"])).report["status"]
+
+
+def test_a_job_that_kills_every_worker_fails_alone(monkeypatch):
+    trap = (
+        "import os, pliant.core.batch.task as task; bake = task._bake; "
+        "task._bake = lambda *job: os._exit(9) if '=1+1.young=1' in job[1] else bake(*job); "
+    )
+    monkeypatch.setattr(cluster, "_START", trap + cluster._START)
+    vary, short = {"=1+1.young": [1, 1e5]}, ["scene.frame_end=2"]
+    rows = pliant.batch("CON.toml", "out", vary=vary, overrides=short, jobs=2)
+    assert [row["status"] for row in rows] == ["failed", "done"]
+    assert "was lost" in rows[0]["error"]
 
 
 def test_the_workers_of_a_killed_batch_end():
