@@ -9,8 +9,11 @@ import shapes
 
 from pliant import Body, Collider, Key, Keys, Material, Needle, Pin, Plane, Scene, Solver, open_bake
 from pliant.core.bake.run import run_bake
+from pliant.core.bake.solids import build_solids
+from pliant.core.dynamics.simulation import Simulation
 from pliant.core.errors import Cancelled
 from pliant.core.scene.motion import Samples
+from pliant.core.scene.validate import checked_scene
 
 JELLY = Material(3e4, 0.4, damping_stiffness=0.002)
 FLOOR = Collider("floor", Plane((0, 0, -0.052)))
@@ -19,6 +22,11 @@ END = ((-1, -1, -1), (-0.19, 1, 1))
 
 def bar(**settings):
     return Body("bar", shapes.tet_box((0.4, 0.1, 0.1), (6, 2, 2)), JELLY, **settings)
+
+
+def block(young=1e5):
+    cube = shapes.tet_box(1.0, (1, 1, 1), (0, 0, 0.5))
+    return Scene([Body("block", cube, Material(young), self_collision=False)], frame_end=5)
 
 
 def falling(frames=8):
@@ -63,6 +71,11 @@ def rigged(frames=8, sway=0.03):
     path = np.sin(np.arange(frames))[:, None, None] * [0, sway, 0]
     pin = Pin(vertices=held, motion=Samples(1, body.mesh.points[held] + path))
     return Scene([replace(body, pins=[pin])], frame_end=frames)
+
+
+def set_up(scene):
+    scene = checked_scene(scene)
+    return Simulation(scene, list(build_solids(scene.bodies)), threads=1)
 
 
 def stop(scene, folder, frames, asks=0, **settings):

@@ -13,7 +13,7 @@ from .errands import Errands
 if TYPE_CHECKING:
     from ..dynamics.simulation import Simulation
 
-SHARE = 0.02  # of a bake's time, that saving may take
+SHARE = 0.01  # of a bake's time, that saving may take
 LEAST_SECONDS = 1.0  # between two checkpoints
 
 

@@ -123,7 +123,7 @@ class Census:
             cells = [self._refer(cell)[1] for cell in thing.__closure__ or ()]
             defaults = thing.__defaults__, tuple((thing.__kwdefaults__ or {}).items())
             return Record(["function", name, cells], {"defaults": self._value(defaults)})
-        if kind.__name__ in spared.STATELESS or kind is FunctionType:
+        if kind.__name__ in spared.STATELESS or (kind is FunctionType and not thing.__closure__):
             if is_from_set_up:
                 return Record(["stateless", kind.__name__], {})
         elif (name := names.class_name(kind)) and _is_only_attributes(kind):
