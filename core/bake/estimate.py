@@ -6,11 +6,14 @@ n^(4/3) entries and takes about n² operations (George 1973), which gives the te
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..dynamics.pace import Pace
 from ..scene.model import Body, Mesh, Scene
 
-START_SECONDS, START_MEMORY = 1.2, 200e6  # Python, with the compiled kernels loaded
+START_SECONDS, START_MEMORY = 1.2, 170e6  # Python, with the compiled kernels loaded
 CELLS_PER_NODE = 4.5  # of a body that Pliant meshes into tetrahedra
+MEASURED_NODES = 20_000
 FILE_BLOCK = 4096  # bytes: the least that a file takes
 
 
@@ -30,13 +33,16 @@ class Size:
     vertices: int
     triangles: int
 
+    @property
+    def outer_nodes(self) -> int:
+        return _outer(self.nodes)
+
     @staticmethod
     def of(body: Body) -> "Size":
         mesh = body.mesh
         points, tets = len(mesh.points), len(mesh.tets)
         if tets and body.discretization != "grid":
-            outer = min(points, round(7 * points ** (2 / 3)))
-            return Size(points, tets, outer, 2 * outer)
+            return Size(points, tets, _outer(points), 2 * _outer(points))
         cells = body.nodes * (0.7 if body.discretization == "grid" else CELLS_PER_NODE)
         return Size(body.nodes, round(cells), points, len(mesh.triangles) or 2 * points)
 
@@ -47,8 +53,8 @@ def estimate(scene: Scene) -> Estimate:
     frames = scene.frame_end - scene.frame_start + 1
     return Estimate(
         _seconds(scene, sizes, frames),
-        round(START_MEMORY + sum(_memory(size, _touches(scene)) for size in sizes)),
-        frames * frame_bytes(scene) + sum(map(_bytes_once, sizes)),
+        round(START_MEMORY + sum(_memory(body, _touches(scene)) for body in scene.bodies)),
+        frames * frame_bytes(scene) + sum(_bytes_once(size, _touches(scene)) for size in sizes),
     )
 
 
@@ -58,6 +64,11 @@ def frame_bytes(scene: Scene) -> int:
     moving = [c.shape for c in scene.colliders if c.motion and isinstance(c.shape, Mesh)]
     colliders = 12 * sum(len(mesh.points) for mesh in moving)
     return ((bodies + colliders) // FILE_BLOCK + 1) * FILE_BLOCK
+
+
+def _outer(nodes: int) -> int:
+    """About how many of a solid's nodes are on its surface."""
+    return min(nodes, round(7 * float(nodes) ** (2 / 3)))
 
 
 def _touches(scene: Scene) -> bool:
@@ -77,12 +88,25 @@ def _seconds(scene: Scene, sizes: list[Size], frames: int) -> float:
     return START_SECONDS + meshing + (frames - 1) * frame
 
 
-def _memory(size: Size, touches: bool) -> float:
-    factors = 300 * float(size.nodes) ** (4 / 3)  # the one in use, and the next
-    contact = 12_000 * min(size.nodes, 7 * float(size.nodes) ** (2 / 3)) if touches else 0.0
+def _memory(body: Body, touches: bool) -> float:
+    size = Size.of(body)
+    factors = size.nodes * (4000 + 780 * _nodes_across(body, size.nodes))
+    contact = 12_000 * size.outer_nodes if touches else 0
     return 1500 * size.cells + factors + contact + 500 * size.triangles
 
 
-def _bytes_once(size: Size) -> int:
+def _nodes_across(body: Body, nodes: int) -> float:
+    """A cube's factor is far larger than a sheet's. Only a large body is worth measuring."""
+    mesh, in_a_cube = body.mesh, float(nodes) ** (1 / 3)
+    if nodes < MEASURED_NODES or len(mesh.tets):
+        return 0.35 * in_a_cube
+    a, b, c = (mesh.points - mesh.points.mean(axis=0))[mesh.triangles.T]
+    normals = np.cross(b - a, c - a)
+    volume, area = abs(float(np.vdot(a, normals))) / 6, np.linalg.norm(normals, axis=1).sum() / 2
+    return float(in_a_cube * min(6 * volume ** (2 / 3) / (area or 1.0), 1.0))
+
+
+def _bytes_once(size: Size, touches: bool) -> int:
     """The meshes at rest, and a checkpoint."""
-    return 1000 * size.nodes + 400 * size.cells + 200 * size.triangles
+    contact = 3000 * size.outer_nodes if touches else 0
+    return contact + 500 * size.nodes + 100 * size.cells + 50 * size.triangles

@@ -57,6 +57,10 @@ class Saver:
         except Unsavable as error:
             self._give_up(error)
             return
+        except MemoryError:  # the steps may need less than the copy does
+            self.warning = "A checkpoint did not fit in memory, so resuming would start earlier."
+            self._saved_at = self._clock()
+            return
         self._saved_at = self._clock()
         self._taking = self._saved_at - start
         errands.add(lambda: self._write(checkpoint, data / layout.CHECKPOINT))

@@ -60,4 +60,4 @@ def naming(source: Path | None) -> Iterator[None]:
     except InputError as error:
         if source is None:
             raise
-        raise InputError(f"{source}: {error}") from None
+        raise type(error)(f"{source}: {error}") from None

@@ -169,7 +169,7 @@ def bytes_of(array: NDArray[Any]) -> Bytes:
     return array.ravel(order="K").view(np.uint8)
 
 
-def _is_only_attributes(kind: type) -> bool:
+def _is_only_attributes(kind: Any) -> bool:
     return kind.__new__ is object.__new__ and not any(
         vars(base).get("__slots__") for base in kind.__mro__
     )

@@ -35,7 +35,6 @@ def is_own(thing: Any) -> bool:
     return str(getattr(thing, "__module__", "")).startswith(_CORE)
 
 
-@cache
 def class_name(kind: type) -> str | None:
     """None for a class whose objects cannot be made again from their attributes."""
     if kind.__module__.startswith("scipy.sparse") and kind.__name__ in _SPARSE:
