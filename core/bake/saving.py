@@ -13,7 +13,7 @@ from .errands import Errands
 if TYPE_CHECKING:
     from ..dynamics.simulation import Simulation
 
-SHARE = 0.02  # of a bake's time, that saving may take
+SHARE = 0.01  # of a bake's time, that saving may take
 LEAST_SECONDS = 1.0  # between two checkpoints
 
 
@@ -56,6 +56,10 @@ class Saver:
             checkpoint = self._baseline.checkpoint(notes)
         except Unsavable as error:
             self._give_up(error)
+            return
+        except MemoryError:  # the steps may need less than the copy does
+            self.warning = "A checkpoint did not fit in memory, so resuming would start earlier."
+            self._saved_at = self._clock()
             return
         self._saved_at = self._clock()
         self._taking = self._saved_at - start
