@@ -4,7 +4,7 @@ Importing this loads neither Blender nor the compiled solver.
 """
 
 from .core.bake.script import bake
-from .core.batch.run import batch
+from .core.batch.script import batch
 from .core.cache.folder import Bake, Frame, open_bake
 from .core.errors import BakeError, InputError
 from .core.scene.files import read_mesh

@@ -1,11 +1,10 @@
 """Running a batch, and summing it up."""
 
 import json
-import os
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 from ..bake.run import MOST_THREADS, check_device
 from ..bake.source import bare_overrides
@@ -16,7 +15,7 @@ from ..scene import values
 from ..scene.reader import read_scene
 from .cluster import check_dask, given_cluster, local_cluster
 from .dispatch import Dispatcher
-from .plan import MOST_JOBS, Grid, Job, plan, written_grid
+from .plan import MOST_JOBS, Grid, Job, plan
 from .sheet import write_sheet
 from .task import Order, cores
 
@@ -25,35 +24,6 @@ SUMMARY, SHEET = "pliant-batch.json", "pliant-batch.png"
 MOST_TRIED = 200  # jobs that are read here, in search of one that can be baked
 
 Row = dict[str, Any]  # what the summary says about one job
-PathLike = str | os.PathLike[str]
-
-
-def batch(
-    inputs: PathLike | Iterable[PathLike],
-    out: PathLike,
-    *,
-    vary: Mapping[str, Iterable[Any]] | None = None,
-    overrides: Iterable[str] = (),
-    jobs: int | None = None,
-    scheduler: str | None = None,
-    device: str = "auto",
-    threads: int | None = None,
-) -> list[Row]:
-    """Bake each input with each combination of `vary` into a folder of its own under `out`.
-
-    Returns the summary's entry for each job. While any can be baked, one that fails raises
-    nothing: see its `status`.
-    """
-    is_many = isinstance(inputs, Iterable) and not isinstance(inputs, str)
-    listed: list[Any] = [*cast(Any, inputs)] if is_many else [inputs]
-    for path in (*listed, out):
-        if not isinstance(path, str | os.PathLike):
-            values.refuse("Each input, and out,", "a path", path)
-    settings = [values.text(each, "An override") for each in values.items(overrides, "overrides")]
-    grid = written_grid({} if vary is None else vary)
-    work = Batch([Path(each) for each in listed], Path(out), grid, settings, device, threads)
-    work.execute(jobs, scheduler)
-    return work.rows
 
 
 class Batch:

@@ -5,9 +5,8 @@ from argparse import ArgumentParser, Namespace
 from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
-from ..batch.plan import parse_grid
-from ..batch.run import SHEET, SUMMARY, Batch, Row
 from ..errors import BakeError, InputError
 from .display import duration, printable
 
@@ -29,6 +28,9 @@ def declare(command: ArgumentParser) -> None:
 
 
 def run(options: Namespace, fields: dict[str, str], cancelled: Callable[[], bool]) -> None:
+    from ..batch.plan import parse_grid
+    from ..batch.run import SHEET, SUMMARY, Batch
+
     grid = parse_grid(options.vary)
     work = Batch(
         options.inputs, options.out, grid, options.set, options.device, options.threads, fields
@@ -37,7 +39,7 @@ def run(options: Namespace, fields: dict[str, str], cancelled: Callable[[], bool
         work.execute(options.jobs, options.scheduler, _tell, cancelled)
     finally:
         if work.started:
-            _print_table(work.rows, options.out)
+            _print_table(work.rows, [options.out / SUMMARY, options.out / SHEET])
     bad = [row for row in work.rows if row["status"] not in ("done", "skipped")]
     if all(row["status"] == "refused" for row in work.rows):
         raise InputError(bad[0]["error"])
@@ -49,7 +51,7 @@ def _tell(line: str) -> None:
     print(line, file=sys.stderr, flush=True)
 
 
-def _print_table(rows: list[Row], out: Path) -> None:
+def _print_table(rows: list[dict[str, Any]], files: list[Path]) -> None:
     table = [("Job", "Status", "Frames", "Time")]
     for row in rows:
         time = duration(row["seconds"]) if row["seconds"] else ""
@@ -61,5 +63,5 @@ def _print_table(rows: list[Row], out: Path) -> None:
             print(f"    {printable(remark)}")
     counts = Counter(row["status"] for row in rows)
     print(", ".join(f"{count} {status}" for status, count in counts.items()) + ".")
-    for path in filter(Path.exists, (out / SUMMARY, out / SHEET)):
+    for path in filter(Path.exists, files):
         print(path)

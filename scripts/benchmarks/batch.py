@@ -8,7 +8,7 @@ from examples.primitives import sphere
 
 from .start import run
 
-FRAMES = 168
+FRAMES = 48
 MODULI = [f"{modulus}e4" for modulus in range(3, 11)]
 ONE_THREAD = {"PLIANT_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 _IN_ONE_PROCESS = """
