@@ -167,7 +167,7 @@ def main(arguments: list[str]) -> None:
     if job not in jobs:
         print(str(__doc__).rsplit("\n\n", 1)[0])
         sys.exit(0 if job in ("-h", "--help") else 2)
-    set_up("dev,cluster,gpu" if job in ("test", "gpu", "check") else "dev")
+    set_up("dev,gpu" if job in ("test", "gpu", "check") else "dev")
     jobs[job]()
 
 
