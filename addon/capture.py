@@ -9,14 +9,16 @@ import numpy as np
 from ..core.arrays import Floats
 from ..core.errors import InputError
 from ..core.scene.leading import leading_blade
-from ..core.scene.model import Blade, Body, Collider, Material, Needle, Pin, Scene, Solver, Triple
-from ..core.scene.motion import Samples
+from ..core.scene.model import Blade, Body, Collider, Material, Needle, Scene, Solver, Triple
+from ..core.scene.motion import Keyed, Samples
+from ..core.scene.validate import SCALES
 from . import evaluation, fitting, playback, stack, volumes
+from .forces import Forces
+from .painting import check_groups
 from .properties import SETTINGS_VERSION
 from .tracking import Track
 
 COLLIDER_TYPES = ("MESH", "CURVE", "SURFACE", "FONT", "META")
-EARTH = (0.0, 0.0, -9.81)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +53,7 @@ def capture(context: bpy.types.Context) -> Capture:
     bodies, colliders = objects_in_role(context, "BODY"), objects_in_role(context, "COLLIDER")
     tools = objects_in_role(context, "BLADE") + objects_in_role(context, "NEEDLE")
     _check(scene, bodies, colliders + tools)
+    forces = Forces(context)
     with ExitStack() as undo:
         undo.callback(scene.frame_set, scene.frame_current, subframe=scene.frame_subframe)
         # The result is looked up by remapped time, so it must be baked in plain time.
@@ -60,7 +63,7 @@ def capture(context: bpy.types.Context) -> Capture:
         for obj in bodies:
             playback.suspend(obj, undo)
             stack.expose_surface(obj, undo)
-        tracks = _follow(context, bodies + colliders + tools)
+        tracks = _follow(context, bodies + colliders + tools, forces)
     soft, hard, keen, pointed = (
         [track for track in tracks if track.obj.pliant.role == role]
         for role in ("BODY", "COLLIDER", "BLADE", "NEEDLE")
@@ -72,14 +75,16 @@ def capture(context: bpy.types.Context) -> Capture:
         fps=scene.render.fps / scene.render.fps_base,
         frame_start=scene.frame_start,
         frame_end=scene.frame_end,
-        gravity=_gravity(scene),
+        gravity=forces.gravity,
         solver=_solver(scene),
         needles=tuple(map(_needle, pointed)),
+        fields=forces.fields({track.obj.name_full for track in tracks}),
+        time_scale=scene.pliant.time_scale,
     )
     return Capture(
         replace(plain, blades=tuple(_blade(track, plain) for track in keen)),
         tuple(map(_target, soft)),
-        tuple(_warnings(scene, soft, hard)),
+        (*_warnings(scene, soft, hard), *forces.warnings),
     )
 
 
@@ -98,22 +103,25 @@ def _check(
             raise InputError(f"{obj.name!r} only plays a volume's bake. Set its role to None.")
         if obj.library:
             raise InputError(f"{obj.name!r} is linked from another file. Make it local to bake it.")
-        if (group := obj.pliant.pin_group) and group not in obj.vertex_groups:
-            raise InputError(
-                f"{obj.name!r} has no vertex group {group!r}. Choose another pin group or clear it."
-            )
+        if obj.pliant.flesh and obj.type != "MESH":
+            raise InputError(f"{obj.name!r} is a volume, and has no rig. Turn Flesh on Bones off.")
+        check_groups(obj)
     for obj in colliders:
         if obj.type not in COLLIDER_TYPES:
             raise InputError(f"{obj.name!r} has no surface or edge. Set its role to None.")
 
 
-def _follow(context: bpy.types.Context, objects: list[bpy.types.Object]) -> list[Track]:
+def _follow(
+    context: bpy.types.Context, objects: list[bpy.types.Object], forces: Forces
+) -> list[Track]:
     """Step through the frames once for all objects, and not at all if none of them can move."""
     scene = context.scene
     scene.frame_set(scene.frame_start)
     graph = context.evaluated_depsgraph_get()
     tracks = [Track(obj, scene, graph) for obj in objects]
-    if lively := [track for track in tracks if track.is_lively]:
+    forces.sample(scene.frame_start, graph)
+    watched: list[Track | Forces] = [*tracks, forces]
+    if lively := [track for track in watched if track.is_lively]:
         for frame in range(scene.frame_start + 1, scene.frame_end + 1):
             scene.frame_set(frame)
             graph = context.evaluated_depsgraph_get()
@@ -127,27 +135,38 @@ def _body(track: Track) -> Body:
     if not len(track.mesh.triangles):
         raise InputError(f"{track.obj.name!r} has no faces. Give it some or set its role to None.")
     fitting.refit(settings, track.mesh)
-    pins = (Pin(vertices=track.followed, motion=track.motion()),) if len(track.followed) else ()
+    young, stiffness_scale = _stiffness(track)
+    material = Material(
+        young=young,
+        poisson=settings.poisson,
+        density=settings.density,
+        model=settings.model,
+        damping_mass=settings.damping_mass,
+        damping_stiffness=settings.damping_stiffness,
+        tear_stress=settings.tear_stress or None,
+    )
     return Body(
         name=track.obj.name_full,
         mesh=track.mesh,
-        material=Material(
-            young=settings.young,
-            poisson=settings.poisson,
-            density=settings.density,
-            model=settings.model,
-            damping_mass=settings.damping_mass,
-            damping_stiffness=settings.damping_stiffness,
-            tear_stress=settings.tear_stress or None,
-        ),
+        material=material,
         nodes=settings.nodes,
         velocity=_triple(settings.velocity, track.unit),
         angular_velocity=_triple(settings.angular_velocity),
         friction=settings.friction,
         self_collision=settings.self_collision,
-        pins=pins,
+        pins=tuple(track.pins()),
         discretization=settings.discretization.lower(),
+        paints=tuple(track.painting.paints(track.mesh, material) if track.painting else ()),
+        stiffness_scale=stiffness_scale,
+        field_weight=settings.field_weight,
     )
+
+
+def _stiffness(track: Track) -> tuple[float, Keyed]:
+    """The modulus at the first frame, and the factor by which keys change it."""
+    if len(set(readings := track.dials.readings["young"])) == 1:
+        return track.obj.pliant.young, 1.0
+    return readings[0], track.dials.keyed("young", 1 / readings[0], min=SCALES[0], max=SCALES[1])
 
 
 def _collider(track: Track) -> Collider:
@@ -195,15 +214,6 @@ def _target(track: Track) -> Target:
     )
 
 
-def _gravity(scene: bpy.types.Scene) -> Triple:
-    """What the Scene tab shows, except that Blender's default means Earth at any unit scale."""
-    if not scene.use_gravity:
-        return 0.0, 0.0, 0.0
-    if np.allclose(scene.gravity, EARTH):
-        return EARTH
-    return _triple(scene.gravity, evaluation.metres_per_unit(scene))
-
-
 def _solver(scene: bpy.types.Scene) -> Solver:
     settings = scene.pliant
     return Solver(
@@ -227,12 +237,13 @@ def _warnings(scene: bpy.types.Scene, bodies: list[Track], colliders: list[Track
     ]
     for track in bodies:
         obj = track.obj
-        if obj.pliant.pin_group and not len(track.followed):
+        found += track.painting.warnings() if track.painting else ()
+        if obj.pliant.pin_group and not track.pin_weights().any():
             found.append(
-                f"No vertex of {obj.name!r} has weight 1 in {obj.pliant.pin_group!r}, "
+                f"No vertex of {obj.name!r} has any weight in {obj.pliant.pin_group!r}, "
                 "so nothing is pinned."
             )
-        if not obj.pliant.pin_group and np.ptp(track.matrices, axis=0).any():
+        if not (obj.pliant.pin_group or obj.pliant.flesh) and np.ptp(track.matrices, axis=0).any():
             found.append(
                 f"{obj.name!r} is animated but has no pin group, so it falls from where it starts."
             )

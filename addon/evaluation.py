@@ -12,8 +12,6 @@ from ..core.arrays import Floats, Ints
 from ..core.scene.model import Mesh
 from . import volumes
 
-FULL_WEIGHT = 0.999  # painting and subdividing leave weights a little short of 1
-
 # Modifiers that read the time, or objects that none of their own properties point at.
 _LIVELY = {
     *("BUILD", "CLOTH", "DYNAMIC_PAINT", "EXPLODE", "FLUID", "MESH_CACHE", "MESH_SEQUENCE_CACHE"),
@@ -100,21 +98,9 @@ def loose_edges(mesh: bpy.types.Mesh) -> Ints:
     return np.delete(ends, used, axis=0)
 
 
-def full_weight_vertices(obj: bpy.types.Object, graph: bpy.types.Depsgraph, group: int) -> Ints:
-    # Blender has no way to read weights in bulk.
-    with evaluated_mesh(obj, graph) as mesh:
-        found = [
-            vertex.index
-            for vertex in mesh.vertices
-            for member in vertex.groups
-            if member.group == group and member.weight >= FULL_WEIGHT
-        ]
-    return np.array(found, np.int64)
-
-
 def may_move(obj: bpy.types.Object) -> bool:
     """Whether the object's transform might differ between frames."""
-    if _is_animated(obj) or obj.constraints or obj.rigid_body:
+    if is_animated(obj) or obj.constraints or obj.rigid_body:
         return True
     if obj.parent is None:
         return False
@@ -128,13 +114,13 @@ def may_deform(obj: bpy.types.Object) -> bool:
         return False
     if obj.type != "MESH" or (obj.parent and obj.parent_type in ("ARMATURE", "LATTICE")):
         return True
-    if _is_animated(obj.data) or _is_animated(obj.data.shape_keys):
+    if is_animated(obj.data) or is_animated(obj.data.shape_keys):
         return True
     modifiers = [modifier for modifier in obj.modifiers if modifier.show_viewport]
     return bool(modifiers) and (may_move(obj) or any(map(_is_lively, modifiers)))
 
 
-def _is_animated(block: Any) -> bool:
+def is_animated(block: Any) -> bool:
     animation = block and block.animation_data
     return bool(animation and (animation.action or animation.nla_tracks or animation.drivers))
 

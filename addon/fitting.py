@@ -7,8 +7,9 @@ from typing import Any
 import bpy
 
 from ..core.scene.model import Mesh
-from ..core.scene.presets import DEFAULT_PRESET, Preset, body_size, load_preset
+from ..core.scene.presets import DEFAULT_PRESET, Preset, load_preset
 from . import evaluation, playback
+from .flesh import fitted
 
 _writing = False  # while true, a change of a field is ours and not the artist's
 
@@ -35,7 +36,7 @@ def fill(settings: Any, context: bpy.types.Context, keep_typed: bool) -> None:
 
 def refit(settings: Any, mesh: Mesh) -> None:
     """Bring the values that the artist has not typed in line with the size of `mesh`."""
-    material = _preset(settings).material(body_size(mesh.used_points()))
+    material = fitted(_preset(settings), settings, mesh)
     with _our_changes():
         if settings.fit_to_size:
             settings.young = material.young

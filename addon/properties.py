@@ -11,6 +11,7 @@ from typing import Any
 import bpy
 from bpy.props import (
     BoolProperty,
+    CollectionProperty,
     EnumProperty,
     FloatProperty,
     FloatVectorProperty,
@@ -71,6 +72,40 @@ def _inside_changed(settings: Any, _: bpy.types.Context) -> None:
     playback.show_inside_material(settings.id_data)
 
 
+def _scale(name: str, description: str) -> Any:
+    return _setting(
+        FloatProperty,
+        name,
+        description,
+        default=10,
+        min=1e-5,
+        max=1e5,
+        soft_min=0.01,
+        soft_max=1000,
+    )
+
+
+class PliantPart(bpy.types.PropertyGroup):
+    preset: _setting(
+        EnumProperty,
+        "Preset",
+        "What this part is made of",
+        items=_preset_items(),
+        default=DEFAULT_PRESET,
+    )
+    group: _setting(
+        StringProperty,
+        "Group",
+        "The part lies beneath vertices with half weight or more in this group",
+    )
+    material: _setting(
+        PointerProperty,
+        "Material",
+        "The part lies beneath the faces with this material",
+        type=bpy.types.Material,
+    )
+
+
 class PliantObject(bpy.types.PropertyGroup):
     role: _setting(
         EnumProperty,
@@ -115,7 +150,57 @@ class PliantObject(bpy.types.PropertyGroup):
     pin_group: _setting(
         StringProperty,
         "Pin Group",
-        "Vertices with weight 1 in this group follow the object's own animation and rig exactly",
+        "Weight 1 follows the object's own animation and rig exactly, and less pulls softly",
+    )
+    pin_strength: _setting(
+        FloatProperty,
+        "Pin Strength",
+        "Multiplies the weight of pins and bones. Key it to 0 to let go",
+        default=1,
+        min=0,
+        max=1,
+        subtype="FACTOR",
+        options={"ANIMATABLE"},
+    )
+    flesh: _setting(
+        BoolProperty,
+        "Flesh on Bones",
+        "The core of every limb follows the object's animation and rig",
+        update=_fit_changed,
+    )
+    flesh_depth: _setting(
+        FloatProperty,
+        "Flesh Depth",
+        "How much of the way from the skin to the middle of a limb is free to jiggle",
+        default=0.6,
+        min=0,
+        max=1,
+        soft_max=0.9,
+        subtype="FACTOR",
+    )
+    stiffness_group: _setting(
+        StringProperty, "Stiffness Group", "A vertex group that makes the body stiffer or softer"
+    )
+    stiffness_scale: _scale("Times as Stiff", "How many times as stiff the body is at weight 1")
+    density_group: _setting(
+        StringProperty, "Density Group", "A vertex group that makes the body heavier or lighter"
+    )
+    density_scale: _scale("Times as Dense", "How many times as dense the body is at weight 1")
+    parts: _setting(
+        CollectionProperty,
+        "Parts",
+        "Vertex groups and materials with presets of their own",
+        type=PliantPart,
+    )
+    field_weight: _setting(
+        FloatProperty,
+        "Field Weight",
+        "How strongly the body feels force fields",
+        default=1,
+        min=-1000,
+        max=1000,
+        soft_min=0,
+        soft_max=10,
     )
     young: _setting(
         FloatProperty,
@@ -128,6 +213,7 @@ class PliantObject(bpy.types.PropertyGroup):
         step=100_000,
         precision=0,
         update=_young_changed,
+        options={"ANIMATABLE"},
     )
     fit_to_size: _setting(
         BoolProperty,
@@ -182,6 +268,19 @@ class PliantObject(bpy.types.PropertyGroup):
         items=[
             ("neohookean", "Neo-Hookean", "Keeps its volume under large squash and stretch", 0),
             ("corotational", "Corotational", "Linear elasticity that is free to rotate", 1),
+            ("linear", "Linear", "For small motion only: it swells when it turns", 2),
+            (
+                "stvk",
+                "St. Venant-Kirchhoff",
+                "Stiffens when stretched and softens when squashed",
+                3,
+            ),
+            (
+                "mooney_rivlin",
+                "Mooney-Rivlin",
+                "Rubber that is firmer under squash than Neo-Hookean",
+                4,
+            ),
         ],
     )
     tear_stress: _setting(
@@ -286,6 +385,16 @@ class PliantScene(bpy.types.PropertyGroup):
         BoolProperty,
         "Start Settled",
         "Begin at rest under gravity, so that what is pinned or lies on something does not sag",
+    )
+    time_scale: _setting(
+        FloatProperty,
+        "Time Scale",
+        "Simulated seconds in each second of the animation. Below 1 is slow motion",
+        default=1,
+        min=1e-3,
+        max=100,
+        soft_min=0.05,
+        soft_max=4,
     )
     cache_folder: _setting(
         StringProperty,

@@ -6,13 +6,16 @@ from pathlib import Path
 import bpy
 
 from ..core.device import store
-from . import operators, panels, properties, session, storage
+from . import character_panels, operators, panels, properties, scene_export, session, storage
 
 _CLASSES = (
+    properties.PliantPart,
     properties.PliantObject,
     properties.PliantScene,
     *operators.CLASSES,
     *panels.CLASSES,
+    *character_panels.CLASSES,
+    *scene_export.CLASSES,
 )
 _HANDLERS = (
     ("load_pre", session.abandon),

@@ -1,12 +1,17 @@
 """One object's surface at the first frame, and its motion through the others."""
 
+from collections.abc import Iterator
+
 import bpy
 import numpy as np
 
 from ..core.arrays import Floats, Ints
 from ..core.errors import InputError
+from ..core.scene.model import Pin
 from ..core.scene.motion import Samples
 from . import evaluation
+from .dials import Dials
+from .painting import Painting
 
 
 class Track:
@@ -22,7 +27,10 @@ class Track:
         with evaluation.evaluated_mesh(obj, graph) as mesh:
             self.faces = evaluation.face_checksum(mesh) if mesh else 0
             self.loose_edges = evaluation.loose_edges(mesh) if mesh else np.empty((0, 2), np.int64)
-        self.followed = self._vertices_to_follow(graph)
+        self.painting = Painting(obj, graph) if obj.pliant.role == "BODY" else None
+        self.dials = Dials(("young", "pin_strength"), scene.frame_start)
+        self.dials.read(obj.evaluated_get(graph).pliant)
+        self.followed = self._vertices_to_follow()
         self._local = evaluation.local_points(obj, graph)[self.followed]
         self._deforms = evaluation.may_deform(obj)
         self.is_lively = self._deforms or evaluation.may_move(obj)
@@ -32,6 +40,7 @@ class Track:
 
     def sample(self, frame: int, graph: bpy.types.Depsgraph) -> None:
         self.matrices.append(evaluation.world_matrix(self.obj, graph, self.unit))
+        self.dials.read(self.obj.evaluated_get(graph).pliant)
         if self._deforms:
             local = evaluation.local_points(self.obj, graph)
             if len(local) != len(self.mesh.points):
@@ -50,15 +59,28 @@ class Track:
     def motion(self) -> Samples | None:
         return None if self._positions is None else Samples(self._frames[0], self._positions)
 
-    def _vertices_to_follow(self, graph: bpy.types.Depsgraph) -> Ints:
-        """All of a collider's or a blade's, and the pinned ones of a body."""
+    def pins(self) -> Iterator[Pin]:
+        """A body's: its bones, and then its pin group."""
+        settings, motion = self.obj.pliant, self.motion()
+        strength = self.dials.keyed("pin_strength")
+        if settings.flesh:
+            yield Pin(motion=motion, strength=strength, depth=settings.flesh_depth)
+        if len(vertices := np.flatnonzero(weights := self.pin_weights())):
+            if motion and settings.flesh:
+                motion = Samples(motion.first_frame, motion.positions[:, vertices])
+            soft = weights[vertices] if (weights[vertices] < 1.0).any() else None
+            yield Pin(None, vertices, motion, soft, strength)
+
+    def pin_weights(self) -> Floats:
+        group = self.obj.pliant.pin_group
+        return self.painting.weights[group] if self.painting and group else np.empty(0)
+
+    def _vertices_to_follow(self) -> Ints:
+        """All of them, but for a body that is only pinned."""
         settings = self.obj.pliant
-        if settings.role != "BODY":
+        if settings.role != "BODY" or settings.flesh:
             return np.arange(len(self.mesh.points))
-        if not settings.pin_group:
-            return np.empty(0, np.int64)
-        group = self.obj.vertex_groups[settings.pin_group].index
-        return evaluation.full_weight_vertices(self.obj, graph, group)
+        return np.flatnonzero(self.pin_weights())
 
     def _followed_points(self) -> Floats:
         # Blender's own precision, and half the memory for a dense collider in a long shot.

@@ -65,7 +65,7 @@ class Cutter:
         """Tear the parts wherever they cannot bear having their nodes at `positions`."""
         for part, whole, x in zip(self.parts, self.owners, positions, strict=True):
             if any(material.tear_stress for material in whole.materials):
-                tear(part.piece, whole.materials, x[part.rows])
+                tear(part.piece, part.body.present_materials(), x[part.rows])
 
     def commit(self, index: int, frame: int, frame_ends: bool) -> bool:
         """Add to a part's sheet what is due, and say whether it is to be cut."""

@@ -1,5 +1,7 @@
 """One body's equations of motion over one step, solved by Newton's method."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..arrays import Floats
@@ -7,7 +9,9 @@ from ..contact.resolve import Interval
 from ..device.vectors import scale
 from ..fem.body import SoftBody
 from ..fem.rigid import RigidFrame
+from ..scene.model import Field
 from .integrators import Integrator
+from .pulls import Pulls, pulls_on
 from .rolling import rolling_resistance
 from .state import BodyState
 
@@ -26,18 +30,23 @@ class BodyStep:
         state: BodyState,
         integrator: Integrator,
         interval: Interval,
+        fields: Sequence[Field] = (),
     ) -> None:
+        tuning = body.tune(interval.end)
         self.body, self.start, self.contact = body, state, state.contact
         self._formula = formula = integrator(state)
         self._inertia = body.masses * formula.tau**-2 + body.drag * (1.0 / formula.tau)
         self._load = body.masses * formula.v0 * (1.0 / formula.tau) + body.weights
         self._coasting = state.x + state.h * state.v
-        if body.floating and formula.ahead:
+        if body.floating and formula.ahead and body.turns:
             # Coasting in a straight line would stretch a spinning body, and stiffen its tangent.
             rigid = RigidFrame.of(state.x, body.masses)
             spin = rigid.fit(body.masses * state.v)[1]
             self._coasting += rigid.bend(scale(state.h, spin))
             self._load += rolling_resistance(body, state, rigid, spin)
+        self._firmness: Floats | float = 0.0  # near 1 for nodes that soft pins all but hold
+        if pulls := pulls_on(body, state, fields, (interval.start, interval.end)):
+            self._take_on(pulls)
         self.x: Floats = self._coasting + state.deviation
         if not body.floating:
             targets = body.aim(state.x, interval.start, interval.end, interval.seconds)
@@ -47,10 +56,10 @@ class BodyStep:
         self._judged: tuple[Floats | None, float] = None, 0.0  # a guess, and its error
         expected = float(np.vdot(state.deviation, self._inertia * state.deviation))
         self._scale = expected + body.mass * (RESOLUTION * body.size / formula.tau) ** 2
-        self._mending = state.mending.after(state.h, body, state.x)
+        self._mending = state.mending.after(state.h, body, state.x) if body.turns else state.mending
         self._springs = self._mending.springs(state.h, body, state.x)
         body.factor.begin_step(
-            (formula.tau, 0 if self._springs is None else len(self._springs.edges))
+            (formula.tau, 0 if self._springs is None else len(self._springs.edges), tuning)
         )
         body.matrix.inertia = self._inertia[:, 0].copy()
 
@@ -63,7 +72,7 @@ class BodyStep:
             self.x = self._anchor
         move, body = self.x - self._anchor, self.body
         if body.free:
-            forces, rotations = self._forces + self.contact, body.rotations(self._anchor)
+            forces, rotations = self._forces + self.contact, body.rotations(self._pose)
             body.factor.solve(body.matrix, rotations, forces, move, self._scale)
         self.x = np.add(self._anchor, move)
 
@@ -93,17 +102,34 @@ class BodyStep:
         if self.body.floating:
             # Internal forces cancel, so what is left of the total is the solver's error.
             left = self._load + self.contact - formula.tau * self._inertia * v
-            rigid = RigidFrame.of(self._anchor, formula.tau * self._inertia)
+            rigid = RigidFrame.of(self._pose, formula.tau * self._inertia)
             v += rigid.field(*rigid.fit(left))
         moved, deviation = self.x - start.x, self.x - self._coasting
         acceleration = None
         if formula.keeps_acceleration:
             v[self.body.free :] = moved[self.body.free :] / start.h  # or it would ring after a jolt
+            if self.body.tethered:
+                v += self._firmness**2 * (moved / start.h - v)
             touched = self.contact.any() or start.contact.any()
             if not touched and self.body.distortion(deviation) < SMOOTH:
                 acceleration = (v - formula.v0) * (1.0 / formula.tau)
         past = moved, v - start.v, deviation
         return BodyState(self.x, v, start.h, *past, self.contact, self._mending, acceleration)
+
+    @property
+    def _pose(self) -> Floats:
+        """The shape in which the body's forces balance. The linear law never leaves its rest."""
+        return self._anchor if self.body.turns else self.body.rest
+
+    def _take_on(self, pulls: Pulls) -> None:
+        body, formula = self.body, self._formula
+        self._inertia += pulls.stiffness + pulls.drag * (1.0 / formula.tau)
+        self._load += pulls.push + pulls.stiffness * (pulls.goal - formula.x0)
+        if body.tethered:
+            # A stiff spring's node will end near its goal, so the first guess takes it there.
+            elastic = body.stiffness_scale * body.young * body.cell
+            self._firmness = pulls.stiffness / (self._inertia + elastic)
+            self._coasting += self._firmness * (pulls.goal - self._coasting)
 
     def _linearise(self, x: Floats) -> Floats:
         """Assemble the matrix at `x`, and return the unbalanced forces but for contact."""
@@ -112,6 +138,9 @@ class BodyStep:
         forces = body.elements.assemble(x, shift * (1.0 / tau), 1.0 / tau, body.matrix)
         if self._springs is not None:
             self._springs.add_to(forces, body.matrix, x)
+        if body.stiffness_scale != 1.0:
+            for terms in (forces, body.matrix.blocks, body.matrix.bulk, body.matrix.grounding):
+                terms *= body.stiffness_scale
         forces += self._load
         forces -= self._inertia * shift
         return forces

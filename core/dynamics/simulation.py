@@ -16,9 +16,11 @@ from ..geometry.embedding import carry
 from ..linalg.blas import single_threaded
 from ..meshing.solid import Solid
 from ..scene.model import Scene
+from ..scene.motion import value_at
 from .integrators import INTEGRATORS
 from .ledger import Ledger
 from .pace import Pace
+from .pulls import initial_state
 from .settling import settled
 from .state import BodyState, Snapshot
 from .step import State, System
@@ -40,8 +42,8 @@ class Simulation:
         self._unsettled: list[str] = []
         with self._ledger.timing("set-up"), single_threaded():
             self.system = _system(scene, solids)
-            starts = [BodyState.initial(b, self.frame, scene.fps) for b in self.system.bodies]
-        pace, start = Pace(scene.solver, scene.fps), State(self.frame, starts, Loads())
+            starts = [initial_state(body, scene) for body in self.system.bodies]
+        pace, start = Pace(scene.solver, scene.rate), State(self.frame, starts, Loads())
         self.stepper = Stepper(self.system, start, pace, self._ledger)
         self._guard = self.system.world and VisibleGuard(self.system.world)
         self.masses = [body.in_solid_order(body.masses[:, 0], 0.0) for body in self.system.bodies]
@@ -86,7 +88,7 @@ class Simulation:
     def snapshot(self) -> list[Snapshot]:
         with self._ledger.timing("output"):
             bodies, states = self.system.bodies, self.stepper.state.bodies
-            shots = list(map(_snapshot, bodies, states))
+            shots = list(map(_snapshot, bodies, states, [self.frame] * len(bodies)))
             visibles = [shot.vertices for shot in shots]
             if self._cuts:
                 self._cuts.steady(visibles)
@@ -135,14 +137,15 @@ def _system(scene: Scene, solids: Sequence[Solid]) -> System:
         passes,
         judged=solver.adaptive or passes > 1,
         needles=scene.needles,
+        fields=scene.fields,
     )
 
 
-def _snapshot(body: SoftBody, state: BodyState) -> Snapshot:
+def _snapshot(body: SoftBody, state: BodyState, frame: int) -> Snapshot:
     nodes = body.solid.nodes
     return Snapshot(
         body.in_solid_order(state.x, nodes),
         body.in_solid_order(state.v, 0.0),
-        body.elements.stress(state.x),
+        body.elements.stress(state.x) * value_at(body.spec.stiffness_scale, frame),
         carry(body.visible.nodes, body.visible.weights, state.x),
     )

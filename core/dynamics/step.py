@@ -10,7 +10,7 @@ from ..contact.overlaps import Overlaps
 from ..contact.resolve import ContactStep, Interval, Loads
 from ..contact.world import World
 from ..fem.body import SoftBody
-from ..scene.model import Needle
+from ..scene.model import Field, Needle
 from .integrators import Integrator
 from .ledger import Ledger
 from .newton import BodyStep
@@ -30,6 +30,7 @@ class System:
     newton_passes: int  # at most
     judged: bool  # False where nothing depends on whether Newton's method converged
     needles: Sequence[Needle] = ()
+    fields: Sequence[Field] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +56,7 @@ def step(system: System, state: State, interval: Interval, ledger: Ledger) -> Ou
     h, frame = interval.seconds, interval.end
     with ledger.timing("integration"):
         movers = [
-            BodyStep(body, start.resampled(h), system.integrator, interval)
+            BodyStep(body, start.resampled(h), system.integrator, interval, system.fields)
             for body, start in zip(system.bodies, state.bodies, strict=True)
         ]
         contact = system.world and ContactStep(

@@ -20,8 +20,10 @@ from ..linalg.matrix import BlockMatrix
 from ..linalg.ordering import dissect
 from ..linalg.preconditioner import StaleFactor
 from ..linalg.tree import analyse
+from ..materials.table import LAWS
 from ..meshing.solid import Skin, Solid
 from ..scene.model import Body, Material, Triple
+from ..scene.motion import value_at
 from .pins import Pins
 from .tets import Tets
 
@@ -39,6 +41,10 @@ class SoftBody:
         which: Ints | None = None,
     ) -> None:
         """A piece of a cut body is given its `pins`, and `which` material each cell has."""
+        if which is None and body.paints:
+            from .painting import painted
+
+            body, which = painted(body, solid, _materials_of_cells(body, solid))
         self.cell_materials = which = _materials_of_cells(body, solid) if which is None else which
         materials = body.materials
         self._grid = grid = _grid_of(body, solid, materials, which)
@@ -86,11 +92,27 @@ class SoftBody:
         self._fits = _gradient_weights(graph, self.rest)
         self.matrix = BlockMatrix.zeros(graph, self.free, with_bulk)
         self.factor = StaleFactor(analyse(graph, dissection, 3 + with_bulk), len(graph.low))
+        self.springs = [goal.springs(self) for goal in self.pins.goals]  # of its soft pins
+        self.turns = any(LAWS[material.model].turns for material in materials)
+        self.stiffness_scale, self.tethered = 1.0, False  # as `tune` last found them
 
     @property
     def floating(self) -> bool:
         """No pin holds it, so it keeps its momentum."""
-        return self.free == len(self.rest) and not (self._grid and self._grid.pins.holds)
+        held = self.tethered or (self._grid and self._grid.pins.holds)
+        return self.free == len(self.rest) and not held
+
+    def tune(self, frame: float) -> tuple[int, ...]:
+        """Take on the keyed values of `frame`. The result changes when they outgrow a factor."""
+        self.stiffness_scale = value_at(self.spec.stiffness_scale, frame)
+        firmness = [springs.firmness(frame) for springs in self.springs]
+        self.tethered = any(firmness)
+        return tuple(round(math.log2(value + 1e-6)) for value in (self.stiffness_scale, *firmness))
+
+    def present_materials(self) -> list[Material]:
+        """Those that `cell_materials` number, as stiff as they are now."""
+        materials, scale = self.spec.materials, self.stiffness_scale
+        return materials if scale == 1.0 else [replace(m, young=scale * m.young) for m in materials]
 
     def aim(self, x: Floats, start: float, end: float, seconds: float) -> Floats:
         """Move the pins for a step from `x` between two frames. Returns the pinned nodes' ends."""

@@ -198,7 +198,8 @@ def cell_kernels(law: Law) -> tuple[Kernel, Kernel]:
 
     def stress(i: int, run: Ints, cells: Any, x: Floats, out: Floats) -> None:
         corners, shapes, constants, _ = cells
-        out[run[i]] = von_mises(_modes(x, corners, shapes, run[i])[0], constants[run[i], MU])
+        e = run[i]
+        out[e] = von_mises(_modes(x, corners, shapes, e)[0], constants[e, MU], constants[e, LAMBDA])
 
     variant = respond.__module__.rpartition(".")[2]
     return Kernel(evaluate, 32, variant), Kernel(stress, 256, variant)

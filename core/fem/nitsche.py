@@ -19,6 +19,8 @@ from ..meshing.solid import Solid
 from ..scene.model import Body, Pin
 from ..scene.motion import Keys, Motion
 from .clamps import Box, Patches, carve, held_triangles
+from .holding import firm_part, holds_nothing
+from .pins import soft_parts
 
 PENALTY = 10.0  # times μ over a cell's edge
 THINNEST = 0.02  # cells: material that is thinner over a pin is held no harder for it
@@ -45,11 +47,13 @@ class GridPins:
         self._solid, self._cut, self._cubes = solid, solid.cut, solid.cut.sites[solid.cells[:, 0]]
         self._origin = solid.nodes[0] - solid.cut.sites[0] @ solid.cut.basis
         self._spacing = float(np.linalg.norm(solid.cut.basis[0]))
-        boxed = [pin for pin in body.pins if pin.box is not None]
-        listed = [pin for pin in body.pins if pin.box is None]
+        self.goals, self.warnings = soft_parts(body, solid)
+        firm = [firm_part(pin) for pin in body.pins]
+        boxed = [pin for pin in firm if pin and pin.box is not None]
+        listed = [pin for pin in firm if pin and pin.box is None]
         self._boxes = list(map(self._box, boxed))
         holds = {pin: self._hold(pin) for pin in boxed + listed}
-        self._holds, self._in_order = list(holds.values()), [holds[pin] for pin in body.pins]
+        self._holds, self._in_order = list(holds.values()), [holds[pin] for pin in firm if pin]
 
         self.moments, faces = self._cut.moments, list[Patches]()  # of the material that is free
         if boxed:
@@ -79,10 +83,10 @@ class GridPins:
         holding = {pin for pin in listed if len(holds[pin].vertices)}
         holding |= {pin for b, pin in enumerate(boxed) if len(faces[b].cells) or b in owners}
         self.holds, self.moving = bool(holding), any(pin.motion is not None for pin in holding)
-        self.warnings = [
-            f"Pin {number} of {body.name!r} holds nothing: no part of the body is in it."
-            for number, pin in enumerate(body.pins, start=1)
-            if pin not in holding
+        self.warnings += [
+            holds_nothing(number, body)
+            for number, pin in enumerate(firm, start=1)
+            if pin and pin not in holding
         ]
 
     def controls(self, frame: float) -> Floats:
@@ -99,6 +103,8 @@ class GridPins:
 
     def place_vertices(self, vertices: Floats, frame: float) -> None:
         """Put the pinned ones among the visible `vertices` exactly on their targets."""
+        for goal in self.goals:
+            goal.place_vertices(vertices, frame)
         for hold in self._in_order:
             if len(hold.vertices):
                 vertices[hold.vertices] = hold.move(hold.points, frame)

@@ -194,7 +194,7 @@ def _cell_kernels(law: Law) -> tuple[Kernel, Kernel]:
     def stress(e: int, cells: Any, x: Floats, order: Ints, out: Floats) -> None:
         corners, shapes, constants = cells
         f = _gradient_of(x, corners, e, load_matrix(shapes, e))
-        out[order[e]] = von_mises(f, constants[e, MU])
+        out[order[e]] = von_mises(f, constants[e, MU], constants[e, LAMBDA])
 
     variant = respond.__module__.rpartition(".")[2]
     return Kernel(evaluate, 128, variant), Kernel(stress, 512, variant)

@@ -48,7 +48,7 @@ def block(tangent: Tangent, a: Vec, b: Vec) -> Mat:
 
 
 @inline
-def von_mises(f: Mat, mu: float) -> float:
+def von_mises(f: Mat, mu: float, lam: float) -> float:
     return mu * math.sqrt(max(6.0 * inner(f, f) - 2.0 * stretch_sum(f) ** 2, 0.0))
 
 

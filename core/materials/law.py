@@ -19,11 +19,12 @@ class Law:
     respond: Callable[[Mat, Mat, Moduli, float], tuple[Mat, Any]]
     # (tangent, a, b) -> the stiffness per volume between nodes with shape gradients a and b.
     block: Callable[[Any, Vec, Vec], Mat]
-    # (F, μ) -> Pa
-    von_mises: Callable[[Mat, float], float]
+    # (F, μ, λ) -> Pa
+    von_mises: Callable[[Mat, float, float], float]
     # The law leaves out the energy λ/2 (J - 1)². The element measures that around each node, where
     # it cannot lock, and hands the law its derivative as `pressure`.
     nodal_volume: bool
+    turns: bool = True  # its forces turn with a cell
 
 
 def lame(young: float, poisson: float) -> tuple[float, float]:

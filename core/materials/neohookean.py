@@ -26,6 +26,7 @@ from ..device.matrices import (
 )
 from ..device.vectors import Vec, cross, dot, scale
 from .law import Law, Moduli
+from .symmetric import spread
 
 CRUSHED = 0.25  # of the rest volume
 MOST_STIFFENING = 2.0  # of μ, to keep the tangent definite
@@ -47,7 +48,7 @@ def respond(f: Mat, rate: Mat, moduli: Moduli, pressure: float) -> tuple[Mat, Ta
     # definite: raise μ I to a bound on the last term, and past a limit shrink that term instead.
     if tension < 0.0 and volume >= CRUSHED:
         curvature = max(curvature, -tension / volume)
-        bound = math.sqrt(inner(f, f) / 3.0 + _spread(left) * 2.0 / 3.0)  # the largest stretch
+        bound = math.sqrt(inner(f, f) / 3.0 + spread(left) * 2.0 / 3.0)  # the largest stretch
     else:
         bound = math.sqrt(inner(f, f) * 4.0 / 3.0)
     needed = abs(tension) * bound
@@ -67,15 +68,8 @@ def block(tangent: Tangent, a: Vec, b: Vec) -> Mat:
 
 
 @inline
-def von_mises(f: Mat, mu: float) -> float:
-    return mu * _spread(product(f, transpose(f))) / max(determinant(f), CRUSHED)
-
-
-@inline
-def _spread(m: Mat) -> float:
-    """The von Mises measure of a symmetric matrix."""
-    deviator = plus_identity(m, -(m[0][0] + m[1][1] + m[2][2]) / 3.0)
-    return math.sqrt(1.5 * inner(deviator, deviator))
+def von_mises(f: Mat, mu: float, lam: float) -> float:
+    return mu * spread(product(f, transpose(f))) / max(determinant(f), CRUSHED)
 
 
 LAW = Law(respond, block, von_mises, nodal_volume=True)

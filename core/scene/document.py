@@ -41,6 +41,7 @@ def structured(document: Table) -> Table:
     document["collider"] = _tables(document, "collider", "collider")
     document["blade"] = _tables(document, "blade", "blade")
     document["needle"] = _tables(document, "needle", "needle")
+    document["field"] = _tables(document, "field", "field")
     if not document["body"]:
         raise InputError('there is no body. Add a [[body]] table with mesh = "a file".')
     _name_objects(document)
@@ -50,6 +51,8 @@ def structured(document: Table) -> Table:
         values.table(blade, blade["name"], schema.BLADE)
     for needle in document["needle"]:
         values.table(needle, needle["name"], schema.NEEDLE)
+    for field in document["field"]:
+        values.table(field, field["name"], schema.FIELD)
     for body in document["body"]:
         _check_body(body)
     return document
@@ -58,11 +61,11 @@ def structured(document: Table) -> Table:
 def _check_body(body: Table) -> None:
     name = body["name"]
     _check_keys(body, name, schema.BODY)
-    for kind, keys in (("pin", schema.PIN), ("region", schema.REGION)):
+    for kind, keys in (("pin", schema.PIN), ("region", schema.REGION), ("paint", schema.PAINT)):
         body[kind] = _tables(body, kind, f"body.{kind}")
         for i, item in enumerate(body[kind]):
             _check_keys(item, f"{name}.{kind}[{i}]", keys)
-            if "box" not in item:
+            if kind != "paint" and not {"box", "vertices", "depth"} & set(item):
                 raise InputError(f"{name}.{kind}[{i}] needs box = [[x, y, z], [x, y, z]].")
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..errors import InputError
-from .motion import Motion, euler_matrix
+from .motion import Keyed, Motion, euler_matrix
 
 Triple = tuple[float, float, float]
 Box = tuple[Triple, Triple]  # lowest corner, highest corner
@@ -78,11 +78,17 @@ class Material:
 
 @dataclass(frozen=True, eq=False)
 class Pin:
-    """Holds what is inside `box`, or else the listed `vertices` of the body's mesh."""
+    """Holds what is inside `box`, the listed `vertices` of the mesh, or what is below a `depth`.
+
+    Where weight times strength is below 1, it pulls softly.
+    """
 
     box: Box | None = None
     vertices: Ints | None = None
-    motion: Motion | None = None
+    motion: Motion | None = None  # samples are of `vertices`, or with a `depth` of every point
+    weights: Floats | None = None  # 0 to 1, for each of `vertices`
+    strength: Keyed = 1.0  # 0 to 1
+    depth: float | None = None  # as a share of the way from the skin to the middle of each limb
 
 
 @dataclass(frozen=True)
@@ -91,6 +97,17 @@ class Region:
 
     box: Box
     material: Material
+
+
+@dataclass(frozen=True, eq=False)
+class Paint:
+    """Changes the cells beneath a part of the surface, which `weights` or `triangles` mark."""
+
+    weights: Floats | None = None  # 0 to 1, for each of the mesh's points
+    triangles: Ints | None = None  # those of the mesh that have weight 1
+    material: Material | None = None  # for where the weight is at least a half
+    stiffness_scale: float = 1.0  # at weight 1; at another, this to the power of the weight
+    density_scale: float = 1.0  # likewise
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,11 +123,15 @@ class Body:
     pins: tuple[Pin, ...] = ()
     regions: tuple[Region, ...] = ()
     discretization: str = "tets"  # or "grid"
+    paints: tuple[Paint, ...] = ()
+    stiffness_scale: Keyed = 1.0  # of all its materials
+    field_weight: float = 1.0  # how strongly it feels the scene's fields
 
     @property
     def materials(self) -> list[Material]:
-        """Its own, then each region's."""
-        return [self.material, *(region.material for region in self.regions)]
+        """Its own, then each region's, then those that paints bring."""
+        painted = [paint.material for paint in self.paints if paint.material]
+        return [self.material, *(region.material for region in self.regions), *painted]
 
 
 @dataclass(frozen=True)
@@ -159,6 +180,32 @@ class Needle:
     motion: Motion | None = None
 
 
+@dataclass(frozen=True, eq=False)
+class Field:
+    """An acceleration that depends on place and velocity, as one of Blender's force fields."""
+
+    name: str
+    kind: str  # "wind", "force", "vortex", "turbulence" or "drag"
+    strength: Keyed = 1.0
+    location: Triple = (0.0, 0.0, 0.0)
+    direction: Triple = (0.0, 0.0, 1.0)  # its axis
+    shape: str = "point"  # or "line" or "plane": what distances are measured from
+    flow: Keyed = 0.0  # 1/s, a drag in proportion to speed
+    size: Keyed = 1.0  # m, of turbulence's largest eddies
+    seed: int = 0
+    inverse_square: bool = False  # a force is divided by its distance squared
+    falloff: str = "sphere"  # or "tube" or "cone"
+    side: str = "both"  # or "front" or "back", along its axis
+    falloff_length: float = 1.0  # m: it fades as (1 + distance / this) to the power of -power
+    power: Keyed = 0.0
+    min_distance: Keyed = 0.0  # m
+    max_distance: Keyed | None = None
+    radial_power: Keyed = 0.0
+    min_radius: Keyed = 0.0  # m from a tube's axis, or degrees from a cone's
+    max_radius: Keyed | None = None
+    motion: Motion | None = None  # samples are of `location` and of `location + direction`
+
+
 @dataclass(frozen=True)
 class Solver:
     integrator: str = "bdf2"  # or "euler" or "newmark"
@@ -179,3 +226,10 @@ class Scene:
     solver: Solver = Solver()
     blades: tuple[Blade, ...] = ()
     needles: tuple[Needle, ...] = ()
+    fields: tuple[Field, ...] = ()
+    time_scale: float = 1.0  # simulated seconds in each second of the animation
+
+    @property
+    def rate(self) -> float:
+        """Frames in a simulated second."""
+        return self.fps / self.time_scale

@@ -1,5 +1,6 @@
 """Prescribed motion of pins, colliders and blades. Frames are the scene's, and may be fractions."""
 
+from bisect import bisect
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -50,6 +51,16 @@ class Samples:
 
 
 Motion: TypeAlias = Keys | Samples
+Keyed: TypeAlias = float | tuple[tuple[float, float], ...]  # or (frame, value) pairs, in order
+
+
+def value_at(keyed: Keyed, frame: float) -> float:
+    """Interpolated linearly, and held beyond the first and last key."""
+    if isinstance(keyed, int | float):
+        return float(keyed)
+    after = bisect(keyed, frame, key=lambda key: key[0])
+    (start, first), (end, last) = keyed[max(after - 1, 0)], keyed[min(after, len(keyed) - 1)]
+    return first + (last - first) * (frame - start) / (end - start) if end > start else float(first)
 
 
 def euler_matrix(degrees: Floats) -> Floats:

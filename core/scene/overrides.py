@@ -51,6 +51,11 @@ def _places(document: Table) -> Iterator[tuple[str, Place]]:
         for i, region in enumerate(body["region"]):
             name = f"{body['name']}.region[{i}]"
             yield from _fields(name, region, schema.REGION, "material", schema.MATERIAL)
+        for i, paint in enumerate(body["paint"]):
+            name = f"{body['name']}.paint[{i}]"
+            yield from _fields(name, paint, schema.PAINT, "material", schema.MATERIAL)
+    for field in document["field"]:
+        yield from _fields(field["name"], field, schema.FIELD)
     for collider in document["collider"]:
         plane = schema.PLANE if "plane" in collider else ()
         yield from _fields(collider["name"], collider, schema.COLLIDER, "plane", plane)

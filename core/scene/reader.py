@@ -13,10 +13,10 @@ from ..arrays import Floats
 from ..errors import InputError
 from . import schema, values
 from .document import Table, parse_document, structured
+from .drivers import Drivers
 from .files import MESH_SUFFIXES, read_mesh
 from .leading import leading_blade
-from .model import Blade, Body, Collider, Material, Mesh, Needle, Pin, Plane, Region, Scene, Solver
-from .motion import Key, Keys
+from .model import Blade, Body, Collider, Material, Mesh, Paint, Plane, Region, Scene, Solver
 from .overrides import apply_overrides
 from .presets import DEFAULT_PRESET, Preset, body_size, load_preset, preset_names
 from .text import read_bytes
@@ -101,10 +101,12 @@ class _Reader:
         scaled = values.flag(settings.pop("scale_presets", True), "scene.scale_presets")
         start = settings.get("frame_start", 1)
         start = values.integer(start, "scene.frame_start", -LAST_FRAME, LAST_FRAME)
+        self.drivers = Drivers(self.folder, start)
         return Scene(
             bodies=tuple(self.body(table, scaled) for table in document["body"]),
             colliders=tuple(self.collider(table) for table in document["collider"]),
-            needles=tuple(map(_needle, document["needle"])),
+            needles=tuple(map(self.drivers.needle, document["needle"])),
+            fields=tuple(map(self.drivers.field, document["field"])),
             solver=Solver(**document["solver"]),
             **{"frame_end": start + FRAMES - 1, **settings},
         )
@@ -123,17 +125,28 @@ class _Reader:
             material,
             discretization=table.get("discretization", Body.discretization),
             pins=tuple(
-                Pin(pin["box"], motion=_keys(pin, f"{name}.pin[{i}]"))
-                for i, pin in enumerate(table["pin"])
+                self.drivers.pin(pin, f"{name}.pin[{i}]") for i, pin in enumerate(table["pin"])
             ),
             regions=tuple(
                 _region(region, f"{name}.region[{i}]", material, size)
                 for i, region in enumerate(table["region"])
             ),
+            paints=tuple(
+                self.paint(paint, f"{name}.paint[{i}]", material, size)
+                for i, paint in enumerate(table["paint"])
+            ),
             **{
                 "friction": preset.friction if preset else Body.friction,
                 **_picked(table, schema.BODY_VALUES),
             },
+        )
+
+    def paint(self, table: Table, field: str, inherited: Material, size: float | None) -> Paint:
+        return Paint(
+            self.drivers.array(table, "weights", field),
+            self.drivers.array(table, "triangles", field),
+            _inheriting(table, field, inherited, size) if "material" in table else None,
+            **_picked(table, ["stiffness_scale", "density_scale"]),
         )
 
     def collider(self, table: Table) -> Collider:
@@ -152,17 +165,22 @@ class _Reader:
             shape = Plane(**values.table(table["plane"], f"{name}.plane", schema.PLANE))
         else:
             shape = self.placed_mesh(table)
-        return Collider(name, shape, motion=_keys(table, name), **_picked(table, ["friction"]))
+        motion = self.drivers.motion(table, name)
+        return Collider(name, shape, motion=motion, **_picked(table, ["friction"]))
 
     def with_blade(self, scene: Scene, table: Table) -> Scene:
         """The checked `scene` with one more blade, and with its flats if it brings a mesh."""
         name = table["name"]
         knife = self.with_flats(scene, table)
         flats = next((each for each in knife.colliders if each.name == name), None)
+        motion = self.drivers.motion(table, name)
         if "edge" in table:
-            blade = Blade(name, _edge(table["edge"], f"{name}.edge"), motion=_keys(table, name))
+            edge = _edge(table["edge"], f"{name}.edge")
+            blade = Blade(name, edge, table.get("segments", []), motion)
+        elif "segments" in table:
+            raise InputError(f"{name}.segments join the points of an edge. Add the edge.")
         elif flats and isinstance(flats.shape, Mesh) and len(flats.shape.triangles):
-            moved = replace(flats, motion=_keys(table, name)) if "keys" in table else flats
+            moved = replace(flats, motion=motion) if {"keys", "samples"} & set(table) else flats
             (moved,) = checked_scene(replace(scene, colliders=(moved,), blades=())).colliders
             blade = leading_blade(name, flats.shape, moved.motion, scene)
         else:
@@ -212,14 +230,6 @@ def _picked(table: Table, keys: Iterable[str]) -> Table:
     return {key: table[key] for key in keys if key in table}
 
 
-def _needle(table: Table) -> Needle:
-    name = table["name"]
-    if "base" not in table or "tip" not in table:
-        raise InputError(f"{name} needs both its ends: base = [x, y, z] and tip = [x, y, z].")
-    forces = _picked(table, ["puncture_force", "grip"])
-    return Needle(name, table["base"], table["tip"], motion=_keys(table, name), **forces)
-
-
 def _edge(value: Any, field: str) -> Floats:
     wanted = "two or more points, [[x, y, z], [x, y, z]]"
     points = values.items(value, field, wanted)
@@ -249,22 +259,12 @@ def _material(owner: Table, field: str) -> tuple[Preset | None, Table]:
 def _region(table: Table, field: str, inherited: Material, size: float | None) -> Region:
     if "material" not in table:
         raise InputError(f"{field} needs a material, such as material = {{ young = 1e6 }}.")
+    return Region(table["box"], _inheriting(table, field, inherited, size))
+
+
+def _inheriting(table: Table, field: str, inherited: Material, size: float | None) -> Material:
     preset, changes = _material(table, field)
     base = replace(preset.material(size), model=inherited.model) if preset else inherited
-    return Region(table["box"], replace(base, **changes))
-
-
-def _keys(owner: Table, field: str) -> Keys | None:
-    """The pivot may stand beside the keys or in them."""
-    listed = values.items(
-        owner.get("keys", []), f"{field}.keys", "a list of { frame = ... } tables"
-    )
-    tables = [values.table(key, f"{field}.keys[{i}]", schema.KEY) for i, key in enumerate(listed)]
-    pivots = {values.triple(t["pivot"], f"{field}.pivot") for t in (owner, *tables) if "pivot" in t}
-    if len(pivots) > 1:
-        raise InputError(f"{field}.pivot has {len(pivots)} different values. Give it once.")
-    for i, table in enumerate(tables):
-        table.pop("pivot", None)
-        if "frame" not in table:
-            raise InputError(f"{field}.keys[{i}].frame is missing. Give every key a frame.")
-    return Keys(tuple(Key(**table) for table in tables), min(pivots, default=None))
+    if changes.get("tear_stress") is False:
+        changes["tear_stress"] = None
+    return replace(base, **changes)

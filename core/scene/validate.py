@@ -2,7 +2,6 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -11,16 +10,39 @@ import numpy as np
 from ..arrays import Floats
 from ..errors import InputError
 from . import values
-from .bounds import centre_inside
-from .model import Blade, Body, Collider, Material, Mesh, Needle, Pin, Plane, Region, Scene, Solver
-from .motion import Key, Keys, Motion, Samples
-from .values import LARGEST, instance, integer, number, positive, refuse, triple
+from .controls import (
+    LAST_FRAME,
+    centre_of,
+    check_indices,
+    check_positions,
+    checked_field,
+    checked_indices,
+    checked_keyed,
+    checked_motion,
+    checked_pin,
+    checked_weights,
+)
+from .model import (
+    Blade,
+    Body,
+    Collider,
+    Material,
+    Mesh,
+    Needle,
+    Paint,
+    Plane,
+    Region,
+    Scene,
+    Solver,
+)
+from .motion import Keys
+from .values import instance, integer, number, positive, refuse, triple
 
-MODELS = ("neohookean", "corotational")
+MODELS = ("neohookean", "corotational", "linear", "stvk", "mooney_rivlin")
 INTEGRATORS = ("bdf2", "euler", "newmark")
 DISCRETIZATIONS = ("tets", "grid")
 FEWEST_NODES, MOST_NODES = 8, 1_000_000
-LAST_FRAME = 1_048_574  # Blender's own limit, on both sides of 0
+SCALES = 1e-6, 1e6  # the least and most by which a stiffness or density is multiplied
 
 
 def check_scene(scene: Scene) -> None:
@@ -45,6 +67,8 @@ def checked_scene(scene: Scene) -> Scene:
         frame_start=start,
         frame_end=end,
         gravity=triple(scene.gravity, "scene.gravity"),
+        time_scale=positive(scene.time_scale, "scene.time_scale", 1e-4, 1e3),
+        fields=tuple(map(checked_field, values.items(scene.fields, "scene.fields"))),
         solver=_solver(instance(scene.solver, "scene.solver", Solver)),
         bodies=tuple(_body(instance(body, "Each of scene.bodies", Body)) for body in bodies),
         colliders=tuple(
@@ -53,7 +77,7 @@ def checked_scene(scene: Scene) -> Scene:
     )
     needles = tuple(map(_needle, values.items(scene.needles, "scene.needles")))
     checked = replace(checked, needles=needles)
-    check_names([item.name for item in (*bodies, *colliders, *needles)])
+    check_names([item.name for item in (*bodies, *colliders, *needles, *checked.fields)])
     blades = [instance(blade, "Each of scene.blades", Blade) for blade in blades]
     _check_cuttable(checked.bodies, bool(blades))
     return _with_blades(checked, blades)
@@ -95,13 +119,12 @@ def checked_material(material: Any, field: str) -> Material:
     poisson = number(material.poisson, f"{field}.poisson", 0)
     if poisson >= 0.5:
         refuse(f"{field}.poisson", "below 0.5", poisson, "Use 0.49 to keep nearly all volume.")
-    lacking = ("stvk", "mooney_rivlin", "linear")
     tears = material.tear_stress
     return Material(
         young=positive(material.young, f"{field}.young", 1e-6, 1e15),
         poisson=poisson,
         density=positive(material.density, f"{field}.density", 1e-6),
-        model=values.choice(material.model, f"{field}.model", MODELS, lacking),
+        model=values.choice(material.model, f"{field}.model", MODELS),
         damping_mass=number(material.damping_mass, f"{field}.damping_mass", 0),
         damping_stiffness=number(material.damping_stiffness, f"{field}.damping_stiffness", 0),
         tear_stress=None if tears is None else positive(tears, f"{field}.tear_stress", 1e-6, 1e15),
@@ -113,23 +136,10 @@ def checked_mesh(mesh: Any, field: str) -> Mesh:
         refuse(field, "a Mesh", mesh, "pliant.read_mesh(path) gives one.")
     if not len(mesh.triangles) and not len(mesh.tets):
         raise InputError(f"{field} has no faces. Give it triangles or tetrahedra.")
-    _check_positions(mesh.points, field)
-    _check_indices(mesh.triangles, len(mesh.points), field)
-    _check_indices(mesh.tets, len(mesh.points), field)
+    check_positions(mesh.points, field)
+    check_indices(mesh.triangles, len(mesh.points), field)
+    check_indices(mesh.tets, len(mesh.points), field)
     return mesh
-
-
-def _check_positions(positions: Floats, field: str) -> None:
-    if not -LARGEST <= positions.min(initial=0) <= positions.max(initial=0) <= LARGEST:
-        raise InputError(
-            f"{field} has a coordinate that is not a number within {LARGEST:g} m of the origin. "
-            "Check its points and its scale."
-        )
-
-
-def _check_indices(indices: Any, count: int, field: str) -> None:
-    if indices.size and not 0 <= indices.min() <= indices.max() < count:
-        raise InputError(f"{field} uses a point that the mesh lacks. Number them 0 to {count - 1}.")
 
 
 def _solver(solver: Solver) -> Solver:
@@ -150,6 +160,7 @@ def _body(body: Body) -> Body:
     mesh = checked_mesh(body.mesh, f"{name}.mesh")
     pins = enumerate(values.items(body.pins, f"{name}.pins"))
     regions = enumerate(values.items(body.regions, f"{name}.regions"))
+    paints = enumerate(values.items(body.paints, f"{name}.paints"))
     return Body(
         name=name,
         mesh=mesh,
@@ -159,11 +170,14 @@ def _body(body: Body) -> Body:
         angular_velocity=triple(body.angular_velocity, f"{name}.angular_velocity"),
         friction=_friction(body.friction, name),
         self_collision=values.flag(body.self_collision, f"{name}.self_collision"),
-        pins=tuple(_pin(pin, f"{name}.pin[{i}]", mesh) for i, pin in pins),
+        pins=tuple(checked_pin(pin, f"{name}.pin[{i}]", mesh) for i, pin in pins),
         regions=tuple(_region(region, f"{name}.region[{i}]") for i, region in regions),
         discretization=values.choice(
             body.discretization, f"{name}.discretization", DISCRETIZATIONS
         ),
+        paints=tuple(_paint(paint, f"{name}.paint[{i}]", mesh) for i, paint in paints),
+        stiffness_scale=checked_keyed(body.stiffness_scale, f"{name}.stiffness_scale", *SCALES),
+        field_weight=number(body.field_weight, f"{name}.field_weight"),
     )
 
 
@@ -176,22 +190,25 @@ def _region(region: Region, field: str) -> Region:
     return Region(values.box(region.box, f"{field}.box"), checked_material(region.material, field))
 
 
-def _pin(pin: Pin, field: str, mesh: Mesh) -> Pin:
-    instance(pin, field, Pin)
-    if (pin.box is None) == (pin.vertices is None):
-        raise InputError(f"{field} needs either a box or a list of vertices.")
-    if pin.box is not None:
-        box = values.box(pin.box, f"{field}.box")
-        return Pin(box, motion=_motion(pin.motion, field, None, lambda: centre_inside(mesh, box)))
-    listed = values.items(pin.vertices, f"{field}.vertices")
-    if not all(issubclass(kind, int | np.integer) for kind in set(map(type, listed))):
-        refuse(f"{field}.vertices", "whole numbers", pin.vertices)
-    if (vertices := np.array(listed or np.empty(0, np.int64))).dtype == bool:
-        refuse(f"{field}.vertices", "whole numbers", pin.vertices)
-    _check_indices(vertices, len(mesh.points), f"{field}.vertices")
-    held = mesh.points[vertices] if len(vertices) else mesh.points
-    motion = _motion(pin.motion, field, len(vertices), lambda: _centre(held))
-    return Pin(vertices=vertices, motion=motion)
+def _paint(paint: Paint, field: str, mesh: Mesh) -> Paint:
+    instance(paint, field, Paint)
+    if (paint.weights is None) == (paint.triangles is None):
+        raise InputError(f"{field} needs either weights or a list of triangles.")
+    triangles = None
+    if paint.triangles is not None:
+        triangles, count = (
+            checked_indices(paint.triangles, f"{field}.triangles"),
+            len(mesh.triangles),
+        )
+        if len(triangles) and not 0 <= triangles.min() <= triangles.max() < count:
+            refuse(f"{field}.triangles", f"among the mesh's {count} triangles", paint.triangles)
+    return Paint(
+        checked_weights(paint.weights, f"{field}.weights", len(mesh.points)),
+        triangles,
+        None if paint.material is None else checked_material(paint.material, field),
+        number(paint.stiffness_scale, f"{field}.stiffness_scale", *SCALES),
+        number(paint.density_scale, f"{field}.density_scale", *SCALES),
+    )
 
 
 def _collider(collider: Collider) -> Collider:
@@ -199,16 +216,18 @@ def _collider(collider: Collider) -> Collider:
     friction = _friction(collider.friction, name)
     if isinstance(collider.shape, Plane):
         plane = _plane(collider.shape, f"{name}.plane")
-        motion = _motion(collider.motion, name, None, lambda: np.array(plane.point))
+        motion = checked_motion(collider.motion, name, None, lambda: np.array(plane.point))
         return Collider(name, plane, friction, motion)
     mesh = checked_mesh(collider.shape, f"{name}.mesh")
-    motion = _motion(collider.motion, name, len(mesh.points), lambda: _centre(mesh.used_points()))
+    motion = checked_motion(
+        collider.motion, name, len(mesh.points), lambda: centre_of(mesh.used_points())
+    )
     return Collider(name, mesh, friction, motion)
 
 
 def _blade(blade: Blade, flat: Collider | None) -> Blade:
     name, edge = blade.name, blade.edge
-    _check_positions(edge, f"{name}.edge")
+    check_positions(edge, f"{name}.edge")
     if blade.segments.size and not 0 <= blade.segments.min() <= blade.segments.max() < len(edge):
         raise InputError(f"{name}.segments must number the edge's points, 0 to {len(edge) - 1}.")
     if not np.any(edge[blade.segments[:, 0]] != edge[blade.segments[:, 1]]):
@@ -218,9 +237,11 @@ def _blade(blade: Blade, flat: Collider | None) -> Blade:
     def pivot() -> Floats:
         if shared:
             return np.array(shared.pivot)
-        return _centre(flat.shape.used_points() if flat and isinstance(flat.shape, Mesh) else edge)
+        return centre_of(
+            flat.shape.used_points() if flat and isinstance(flat.shape, Mesh) else edge
+        )
 
-    return replace(blade, motion=_motion(blade.motion, name, len(edge), pivot) or shared)
+    return replace(blade, motion=checked_motion(blade.motion, name, len(edge), pivot) or shared)
 
 
 def _needle(needle: Any) -> Needle:
@@ -232,7 +253,7 @@ def _needle(needle: Any) -> Needle:
         None if value is None else number(value, f"{name}.{key}", 0)
         for key, value in (("puncture_force", needle.puncture_force), ("grip", needle.grip))
     )
-    motion = _motion(needle.motion, name, 2, lambda: _centre(np.array([base, tip])))
+    motion = checked_motion(needle.motion, name, 2, lambda: centre_of(np.array([base, tip])))
     return Needle(name, base, tip, puncture, grip, motion)
 
 
@@ -241,38 +262,3 @@ def _plane(plane: Plane, field: str) -> Plane:
     if (length := math.hypot(x, y, z)) == 0:
         refuse(f"{field}.normal", "a direction", plane.normal, "A floor has [0, 0, 1].")
     return Plane(triple(plane.point, f"{field}.point"), (x / length, y / length, z / length))
-
-
-def _centre(points: Floats) -> Floats:
-    return (points.min(axis=0) + points.max(axis=0)) / 2
-
-
-def _motion(
-    motion: Any, field: str, points: int | None, centre: Callable[[], Floats]
-) -> Motion | None:
-    """`points` is how many points samples must have, or None where only keys make sense."""
-    if motion is None:
-        return None
-    if isinstance(motion, Samples) and points is not None:
-        positions = np.asarray(motion.positions)
-        if positions.dtype.kind != "f" or positions.shape[1:] != (points, 3) or not len(positions):
-            refuse(f"{field}.motion", f"floats of shape (frames, {points}, 3)", positions.shape)
-        _check_positions(positions, f"{field}.motion")
-        first = integer(motion.first_frame, f"{field}.first_frame", -LAST_FRAME, LAST_FRAME)
-        return Samples(first, positions)
-    listed = values.items(instance(motion, f"{field}.motion", Keys).keys, f"{field}.keys")
-    keys = [_key(key, f"{field}.keys[{i}]") for i, key in enumerate(listed)]
-    for frame, count in Counter(key.frame for key in keys).items():
-        if count > 1:
-            raise InputError(f"{field}.keys has {count} keys at frame {frame:g}. Keep one.")
-    pivot = triple(centre() if motion.pivot is None else motion.pivot, f"{field}.pivot")
-    return Keys(tuple(sorted(keys, key=lambda key: key.frame)), pivot) if keys else None
-
-
-def _key(key: Key, field: str) -> Key:
-    instance(key, field, Key)
-    return Key(
-        number(key.frame, f"{field}.frame"),
-        triple(key.location, f"{field}.location"),
-        triple(key.rotation, f"{field}.rotation"),
-    )

@@ -59,11 +59,8 @@ def text(value: Any, field: str) -> str:
     return value
 
 
-def choice(value: Any, field: str, choices: Collection[str], lacking: Collection[str] = ()) -> str:
-    """One of `choices`. Those in `lacking` are spelled rightly, but are not in this version."""
-    if text(value, field) in lacking:
-        raise InputError(f"{field}: this version has no {value!r}. Use {' or '.join(choices)}.")
-    if value not in choices:
+def choice(value: Any, field: str, choices: Collection[str]) -> str:
+    if text(value, field) not in choices:
         raise InputError(f"{field} cannot be {shown(value)}. {choose_from(value, choices)}")
     return str(value)
 

@@ -105,12 +105,14 @@ def test_a_hidden_collider_is_sampled_where_blender_would_show_it(scene, animate
 
 
 @pytest.mark.parametrize("animate", MOVERS)
-def test_only_vertices_of_full_weight_are_pinned_and_follow_the_animation(animate):
+def test_vertices_are_pinned_by_their_weight_and_follow_the_animation(animate):
     obj = cube()
-    obj.pliant.pin_group = group(obj, "Pins", lambda co: 1 if co.z < 0 else 0.5).name
+    obj.pliant.pin_group = group(obj, "Pins", lambda co: 1 if co.z < 0 else 0.5 * (co.x > 0)).name
     animate(obj)
     (pin,) = captured().bodies[0].pins
-    assert pin.vertices.tolist() == [v.index for v in obj.data.vertices if v.co.z < 0]
+    weighted = [v for v in obj.data.vertices if v.co.z < 0 or v.co.x > 0]
+    assert pin.vertices.tolist() == [v.index for v in weighted]
+    assert pin.weights.tolist() == [1 if v.co.z < 0 else 0.5 for v in weighted]
     np.testing.assert_allclose(pin.motion.positions[5], seen(obj, 6)[pin.vertices], atol=1e-6)
 
 
@@ -169,7 +171,7 @@ def test_a_pin_group_that_is_gone_is_refused_and_an_empty_one_is_warned_of():
     obj.pliant.pin_group = "Pins"
     with pytest.raises(InputError, match="no vertex group 'Pins'"):
         captured()
-    group(obj, "Pins", lambda _: 0.5)
+    group(obj, "Pins", lambda _: 0)
     assert "nothing is pinned" in capture(bpy.context).warnings[0]
 
 

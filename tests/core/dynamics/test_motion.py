@@ -11,6 +11,7 @@ from pliant.core.errors import Cancelled
 from pliant.core.fem.mending import Mending
 from pliant.core.scene.model import Body, Material, Pin, Region, Scene, Solver
 from pliant.core.scene.motion import Key, Keys
+from pliant.core.scene.validate import MODELS
 
 G = 9.81
 CUBE = shapes.tet_box((1, 1, 1), (5, 5, 5))
@@ -127,7 +128,7 @@ def test_a_body_that_is_pinned_whole_just_follows():
     np.testing.assert_allclose(cube.nodes[-1], CUBE.points + np.array([1, 0, 0]), atol=1e-12)
 
 
-@pytest.mark.parametrize("model", ["neohookean", "corotational"])
+@pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("poisson", [0.1, 0.3, 0.49])
 @pytest.mark.parametrize("squash", [0.0, -1.0])
 def test_a_body_squashed_flat_or_turned_inside_out_recovers(model, poisson, squash):

@@ -1,5 +1,7 @@
 """The laws, through the element that compiles them in."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 import shapes
@@ -7,10 +9,13 @@ from scipy.optimize import brentq
 from scipy.spatial.transform import Rotation
 
 from pliant.core.device.matrices import nearest_rotation
+from pliant.core.fem.body import SoftBody
 from pliant.core.fem.tets import Tets
 from pliant.core.linalg.matrix import BlockMatrix
 from pliant.core.materials.table import LAWS
-from pliant.core.scene.model import Material
+from pliant.core.meshing.build import build_solid
+from pliant.core.scene.model import Body, Material
+from pliant.core.scene.validate import MODELS
 
 YOUNG = 1e5
 CUBE = shapes.tet_box((1, 1, 1), (2, 2, 1))
@@ -32,7 +37,29 @@ def neohookean_energy(f, mu, lam):
     return mu / 2 * ((f**2).sum() - 3) - mu * log + lam / 2 * (j - 1) ** 2
 
 
-ENERGIES = {"corotational": corotational_energy, "neohookean": neohookean_energy}
+def linear_energy(f, mu, lam):
+    strain = (f + f.T) / 2 - np.eye(3)
+    return mu * (strain**2).sum() + lam / 2 * np.trace(strain) ** 2
+
+
+def stvk_energy(f, mu, lam):
+    strain, lack = (f.T @ f - np.eye(3)) / 2, max(0.5 - np.linalg.det(f), 0)
+    return mu * (strain**2).sum() + lam / 2 * np.trace(strain) ** 2 + (lam + 2 * mu) * lack**2
+
+
+def mooney_rivlin_energy(f, mu, lam):
+    c = f.T @ f
+    second = (np.trace(c) ** 2 - (c**2).sum()) / 2
+    return neohookean_energy(f, 0.8 * mu, lam) + 0.1 * mu * (second + 1 - 4 * np.linalg.det(f))
+
+
+ENERGIES = {
+    "corotational": corotational_energy,
+    "neohookean": neohookean_energy,
+    "linear": linear_energy,
+    "stvk": stvk_energy,
+    "mooney_rivlin": mooney_rivlin_energy,
+}
 
 
 class Piece:
@@ -94,6 +121,65 @@ def test_a_small_pull_shows_the_given_modulus_and_poissons_ratio(model, poisson)
     stress = -6 * piece.forces(x)[1:]
     np.testing.assert_allclose(stress / (YOUNG * strain), np.diag([1, 0, 0]), atol=1e-4)
     assert piece.tets.stress(x)[0] == pytest.approx(YOUNG * strain, rel=1e-2)
+
+
+def uniaxial(model, poisson, stretch):
+    """From the textbooks: the width, and the force on a unit of the area at rest."""
+    if model in ("linear", "corotational"):
+        return 1 - poisson * (stretch - 1), YOUNG * (stretch - 1)
+    if model == "stvk":
+        return np.sqrt(1 - poisson * (stretch**2 - 1)), YOUNG * stretch * (stretch**2 - 1) / 2
+    c10, c01 = YOUNG / 6 * np.array([0.8, 0.2] if model == "mooney_rivlin" else [1, 0])
+    return stretch**-0.5, 2 * (c10 + c01 / stretch) * (stretch - stretch**-2)  # at constant volume
+
+
+@pytest.mark.parametrize("model", LAWS)
+@pytest.mark.parametrize("stretch", [0.7, 1.2, 1.5])
+@pytest.mark.parametrize("cells", ["tets", "grid"])
+def test_a_uniaxial_stretch_matches_its_closed_form(model, stretch, cells):
+    poisson = 0.499999 if LAWS[model].nodal_volume else 0.3
+    pull, shown = pulled(cells, Material(YOUNG, poisson, model=model))
+    width = brentq(lambda w: pull([stretch, w, w])[1], 0.78, 1.25)
+    expected_width, force = uniaxial(model, poisson, stretch)
+    assert (width, pull([stretch, width, width])[0]) == pytest.approx((expected_width, force), 1e-4)
+    true_stress = force if model in ("linear", "corotational") else force / width**2
+    np.testing.assert_allclose(shown([stretch, width, width]), abs(true_stress), rtol=1e-4)
+
+
+@pytest.mark.parametrize("model", LAWS)
+@pytest.mark.parametrize("poisson", [0.0, 0.3, 0.49])
+def test_a_grid_shows_the_given_modulus_and_poissons_ratio(model, poisson):
+    pull, strain = pulled("grid", Material(YOUNG, poisson, model=model))[0], 1e-6
+    stress = pull(1 + strain * np.array([1, -poisson, -poisson]))
+    np.testing.assert_allclose(stress / (YOUNG * strain), [1, 0, 0], atol=1e-4)
+
+
+@cache
+def unit_cube(cells):
+    return build_solid(shapes.box(1.0) if cells == "grid" else CUBE, 60, cells)
+
+
+def pulled(cells, material):
+    """Functions of three stretches: a unit cube's nominal stresses, and those that it reports."""
+    body = SoftBody(Body("cube", CUBE, material), unit_cube(cells), (0, 0, 0))
+    volume = body.solid.volumes.sum()
+
+    def pull(stretches):
+        forces = body.elements.assemble(body.rest * stretches, 0 * body.rest, 0.0, body.matrix)
+        return -(forces * body.rest).sum(0) / volume
+
+    return pull, lambda stretches: body.elements.stress(body.rest * stretches)
+
+
+@pytest.mark.parametrize("model", ["linear", "stvk"])
+def test_the_tangent_is_exact_under_tension(model):
+    piece = Piece(*TET, Material(YOUNG, 0.3, model=model))
+    x = Rotation.random(random_state=1).apply(TET[0] * [1.5, 1.1, 0.95])
+    np.testing.assert_allclose(piece.tangent(x), -derivative(piece.forces, x), atol=1e-5 * YOUNG)
+
+
+def test_every_law_can_be_named_in_a_scene():
+    assert set(MODELS) == set(LAWS)
 
 
 def test_foam_squeezed_to_a_third_does_not_collapse_sideways():

@@ -109,7 +109,7 @@ def test_a_bare_mesh_starts_a_quarter_of_its_size_above_a_floor(folder, scale):
         (BODY + "material = { poisson = 0.5 }", ["cube.poisson", "0.49"]),
         (BODY + "material = { poisson = -0.1 }", ["cube.poisson", "at least 0"]),
         (BODY + "material = { preset = 'jely' }", ["cube.preset", "Did you mean 'jelly'"]),
-        (BODY + "material = { model = 'stvk' }", ["cube.model", "this version has no"]),
+        (BODY + "material = { model = 'stkv' }", ["cube.model", "Did you mean 'stvk'"]),
         (BODY + "discretization = 'grids'", ["cube.discretization", "grid"]),
         (BODY + "nodes = 1e12", ["cube.nodes", "1,000,000"]),
         (BODY + "nodes = 100.5", ["cube.nodes", "whole"]),

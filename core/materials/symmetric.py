@@ -1,0 +1,48 @@
+"""Symmetric 3x3 matrices, with no eigenvectors. The eigenvalues are by Smith's formula (1961)."""
+
+import math
+
+from ..device.compiler import inline, subroutine
+from ..device.matrices import NOTHING, Mat, determinant, inner, plus, plus_identity, product, times
+from ..device.vectors import Vec
+
+ROUNDING = 1e-7  # of a matrix's spread: the most by which two close eigenvalues are wrong
+
+
+@inline
+def trace(m: Mat) -> float:
+    return m[0][0] + m[1][1] + m[2][2]
+
+
+@inline
+def spread(m: Mat) -> float:
+    """The von Mises measure."""
+    deviator = plus_identity(m, -trace(m) / 3.0)
+    return math.sqrt(1.5 * inner(deviator, deviator))
+
+
+@subroutine
+def eigenvalues(m: Mat) -> Vec:
+    """The largest first."""
+    mean, radius = trace(m) / 3.0, spread(m) * 2.0 / 3.0
+    if not radius > 1e-100:
+        return mean, mean, mean
+    cosine = 4.0 * determinant(times(1.0 / radius, plus_identity(m, -mean)))
+    angle = math.acos(min(max(cosine, -1.0), 1.0)) / 3.0
+    largest, least = radius * math.cos(angle), radius * math.cos(angle + 2.0 * math.pi / 3.0)
+    return mean + largest, mean - largest - least, mean + least
+
+
+@inline
+def positive_part(m: Mat) -> Mat:
+    """M with its negative eigenvalues raised to 0."""
+    a, b, c = eigenvalues(m)
+    if c >= 0.0:
+        return m
+    if a <= 0.0:
+        return NOTHING
+    # One eigenvalue differs in sign from the others, and Sylvester's formula gives its part of M.
+    alone, other = (a, c) if b <= 0.0 else (c, a)
+    part = product(plus_identity(m, -b), plus_identity(m, -other))
+    part = times(alone / ((alone - b) * (alone - other)), part)
+    return plus_identity(part if b <= 0.0 else plus(m, times(-1.0, part)), ROUNDING * (a - c))
