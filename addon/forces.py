@@ -19,8 +19,8 @@ _TYPES = ("WIND", "FORCE", "VORTEX", "TURBULENCE", "DRAG")
 _SHAPES = {"LINE": "line", "PLANE": "plane"}
 _SIDES = {"BOTH": "both", "POSITIVE": "front", "NEGATIVE": "back"}
 _NUMBERS = (
-    *("strength", "flow", "linear_drag", "size", "falloff_power", "distance_min", "distance_max"),
-    *("radial_falloff", "radial_min", "radial_max"),
+    *("strength", "flow", "quadratic_drag", "size", "falloff_power", "distance_min"),
+    *("distance_max", "radial_falloff", "radial_min", "radial_max"),
 )
 
 
@@ -94,9 +94,9 @@ class _Source:
         strength, flow = keyed("strength", unit ** (3 if inverse_square else 1)), keyed("flow")
         if kind == "VORTEX":  # a rate, with no length in it
             strength = keyed("strength")
-        elif kind == "DRAG":
+        elif kind == "DRAG":  # Blender's two labels are swapped, and its Linear is `strength`
             strength = keyed("strength", 1 / unit, max=MOST_DRAG / unit)
-            flow = keyed("linear_drag", max=MOST_DRAG)
+            flow = keyed("quadratic_drag", max=MOST_DRAG)
         sizes = np.array(self._dials.readings["size"])
         return Field(
             name=self.obj.name_full,

@@ -172,7 +172,7 @@ class PliantObject(bpy.types.PropertyGroup):
         FloatProperty,
         "Flesh Depth",
         "How much of the way from the skin to the middle of a limb is free to jiggle",
-        default=0.6,
+        default=0.5,
         min=0,
         max=1,
         soft_max=0.9,

@@ -29,7 +29,9 @@ def project(tmp_path, monkeypatch):
     (tmp_path / "scene.toml").write_text(examples("scene-file.md", "toml")[0])
 
 
-@pytest.mark.parametrize("name", ["python.md", "presets.md", "grid.md"])
+@pytest.mark.parametrize(
+    "name", ["python.md", "presets.md", "grid.md", "characters.md", "forces.md", "materials.md"]
+)
 def test_python_examples_pass_their_own_assertions(name):
     assert examples(name, "python")
     for example in examples(name, "python"):

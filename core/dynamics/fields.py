@@ -35,7 +35,7 @@ WIND, FORCE, VORTEX, TURBULENCE, DRAG, GRAVITY = range(len(KINDS))
 POINT, LINE, PLANE = range(len(SHAPES))
 SPHERE, TUBE, CONE = range(len(FALLOFFS))
 BOTH, FRONT, BACK = range(len(SIDES))
-GUSTS = 0.6  # the first octave's amplitude, which makes the noise about as strong as Blender's
+GUSTS = 0.42  # the first octave's amplitude, which makes the noise about as strong as Blender's
 
 
 def accelerations(

@@ -11,7 +11,7 @@ from ..fem.body import SoftBody
 from ..fem.rigid import RigidFrame
 from ..scene.model import Field
 from .integrators import Integrator
-from .pulls import Pulls, pulls_on
+from .pulls import Pulls, posture_of, pulls_on
 from .rolling import rolling_resistance
 from .state import BodyState
 
@@ -56,8 +56,12 @@ class BodyStep:
         self._judged: tuple[Floats | None, float] = None, 0.0  # a guess, and its error
         expected = float(np.vdot(state.deviation, self._inertia * state.deviation))
         self._scale = expected + body.mass * (RESOLUTION * body.size / formula.tau) ** 2
-        self._mending = state.mending.after(state.h, body, state.x) if body.turns else state.mending
-        self._springs = self._mending.springs(state.h, body, state.x)
+        before, self._posture = (posture_of(body, at) for at in (interval.start, interval.end))
+        self._shape = shape = (
+            before.strained(state.x) if before else state.x
+        )  # as the cells felt it
+        self._mending = state.mending.after(state.h, body, shape) if body.turns else state.mending
+        self._springs = self._mending.springs(state.h, body, shape)
         body.factor.begin_step(
             (formula.tau, 0 if self._springs is None else len(self._springs.edges), tuning)
         )
@@ -72,8 +76,7 @@ class BodyStep:
             self.x = self._anchor
         move, body = self.x - self._anchor, self.body
         if body.free:
-            forces, rotations = self._forces + self.contact, body.rotations(self._pose)
-            body.factor.solve(body.matrix, rotations, forces, move, self._scale)
+            move = self._solved(self._forces + self.contact, move)
         self.x = np.add(self._anchor, move)
 
     def feel(self, contact: Floats) -> None:
@@ -102,7 +105,7 @@ class BodyStep:
         if self.body.floating:
             # Internal forces cancel, so what is left of the total is the solver's error.
             left = self._load + self.contact - formula.tau * self._inertia * v
-            rigid = RigidFrame.of(self._pose, formula.tau * self._inertia)
+            rigid = RigidFrame.of(self._balanced, formula.tau * self._inertia)
             v += rigid.field(*rigid.fit(left))
         moved, deviation = self.x - start.x, self.x - self._coasting
         acceleration = None
@@ -117,9 +120,23 @@ class BodyStep:
         return BodyState(self.x, v, start.h, *past, self.contact, self._mending, acceleration)
 
     @property
-    def _pose(self) -> Floats:
+    def _balanced(self) -> Floats:
         """The shape in which the body's forces balance. The linear law never leaves its rest."""
         return self._anchor if self.body.turns else self.body.rest
+
+    def _solved(self, forces: Floats, move: Floats) -> Floats:
+        """The guess `move`, improved. The matrix of posed flesh is that of its strained shape."""
+        body, posture = self.body, self._posture
+        if posture is None:
+            body.factor.solve(
+                body.matrix, body.rotations(self._balanced), forces, move, self._scale
+            )
+            return move
+        shape = posture.strained(self._anchor) if body.turns else body.rest
+        rotations, move = body.rotations(shape), posture.inwards(move)
+        body.factor.solve(body.matrix, rotations, posture.inwards(forces), move, self._scale)
+        body.factor.rotations = posture.after(rotations)  # contact works in the world
+        return posture.outwards(move)
 
     def _take_on(self, pulls: Pulls) -> None:
         body, formula = self.body, self._formula
@@ -133,16 +150,25 @@ class BodyStep:
 
     def _linearise(self, x: Floats) -> Floats:
         """Assemble the matrix at `x`, and return the unbalanced forces but for contact."""
-        body, tau = self.body, self._formula.tau
         shift = x - self._formula.x0
-        forces = body.elements.assemble(x, shift * (1.0 / tau), 1.0 / tau, body.matrix)
-        if self._springs is not None:
-            self._springs.add_to(forces, body.matrix, x)
-        if body.stiffness_scale != 1.0:
-            for terms in (forces, body.matrix.blocks, body.matrix.bulk, body.matrix.grounding):
-                terms *= body.stiffness_scale
+        if posture := self._posture:
+            shape = posture.strained(x)
+            forces = posture.outwards(self._internal(shape, shape - self._shape, self.start.h))
+        else:
+            forces = self._internal(x, shift, self._formula.tau)
         forces += self._load
         forces -= self._inertia * shift
+        return forces
+
+    def _internal(self, x: Floats, shift: Floats, seconds: float) -> Floats:
+        """The cells' forces, where their velocity is `shift` over `seconds`."""
+        body, matrix = self.body, self.body.matrix
+        forces = body.elements.assemble(x, shift * (1.0 / seconds), 1.0 / seconds, matrix)
+        if self._springs is not None:
+            self._springs.add_to(forces, matrix, x)
+        if body.stiffness_scale != 1.0:
+            for terms in (forces, matrix.blocks, matrix.bulk, matrix.grounding):
+                terms *= body.stiffness_scale
         return forces
 
     def _search_line(self, forces_before: Floats) -> tuple[Floats, Floats]:

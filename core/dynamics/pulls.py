@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,17 +12,20 @@ from ..scene.model import Field, Scene
 from ..scene.motion import value_at
 from .state import BodyState
 
+if TYPE_CHECKING:
+    from .posture import Posture
+
 INSTANT = 1 / 64  # of a frame
 
 
 @dataclass(frozen=True, eq=False)
 class Pulls:
-    """The force `push + stiffness (goal - x) - drag v` at the end of a step. All are (n, 3)."""
+    """The force `push + stiffness (goal - x) - drag v` at the end of a step: (n, 3), or 0."""
 
-    push: Floats  # N
-    stiffness: Floats  # N/m
-    goal: Floats  # m
-    drag: Floats  # kg/s
+    push: Floats | float  # N
+    stiffness: Floats | float  # N/m
+    goal: Floats | float  # m
+    drag: Floats | float  # kg/s
 
 
 def pulls_on(
@@ -33,11 +37,17 @@ def pulls_on(
     """For the step from `state` between two frames. None if nothing pulls."""
     if not (fields or body.tethered):
         return None
-    push, stiffness, goal, drag = (np.zeros_like(state.x) for _ in range(4))
-    if fields:
-        x, v = state.x + state.h * state.v, state.v + state.gained
-        push, drag = (body.masses * part for part in _felt(body, fields, frames[1], x, v))
-    for springs in body.springs if body.tethered else ():
+    pulls = _of_springs(body, state, frames) if body.tethered else Pulls(0.0, 0.0, 0.0, 0.0)
+    if not fields:
+        return pulls
+    x, v = state.x + state.h * state.v, state.v + state.gained
+    push, drag = (body.masses * part for part in _felt(body, fields, frames[1], x, v))
+    return replace(pulls, push=push + pulls.push, drag=drag + pulls.drag)
+
+
+def _of_springs(body: SoftBody, state: BodyState, frames: tuple[float, float]) -> Pulls:
+    push, stiffness, goal, drag = np.zeros((4, *state.x.shape))
+    for springs in body.springs:
         rows, (own, damping) = springs.rows, springs.constants(frames[1])
         targets, way = springs.targets(body, state.x, *frames)
         push[rows] += damping * way * (1.0 / state.h)
@@ -45,6 +55,21 @@ def pulls_on(
         stiffness[rows] += own
         goal[rows] += own * targets
     return Pulls(push, stiffness, goal / (stiffness + 1e-300), drag)
+
+
+def posture_of(body: SoftBody, frame: float) -> "Posture | None":
+    if not body.tethered:
+        return None
+    from .posture import Posture  # other scenes load none of it
+
+    return Posture.of(body, frame)
+
+
+def stress_in(body: SoftBody, x: Floats, frame: float) -> Floats:
+    """The von Mises stress of each cell."""
+    body.tune(frame)
+    posture = posture_of(body, frame)
+    return body.stiffness_scale * body.elements.stress(posture.strained(x) if posture else x)
 
 
 def initial_state(body: SoftBody, scene: Scene) -> BodyState:

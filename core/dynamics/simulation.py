@@ -16,11 +16,10 @@ from ..geometry.embedding import carry
 from ..linalg.blas import single_threaded
 from ..meshing.solid import Solid
 from ..scene.model import Scene
-from ..scene.motion import value_at
 from .integrators import INTEGRATORS
 from .ledger import Ledger
 from .pace import Pace
-from .pulls import initial_state
+from .pulls import initial_state, stress_in
 from .settling import settled
 from .state import BodyState, Snapshot
 from .step import State, System
@@ -146,6 +145,6 @@ def _snapshot(body: SoftBody, state: BodyState, frame: int) -> Snapshot:
     return Snapshot(
         body.in_solid_order(state.x, nodes),
         body.in_solid_order(state.v, 0.0),
-        body.elements.stress(state.x) * value_at(body.spec.stiffness_scale, frame),
+        stress_in(body, state.x, frame),
         carry(body.visible.nodes, body.visible.weights, state.x),
     )

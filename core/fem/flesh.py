@@ -14,7 +14,15 @@ from scipy.sparse import coo_array, diags
 
 from ..arrays import Bools, Floats
 from ..device.kernel import kernel
-from ..device.matrices import apply, load_matrix, nearest_rotation, plus, plus_outer, times
+from ..device.matrices import (
+    apply,
+    load_matrix,
+    nearest_rotation,
+    plus,
+    plus_outer,
+    save_matrix,
+    times,
+)
 from ..device.vectors import add, load, save, scale
 from ..geometry.bvh import nearest_points
 from ..geometry.normals import area_vectors
@@ -24,7 +32,7 @@ from ..scene.motion import Samples
 from .following import Fitted
 from .holding import cell_edge
 
-REACH = 1.75  # of a ball's radius: its thickness counts as far as the corners of a cube around it
+REACH = 1.4  # of a ball's radius: its thickness counts as far as the edges of a square bar
 THINNEST = 0.6  # cells: a limb of less radius has no room for flesh, and is all core
 BLUR = 0.3  # how much a node on the skin heeds its neighbours, against the skin that it carries
 
@@ -58,7 +66,9 @@ def deeper_than(share: float, solid: Solid) -> Bools:
 
 
 class Skinned(Fitted):
-    """Moves every node with the samples of all the visible vertices."""
+    """Moves every node with the samples of all the visible vertices. A row has 12 numbers: the
+    node's place, and then its rotation.
+    """
 
     def __init__(self, solid: Solid, samples: Samples) -> None:
         super().__init__(samples)
@@ -95,10 +105,11 @@ class Skinned(Fitted):
 
     def _fit(self, sample: int) -> Floats:
         places = self._on_guides(self._samples.positions[sample])
-        middle, out = places.mean(0), np.empty_like(self._levers)
+        middle, count = places.mean(0), len(self._levers)
+        fitted, turns = np.empty((count, 3)), np.empty((count, 9))
         means, moments = self._means(places - middle)
-        _fit(len(out), means, moments, self._centres, self._levers, self._prior, out)
-        return out + middle
+        _fit(count, means, moments, self._centres, self._levers, self._prior, fitted, turns)
+        return np.hstack([fitted + middle, turns])
 
 
 def _diffusion(solid: Solid, carried: Floats) -> Any:
@@ -121,8 +132,10 @@ def _fit(
     levers: Floats,
     prior: float,
     out: Floats,
+    turns: Floats,
 ) -> None:
     mean = load(means, i)
     moment = plus_outer(load_matrix(moments, i), scale(-1.0, mean), load(centres, i))
-    fitted = plus(moment, times(prior, nearest_rotation(moment)))
-    save(out, i, add(mean, apply(fitted, load(levers, i))))
+    turn = nearest_rotation(moment)
+    save(out, i, add(mean, apply(plus(moment, times(prior, turn)), load(levers, i))))
+    save_matrix(turns, i, turn)

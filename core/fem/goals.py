@@ -16,7 +16,7 @@ from ..meshing.solid import Skin, Solid
 from ..scene.model import Body, Pin
 from ..scene.motion import Keyed, Samples, value_at
 from .following import Moved, Path, Picked, path_of
-from .holding import cell_edge, firm_part, held_by, holds_nothing, is_volume, with_pivot
+from .holding import cell_edge, firm_parts, held_by, holds_nothing, is_volume, with_pivot
 
 if TYPE_CHECKING:
     from .body import SoftBody
@@ -34,11 +34,12 @@ class Goal:
     nodes: Ints
     weights: Floats  # (k,) 0 to 1
     rest: Floats  # (k, 3) m, the points that `path` moves
-    path: Path
+    path: Path  # any numbers after a row's first three are its rotation
     strength: Keyed
     vertices: Ints  # the visible ones that have weight 1, or all that a rig moves
     of_vertices: Path
     rigged: Skin | None = None  # the visible surface, where the goal is for every node
+    is_posed: bool = False  # its path has rotations
     gain: float = 0.0  # the body's mass over that of these nodes, once it is known
 
     def on_copies(self, origins: Ints) -> "Goal":
@@ -57,7 +58,7 @@ class Goal:
             return
         if self.rigged:
             # Whatever the rig does that is too fine for the cells is put back, under their jiggle.
-            coarse = carry(self.rigged.nodes, self.rigged.weights, self.path.at(frame))
+            coarse = carry(self.rigged.nodes, self.rigged.weights, self.path.at(frame)[:, :3])
             vertices[self.vertices] += strength * (self.of_vertices.at(frame) - coarse)
         elif strength == 1.0:
             vertices[self.vertices] = self.of_vertices.at(frame)
@@ -65,16 +66,28 @@ class Goal:
 
 def goals_of(body: Body, solid: Solid) -> tuple[list[Goal], list[str]]:
     """The goals of the pins that are not wholly firm, and any warnings."""
-    goals, warnings = [], []
-    for number, pin in enumerate(body.pins, start=1):
-        if (firm := firm_part(pin)) is pin:
+    bones = {pin: _bones(pin, body, solid) for pin in body.pins if pin.depth is not None}
+    goals, warnings = list(bones.values()), []
+    for number, (pin, firm) in enumerate(zip(body.pins, firm_parts(body), strict=True), start=1):
+        if firm is pin or pin in bones:
             continue
-        goal = _goal(pin, firm, body, solid) if pin.depth is None else _bones(pin, body, solid)
-        if goal:
-            goals.append(goal)
+        if goal := _goal(pin, firm, body, solid):
+            # Two fits to one rig would differ a little, and strain the flesh between them.
+            rig = next((bones[other] for other in bones if _moves_with(pin, other)), None)
+            goals.append(replace(goal, path=Picked(rig.path, goal.nodes)) if rig else goal)
         elif not firm:
             warnings.append(holds_nothing(number, body))
     return goals, warnings
+
+
+def _moves_with(pin: Pin, bones: Pin) -> bool:
+    own, whole = pin.motion, bones.motion
+    return (
+        isinstance(own, Samples)
+        and isinstance(whole, Samples)
+        and own.first_frame == whole.first_frame
+        and np.array_equal(own.positions, whole.positions[:, np.asarray(pin.vertices)])
+    )
 
 
 def _goal(pin: Pin, firm: Pin | None, body: Body, solid: Solid) -> Goal | None:
@@ -123,11 +136,14 @@ def _bones(pin: Pin, body: Body, solid: Solid) -> Goal:
     motion, skin = with_pivot(pin.motion, body.mesh.used_points()), solid.visible
     path: Path = Moved(solid.nodes, motion)
     vertices = np.empty(0, np.int64)
-    if isinstance(motion, Samples) and not is_volume(body, solid):
+    if isinstance(motion, Samples) and is_volume(body, solid):
+        path = Skinned(solid, replace(motion, positions=motion.positions[:, skin.nodes[:, 0]]))
+    elif isinstance(motion, Samples):
         path, vertices = Skinned(solid, motion), np.arange(len(skin.vertices))
     nodes, weights = np.arange(len(solid.nodes)), deeper_than(pin.depth, solid).astype(np.float64)
     shown = Moved(skin.vertices, motion)
-    return Goal(nodes, weights, solid.nodes, path, pin.strength, vertices, shown, skin)
+    is_posed = isinstance(motion, Samples)
+    return Goal(nodes, weights, solid.nodes, path, pin.strength, vertices, shown, skin, is_posed)
 
 
 def _odds(weight: Any) -> Any:
@@ -142,6 +158,7 @@ class Springs:
         sorting = np.argsort(body.order)
         rows = sorting[np.searchsorted(body.order, goal.nodes[self._used], sorter=sorting)]
         goal.gain = goal.gain or body.mass / float(body.masses[rows, 0].sum())
+        self._of_nodes, self.is_posed = self._used[np.argsort(rows)], goal.is_posed
         self._used, self.rows = self._used[rows < body.free], rows[rows < body.free]
         self.goal, self.weights = goal, goal.weights[self._used, None]
         self._heaviest = float(self.weights.max(initial=0.0))
@@ -161,11 +178,16 @@ class Springs:
         stiffness += UNYIELDING * self._elastic * (odds / FIRMEST) ** 2
         return stiffness, 2.0 * DAMPING_RATIO * (stiffness * self._masses) ** 0.5
 
+    def pose(self, frame: float) -> tuple[Floats, Floats, Floats]:
+        """For all the body's nodes: a point at rest, and its place and rotation in `frame`."""
+        posed = self.goal.path.at(frame)[self._of_nodes]
+        return self.goal.rest[self._of_nodes], posed[:, :3].copy(), posed[:, 3:].copy()
+
     def targets(
         self, body: "SoftBody", x: Floats, start: float, end: float
     ) -> tuple[Floats, Floats]:
         """Where the nodes should be at the end of a step from `x`, and their way in that step."""
-        before, after = (self.goal.path.at(frame)[self._used] for frame in (start, end))
+        before, after = (self.goal.path.at(frame)[self._used, :3] for frame in (start, end))
         if self._offsets is None:
             return after, after - before
         turns = body.rotations(x)[self.rows].reshape(-1, 3, 3)

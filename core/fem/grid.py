@@ -44,7 +44,10 @@ class Grid:
         self._moduli = moduli[which]
         models = np.array([material.model for material in materials])[which]
         self._groups = [(LAWS[name], np.flatnonzero(models == name)) for name in np.unique(models)]
-        self.pins = GridPins(body, solid, self._moduli[:, 0])
+        # A grid may lie askew. A law that would take that for a strain gets the world's axes.
+        turns = all(law.turns for law, _ in self._groups)
+        self._axes = np.eye(3) if turns else solid.cut.basis / self._spacing
+        self.pins = GridPins(body, solid, self._moduli[:, 0], self._axes)
         self._moments = np.where(self.pins.moments[:, :1] > 0.0, self.pins.moments, 1e-12 * FULL)
         self._springs = self.pins.penalty + self._steady()
         self.graph = self._connect(solid.cells)[0]
@@ -148,12 +151,13 @@ class Grid:
     def _describe(self) -> tuple[Floats, ...]:
         """The arrays that the kernels in `hexes` read."""
         pins, h, fill = self.pins, self._spacing, self._moments[:, 0]
-        gradients = shape_integrals(self._moments)[1] / fill[:, None, None]
+        gradients = shape_integrals(self._moments)[1] @ self._axes / fill[:, None, None]
         firm, lifted, row = fill.copy(), gradients.copy(), np.full(len(fill), -1.0)
         firm[pins.cells] = np.maximum(fill[pins.cells], pins.firm)
         lifted[pins.cells] -= pins.normals / firm[pins.cells, None, None]
         row[pins.cells] = np.arange(len(pins.cells))
         weights, stiffness, twist = bending(self._moments, *self._moduli[:, :2].T)
+        stiffness = self._axes.T @ stiffness @ self._axes
         volume = fill * pins.active * h**3
         brace = pins.active * self._moduli[:, 0] * h * bracing(self._corners, fill, self.graph.size)
         twist, stiffness = twist * volume / h**2, (stiffness.T * volume / h**2).T

@@ -13,9 +13,14 @@ from ..scene.motion import Keys, Motion, Samples
 LEAST_WEIGHT = 0.05  # a node that carries less of a pinned vertex than this stays free
 
 
-def firm_part(pin: Pin) -> Pin | None:
-    """What is held exactly and throughout, if anything is."""
-    if pin.depth is not None or pin.strength != 1.0:
+def firm_parts(body: Body) -> list[Pin | None]:
+    """What each pin holds exactly and throughout. Flesh on bones is held by springs alone."""
+    on_bones = any(pin.depth is not None for pin in body.pins)
+    return [None if on_bones else _firm_part(pin) for pin in body.pins]
+
+
+def _firm_part(pin: Pin) -> Pin | None:
+    if pin.strength != 1.0:
         return None
     if pin.weights is None:
         return pin

@@ -19,7 +19,7 @@ from ..meshing.solid import Solid
 from ..scene.model import Body, Pin
 from ..scene.motion import Keys, Motion
 from .clamps import Box, Patches, carve, held_triangles
-from .holding import firm_part, holds_nothing
+from .holding import firm_parts, holds_nothing
 from .pins import soft_parts
 
 PENALTY = 10.0  # times μ over a cell's edge
@@ -41,14 +41,14 @@ class _Hold:
 class GridPins:
     """As `Pins`. Nodes are numbered as in the solid, and lengths other than targets are cells."""
 
-    def __init__(self, body: Body, solid: Solid, mu: Floats) -> None:
-        """`mu` is each cell's shear modulus."""
+    def __init__(self, body: Body, solid: Solid, mu: Floats, axes: Floats) -> None:
+        """`mu` is each cell's shear modulus. `axes` turn the grid's normals for its cells."""
         assert solid.cut is not None
         self._solid, self._cut, self._cubes = solid, solid.cut, solid.cut.sites[solid.cells[:, 0]]
         self._origin = solid.nodes[0] - solid.cut.sites[0] @ solid.cut.basis
         self._spacing = float(np.linalg.norm(solid.cut.basis[0]))
         self.goals, self.warnings = soft_parts(body, solid)
-        firm = [firm_part(pin) for pin in body.pins]
+        firm = firm_parts(body)
         boxed = [pin for pin in firm if pin and pin.box is not None]
         listed = [pin for pin in firm if pin and pin.box is None]
         self._boxes = list(map(self._box, boxed))
@@ -73,6 +73,7 @@ class GridPins:
             self.active[face.cells] = True
         triangles = held_triangles(self._cut, control_of_vertex)
         patches = Patches(*map(np.concatenate, zip(*faces, triangles, strict=True)))
+        patches = patches._replace(normals=patches.normals @ axes)
         self._hold_nodes(owners)
         kept = self.active[patches.cells]
         self._integrate(Patches._make(array[kept] for array in patches), mu, starts[-1])

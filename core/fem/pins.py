@@ -10,7 +10,7 @@ from ..arrays import Floats, Ints
 from ..meshing.solid import Solid
 from ..scene.model import Body, Pin
 from .following import Moved, Path, Picked, path_of
-from .holding import cell_edge, firm_part, held_by, holds_nothing, with_pivot
+from .holding import cell_edge, firm_parts, held_by, holds_nothing, with_pivot
 
 if TYPE_CHECKING:
     from .goals import Goal
@@ -36,7 +36,7 @@ class Pins:
         self.goals, self.warnings = soft_parts(body, solid)
         self.moving = False
         self._holds: list[_Hold] = []
-        for number, pin in enumerate(map(firm_part, body.pins), start=1):
+        for number, pin in enumerate(firm_parts(body), start=1):
             if pin and (hold := _hold(pin, body, solid)):
                 self._holds.append(hold)
                 self.moving |= pin.motion is not None
@@ -76,7 +76,7 @@ class Pins:
 
 def soft_parts(body: Body, solid: Solid) -> "tuple[list[Goal], list[str]]":
     """What the body's pins pull softly, and any warnings."""
-    if all(firm_part(pin) is pin for pin in body.pins):
+    if firm_parts(body) == list(body.pins):
         return [], []
     from .goals import goals_of  # other bodies need none of it
 

@@ -134,8 +134,10 @@ def test_the_pin_group_reaches_mirrored_and_subdivided_vertices():
     obj.modifiers.new("Subdivision", "SUBSURF").subdivision_type = "SIMPLE"
     before = state(obj)
     body = captured().bodies[0]
-    assert body.pins[0].vertices.tolist() == np.flatnonzero(body.mesh.points[:, 2] > 0.49).tolist()
-    assert len(body.pins[0].vertices) == 18
+    (pin,), heights = body.pins, body.mesh.points[:, 2]
+    assert pin.vertices[pin.weights == 1].tolist() == np.flatnonzero(heights > 0.49).tolist()
+    assert np.count_nonzero(pin.weights == 1) == 18
+    np.testing.assert_allclose(pin.weights, heights[pin.vertices] + 0.5, atol=1e-5)
     assert state(obj) == before
 
 

@@ -39,8 +39,9 @@ def test_a_drag_far_quicker_than_a_step_stops_a_body_without_turning_it_back():
     assert cube.speed[2:].max() < 1e-3 and 0 < cube.centre[-1, 0] < 0.01
 
 
-def test_a_vortex_brings_a_body_to_its_own_spin():
-    cube = blown(Field("whirl", "vortex", 2.0, shape="plane", flow=4.0), frame_end=49)
+def test_a_vortex_spins_a_body_until_its_drag_balances():
+    even = replace(CUBE, discretization="grid", nodes=60)  # its mass has the symmetry of a cube
+    cube = blown(Field("whirl", "vortex", 2.0, shape="plane", flow=4.0), body=even, frame_end=49)
     arms = cube.nodes[-1] - cube.centre[-1]
     np.testing.assert_allclose(cube.velocities[-1], np.cross([0, 0, 2 / 5], arms), atol=1e-3)
 

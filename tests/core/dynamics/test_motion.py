@@ -152,6 +152,43 @@ def test_a_body_recovers_after_pins_push_its_top_through_its_base(poisson):
     np.testing.assert_allclose(cube.nodes[-1], cube.nodes[0], atol=0.01)
 
 
+@pytest.mark.parametrize("model", ["linear", "stvk", "mooney_rivlin"])
+@pytest.mark.parametrize("cells", ["tets", "grid"])
+def test_a_block_of_any_law_lands_and_is_squeezed_by_its_weight(model, cells):
+    material = Material(3e5, 0.0, model=model, damping_stiffness=0.05)
+    scene = alone(CUBE.placed((0, 0, 0.8)), material, 36, discretization=cells, nodes=100)
+    cube, summary = run(replace(scene, colliders=(FLOOR,)))
+    top = cube.vertices[-1, cube.vertices[0, :, 2] > 1.299, 2].mean()
+    assert 1 - top == pytest.approx(1000 * G / 6e5, rel=0.1) and not summary["warnings"]
+
+
+@pytest.mark.parametrize("cells", ["tets", "grid"])
+def test_a_linear_bar_at_any_angle_sags_in_proportion_and_as_others_do_at_first(cells):
+    bar = shapes.box((1, 0.2, 0.2), (0.5, 0, 0), 4).placed(rotation=(25, -10, 35))
+    pins = (Pin(vertices=np.flatnonzero(bar.points @ bar.points.mean(0) < 1e-6)),)
+
+    def sag(young, model):
+        more = {"solver": Solver(settle=True), "pins": pins, "discretization": cells, "nodes": 200}
+        track, _ = run(alone(bar, Material(young, model=model), 0, **more))
+        return young * (track.vertices[0] - bar.points)
+
+    small = sag(1e9, "corotational")
+    for young in (1e9, 3e6):
+        np.testing.assert_allclose(sag(young, "linear"), small, atol=0.02 * np.abs(small).max())
+
+
+@pytest.mark.parametrize("first", [-30, 1001])
+def test_time_and_keys_start_at_the_first_frame_at_any_rate(first):
+    pin = Pin(((-9, -9, -9), (9, 9, 9)), strength=((first + 3.99, 1), (first + 4, 0)))
+    held = replace(alone(CUBE, Material(1e5), 0, pins=(pin,)), fps=23.976, frame_start=first)
+    free = replace(held, bodies=(replace(held.bodies[0], pins=()),))
+    t = np.arange(25) / 23.976
+    cube, _ = run(replace(free, frame_end=first + 24))
+    np.testing.assert_allclose(cube.centre[:, 2], -G * t**2 / 2, rtol=1e-4, atol=1e-9)
+    cube, _ = run(replace(held, frame_end=first + 24))
+    np.testing.assert_allclose(cube.centre[:, 2], -G * (t - t[4]).clip(0) ** 2 / 2, atol=0.05)
+
+
 def test_unused_nodes_stay_where_they_are_and_weigh_nothing():
     mesh = replace(CUBE, points=np.vstack([[7.0, 8.0, 9.0], CUBE.points]), tets=CUBE.tets + 1)
     cube, _ = run(alone(mesh, Material(1e5), 3))

@@ -20,7 +20,7 @@ CELLS = pytest.mark.parametrize("cells", ["tets", "grid"])
 
 
 def held(pin, frames, cells="tets", young=1e8, mesh=CUBE, nodes=100, **scene):
-    material = Material(young, damping_stiffness=0.005)
+    material = Material(young, damping_stiffness=0.03)
     body = Body("b", mesh, material, nodes, self_collision=False, pins=(pin,), discretization=cells)
     return checked_scene(Scene((body,), frame_end=1 + frames, **scene))
 
@@ -103,7 +103,7 @@ def test_nodes_follow_their_own_limb_though_another_is_nearer_than_their_skin(ce
         return np.where(points[:, :1] > 0, points @ turn.T + 1, points)
 
     path = Skinned(solid, Samples(1, np.array([legs.points, stride(legs.points)])))
-    np.testing.assert_allclose(path.at(2), stride(solid.nodes), atol=1e-6)
+    np.testing.assert_allclose(path.at(2)[:, :3], stride(solid.nodes), atol=1e-6)
 
 
 @CELLS
@@ -120,10 +120,64 @@ def test_flesh_jiggles_after_a_jolt_and_comes_to_rest_on_its_rig(cells):
     assert np.abs(moves - (motion.positions - ball.points)[:, :1]).max() < 1e-4
 
 
-def test_a_floor_flattens_flesh_that_its_bones_press_down():
+def wrung(points, t):
+    """Twisted, stretched and turned over in a quarter of a second."""
+    share, (x, y, z) = min(4 * t, 1), points.T
+    turned = (x + 1j * y) * np.exp(3j * share * z)
+    twisted = np.column_stack([turned.real, turned.imag, z * (1 + share)])
+    return twisted @ euler_matrix(np.array([120 * share, 0, 0])).T
+
+
+@CELLS
+def test_flesh_rests_free_of_stress_in_any_pose_with_a_pin_beside_its_bones(cells):
+    motion = sampled(CUBE.points, 24, wrung)
+    scene = held(Pin(motion=motion, depth=0.5), 24, cells, 1e5, nodes=300, gravity=WEIGHTLESS)
+    flesh, _ = run(scene)
+    np.testing.assert_allclose(flesh.vertices[-1], motion.positions[-1], atol=1e-3)
+    assert flesh.stress[-1].max() < 0.01 * flesh.stress.max()
+    (body,), top = scene.bodies, Pin(vertices=TOP, motion=Samples(1, motion.positions[:, TOP]))
+    flesh, _ = run(replace(scene, bodies=(replace(body, pins=(*body.pins, top)),)))
+    np.testing.assert_allclose(flesh.vertices[:, TOP], motion.positions[:, TOP], atol=1e-12)
+    np.testing.assert_allclose(flesh.vertices[-1], motion.positions[-1], atol=1e-3)
+
+
+def test_flesh_whose_bones_let_go_falls_freely_in_its_first_shape():
+    pin = Pin(motion=sampled(CUBE.points, 30, wrung), depth=0.5, strength=((8, 1), (14, 0)))
+    flesh, summary = run(held(pin, 30, "tets", 1e5, nodes=300))
+    np.testing.assert_allclose(flesh.volumes(-1), flesh.volumes(0), rtol=0.02)
+    change = (flesh.momentum[-1] - flesh.momentum[-13]) / flesh.masses.sum()
+    np.testing.assert_allclose(change, [0, 0, -G / 2], atol=1e-6)
+    assert not summary["warnings"]
+
+
+def test_flesh_that_is_cut_stays_on_its_moving_bones():
+    motion = sampled(
+        CUBE.points, 20, lambda p, t: p @ euler_matrix(np.array([0, 0, 90 * min(t, 0.5)])).T
+    )
+    wire = np.array([[-0.5, -1, 0.013], [-0.5, 1, 0.013]])
+    blade = Blade("wire", wire, motion=Keys((Key(1), Key(5, (1, 0, 0)))))
+    scene = held(Pin(motion=motion, depth=0.3), 20, "tets", 1e6, nodes=300, blades=(blade,))
+    with simulation_of(scene) as simulation:
+        for _ in range(20):
+            simulation.advance()
+        vertices = simulation.snapshot()[0].vertices[: len(CUBE.points)]
+        assert simulation.summary()["pieces"] == 2
+    np.testing.assert_allclose(vertices, motion.positions[-1], atol=0.005)
+
+
+@CELLS
+def test_a_floor_flattens_flesh_that_its_bones_roll_and_press_down(cells):
+    def pressed(points, t):
+        share, centre = min(4 * t, 1), np.array([0, 0, 0.16])
+        return (points - centre) @ euler_matrix(np.array([90 * share, 0, 0])).T + centre * (
+            1 - share / 4
+        )
+
     ball = shapes.sphere(0.15, (0, 0, 0.16))
-    pin = Pin(motion=Keys((Key(1), Key(7, (0, 0, -0.04)))), depth=0.6)
-    flesh, summary = run(held(pin, 12, "tets", 1e4, ball, 300, colliders=(FLOOR,)))
+    pin = Pin(motion=sampled(ball.points, 12, pressed), depth=0.6)
+    flesh, summary = run(
+        held(pin, 12, cells, 1e4, ball, 300, colliders=(FLOOR,), gravity=WEIGHTLESS)
+    )
     assert abs(flesh.vertices[-1, :, 2].min()) < 1e-3 and not summary["warnings"]
     assert flesh.vertices[-1, :, 2].max() == pytest.approx(0.27, abs=0.015)
 

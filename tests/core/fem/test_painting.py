@@ -43,7 +43,6 @@ def test_a_bar_painted_stiff_in_one_half_bends_only_in_the_other(cells, stiff_en
         for span in ((0.0625, 0.4375), (0.5625, 0.9375))
     )
     stiff, soft = (near, far) if stiff_end == "held" else (far, near)
-    print(stiff, soft, summary["pcg_iterations"], plain["pcg_iterations"])
     assert soft > 0.02 and stiff < 0.02 * soft
     assert summary["pcg_iterations"] <= 2 * plain["pcg_iterations"]
 
@@ -56,7 +55,10 @@ def test_density_follows_the_weight_through_the_volume(cells):
 
 def test_a_material_fills_what_is_beneath_its_faces_and_later_paint_scales_it():
     faces = np.flatnonzero(X[BAR.triangles].mean(1) > 0.75)
-    paints = Paint(triangles=faces, material=Material(1e6, density=3000)), Paint(X**0, density_scale=2)
+    paints = (
+        Paint(triangles=faces, material=Material(1e6, density=3000)),
+        Paint(X**0, density_scale=2),
+    )
     painted, _ = run(bar("tets", 0, paints=paints))
     assert painted.masses.sum() == pytest.approx(2 * 0.16**2 * (750 + 750), rel=0.04)
 
@@ -71,8 +73,10 @@ def test_the_points_of_a_volume_mesh_are_painted_as_they_are():
 
 @CELLS
 def test_keyed_stiffness_sags_and_stresses_as_that_material_would(cells):
-    settle, damped = Solver(settle=True), Material(1e7, damping_stiffness=0.03)
-    keyed, _ = run(bar(cells, 36, solver=settle, material=damped, stiffness_scale=((1, 4), (3, 0.5))))
+    settle, damped = Solver(settle=True), Material(1e7, damping_stiffness=0.12)
+    keyed, _ = run(
+        bar(cells, 36, solver=settle, material=damped, stiffness_scale=((1, 4), (3, 0.5)))
+    )
     for frame, young in ((0, 4e7), (-1, 5e6)):
         plain, _ = run(bar(cells, 0, young, settle))
         sag = np.abs(plain.vertices[0] - BAR.points).max()

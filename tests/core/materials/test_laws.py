@@ -154,6 +154,26 @@ def test_a_grid_shows_the_given_modulus_and_poissons_ratio(model, poisson):
     np.testing.assert_allclose(stress / (YOUNG * strain), [1, 0, 0], atol=1e-4)
 
 
+@pytest.mark.parametrize("model", LAWS)
+def test_a_grids_forces_and_tangent_pass_finite_differences(model):
+    body = SoftBody(Body("cube", CUBE, Material(YOUNG, model=model)), unit_cube("grid"), (0, 0, 0))
+    random, volume = np.random.default_rng(2), body.solid.volumes.sum()
+
+    def forces(x):
+        return body.elements.assemble(x, 0 * x, 0.0, body.matrix)
+
+    for f in np.eye(3) + random.normal(size=(6, 3, 3)) * np.geomspace(0.1, 1, 6)[:, None, None]:
+        expected = derivative(lambda f: ENERGIES[model](f, *lame(0.3)), f).reshape(3, 3)
+        stress = -forces(body.rest @ f.T).T @ body.rest / volume
+        np.testing.assert_allclose(stress, expected, atol=1e-5 * np.abs(expected).max())
+    nudge = 1e-7 * random.normal(size=body.rest.shape)
+    change = (forces(body.rest - nudge) - forces(body.rest + nudge)) / 2
+    forces(body.rest)
+    np.testing.assert_allclose(
+        body.matrix.multiply(nudge), change, atol=1e-4 * np.abs(change).max()
+    )
+
+
 @cache
 def unit_cube(cells):
     return build_solid(shapes.box(1.0) if cells == "grid" else CUBE, 60, cells)
