@@ -141,6 +141,16 @@ def test_flesh_rests_free_of_stress_in_any_pose_with_a_pin_beside_its_bones(cell
     np.testing.assert_allclose(flesh.vertices[-1], motion.positions[-1], atol=1e-3)
 
 
+@CELLS
+def test_the_flesh_of_a_volume_mesh_starts_settled_and_stays_so(cells):
+    block = shapes.tet_box((0.4, 0.4, 0.4), (6, 6, 6))
+    pin = Pin(motion=sampled(block.points, 6, lambda p, t: p + np.array([t, 0, 0])), depth=0.5)
+    flesh, summary = run(held(pin, 6, cells, 1e5, block, 300, solver=Solver(settle=True)))
+    ways = flesh.vertices - flesh.vertices[0] - np.outer(np.arange(7) / 24, [1, 0, 0])[:, None]
+    sag = -flesh.centre[0, 2]
+    assert sag > 1e-4 and np.abs(ways).max() < 0.05 * sag and not summary["warnings"]
+
+
 def test_flesh_whose_bones_let_go_falls_freely_in_its_first_shape():
     pin = Pin(motion=sampled(CUBE.points, 30, wrung), depth=0.5, strength=((8, 1), (14, 0)))
     flesh, summary = run(held(pin, 30, "tets", 1e5, nodes=300))

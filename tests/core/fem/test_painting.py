@@ -1,6 +1,7 @@
 """Paint on the surface, and keyed stiffness."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -32,11 +33,15 @@ def bend(vertices, start, end):
     return abs(np.angle(slopes[1] / slopes[0]))
 
 
+@cache
+def plain_iterations(cells):
+    return run(bar(cells))[1]["pcg_iterations"]
+
+
 @CELLS
 @pytest.mark.parametrize("stiff_end", ["held", "free"])
 def test_a_bar_painted_stiff_in_one_half_bends_only_in_the_other(cells, stiff_end):
     weights = X <= 0.5 if stiff_end == "held" else X >= 0.5
-    _, plain = run(bar(cells))
     painted, summary = run(bar(cells, paints=(Paint(1.0 * weights, stiffness_scale=1000),)))
     near, far = (
         max(bend(vertices, *span) for vertices in painted.vertices)
@@ -44,7 +49,7 @@ def test_a_bar_painted_stiff_in_one_half_bends_only_in_the_other(cells, stiff_en
     )
     stiff, soft = (near, far) if stiff_end == "held" else (far, near)
     assert soft > 0.02 and stiff < 0.02 * soft
-    assert summary["pcg_iterations"] <= 2 * plain["pcg_iterations"]
+    assert summary["pcg_iterations"] <= 2 * plain_iterations(cells)
 
 
 @CELLS
@@ -82,6 +87,17 @@ def test_keyed_stiffness_sags_and_stresses_as_that_material_would(cells):
         sag = np.abs(plain.vertices[0] - BAR.points).max()
         np.testing.assert_allclose(keyed.vertices[frame], plain.vertices[0], atol=0.01 * sag)
         assert keyed.stress[frame].max() == pytest.approx(plain.stress[0].max(), rel=0.01)
+
+
+@pytest.mark.parametrize(("scale", "tears"), [(0.5, False), (2.0, True)])
+def test_keyed_stiffness_decides_whether_a_stretch_tears(scale, tears):
+    pulled = Pin(((0.999, -1, -1), (2, 1, 1)), motion=Keys((Key(2), Key(6, (0.05, 0, 0)))))
+    more = {"pins": (WALL, pulled), "stiffness_scale": ((1, 1), (2, scale)), "nodes": 150}
+    scene = bar("tets", 6, material=Material(1e7, 0.0, tear_stress=5e5), **more)
+    with simulation_of(replace(scene, gravity=(0, 0, 0))) as simulation:
+        for _ in range(6):
+            simulation.advance()
+        assert (simulation.summary()["cuts"] > 0) == tears
 
 
 def test_pieces_keep_their_paint():
