@@ -6,14 +6,26 @@ from pathlib import Path
 import bpy
 
 from ..core.device import store
-from . import operators, panels, properties, resume_operator, session, storage
+from . import (
+    character_panels,
+    operators,
+    panels,
+    properties,
+    resume_operator,
+    scene_export,
+    session,
+    storage,
+)
 
 _CLASSES = (
+    properties.PliantPart,
     properties.PliantObject,
     properties.PliantScene,
     resume_operator.PLIANT_OT_resume,
     *operators.CLASSES,
     *panels.CLASSES,
+    *character_panels.CLASSES,
+    *scene_export.CLASSES,
 )
 _HANDLERS = (
     ("load_pre", session.abandon),
