@@ -18,7 +18,11 @@ import numpy as np
 _CORE = f"{__name__.rsplit('.', 2)[0]}."  # an extension's package has another name
 _NUMERICAL = ("contact", "cutting", "dynamics", "fem", "geometry", "linalg", "materials")
 _WITH_CLASSES = (*_NUMERICAL, "device", "meshing", "scene")
-_SPARSE = ("coo_array", "csc_array", "csr_array")
+_SPARSE = [
+    f"{layout}_{kind}"
+    for layout in ("bsr", "coo", "csc", "csr", "dia")
+    for kind in ("array", "matrix")
+]
 _PLAIN: list[type] = [bool, int, float, list, set, dict, np.float32, np.float64, np.int32, np.int64]
 PLAIN_TYPES = {kind.__name__: kind for kind in _PLAIN}
 

@@ -17,7 +17,15 @@ SCRATCH = {
 }
 
 # Things that hold no state of the simulation. One that set-up made is made again by set-up.
-STATELESS = ("ExitStack", "Kernel", "CPUDispatcher", "KDTree", "cKDTree", "module", "ufunc")
+STATELESS = (
+    "ExitStack",
+    "Kernel",
+    "CPUDispatcher",
+    "KDTree",
+    "cKDTree",
+    "module",
+    "ufunc",
+)
 
 FACTOR = "linalg.factor:Factor"
 
