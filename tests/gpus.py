@@ -6,10 +6,24 @@ import numpy as np
 import shapes
 from motion import FLOOR, WEIGHTLESS, simulation_of
 
-from pliant import Blade, Body, Collider, Key, Keys, Material, Needle, Pin, Plane, Scene, Solver
+from pliant import (
+    Blade,
+    Body,
+    Collider,
+    Field,
+    Key,
+    Keys,
+    Material,
+    Needle,
+    Pin,
+    Plane,
+    Scene,
+    Solver,
+)
 from pliant.core.device.gpu import Gpu, use_gpu
 from pliant.core.device.kernel import HostKernel
 from pliant.core.materials.table import LAWS
+from pliant.core.scene.motion import Samples
 
 ROOT = Pin(((-1, -1, -1), (0.001, 1, 1)))
 FEW_STEPS = Solver(substeps=1)
@@ -131,8 +145,18 @@ def landing_grid():
     return replace(grid(), bodies=(body,), colliders=(floor,))
 
 
+def flesh():
+    """On bones that bend, with keyed stiffness, in a gust."""
+    cube = shapes.box(1.0, divisions=2)
+    bent = [cube.points + t * np.outer(cube.points[:, 2] ** 2, [0.2, 0, 0]) for t in range(3)]
+    pin = Pin(motion=Samples(1, np.array(bent)), depth=0.6)
+    body = Body("flesh", cube, Material(1e5), 40, pins=(pin,), stiffness_scale=((1, 1), (3, 2)))
+    fields = Field("wind", "wind", 3.0), Field("gusts", "turbulence", 5.0)
+    return Scene((body,), frame_end=3, solver=FEW_STEPS, fields=fields)
+
+
 MAIN_SCENES = (beam, sliding, cut, grid)
-OTHER_SCENES = (spinning, heavy_on_light, bowl, skewered, settled, waved_grid, landing_grid)
+OTHER_SCENES = (spinning, heavy_on_light, bowl, skewered, settled, waved_grid, landing_grid, flesh)
 
 
 def every_kind():

@@ -1,6 +1,7 @@
 """Choosing where a bake runs. A GPU is trusted only once it has matched the CPU on a small step."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from itertools import permutations, product
 from typing import TYPE_CHECKING
@@ -55,12 +56,31 @@ def choose_gpu(
     except GpuFault as fault:
         if device == "gpu":
             raise _unusable(fault) from None
-        return None, [f"The bake ran on the CPU. {fault}"] if gpu else []
+        return None, [f"{fault} The bake ran on the CPU."] if gpu else []
     return gpu, [SIMULATED] if gpu.simulated else []
 
 
+@contextmanager
+def running_on(gpu: Gpu | None) -> Iterator[None]:
+    """Whatever goes wrong in the steps is put down to the GPU, as a `GpuFault`."""
+    if gpu is None:
+        yield
+        return
+    try:
+        with use_gpu(gpu):
+            yield
+    except Exception as error:  # each of the libraries has errors of its own
+        if isinstance(error, Cancelled | InputError) or getattr(error, "filename", None):
+            raise
+        cause = "ran out of memory" if isinstance(error, MemoryError) else f"failed ({gist(error)})"
+        raise GpuFault(f"{gpu.name} {cause}.") from error
+    finally:
+        with suppress(Exception):  # a card that has failed answers nothing
+            gpu.release()
+
+
 def _unusable(fault: GpuFault) -> InputError:
-    return InputError(f"device: there is no usable GPU. {fault} Or use auto or cpu.")
+    return InputError(f"device: no GPU can be used. {fault} Or use auto or cpu.")
 
 
 def _try_out(gpu: Gpu, law: str, discretization: str) -> None:
@@ -77,18 +97,9 @@ def _try_out(gpu: Gpu, law: str, discretization: str) -> None:
     )
     scene = Scene(bodies, (Collider("floor", Plane()),), fps=50, solver=Solver(substeps=1))
     wanted = _stepped(None, scene)
-    try:
-        gap = float(np.abs(_stepped(gpu, scene) - wanted).max())
-    except Cancelled:
-        raise
-    except Exception as error:  # each of the libraries has errors of its own
-        raise GpuFault(
-            f"{gpu.name} failed a trial step ({gist(error)}). Update NVIDIA's driver."
-        ) from error
+    gap = float(np.abs(_stepped(gpu, scene) - wanted).max())
     if not gap <= AGREEMENT:
-        raise GpuFault(
-            f"{gpu.name} and the CPU differ by {gap:.2g} m in a trial step. Update NVIDIA's driver."
-        )
+        raise GpuFault(f"{gpu.name} and the CPU differ by {gap:.2g} m in a trial step.")
     _trusted.add((gpu, law, discretization))
 
 
@@ -97,7 +108,7 @@ def _stepped(gpu: Gpu | None, scene: Scene) -> Floats:
     from .solids import build_solids
 
     solids = list(build_solids(scene.bodies))
-    with use_gpu(gpu), Simulation(scene, solids, threads=1) as simulation:
+    with Simulation(scene, solids, threads=1) as simulation, running_on(gpu):
         simulation.advance()
         return np.vstack([shot.vertices for shot in simulation.snapshot()])
 

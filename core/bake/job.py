@@ -16,14 +16,22 @@ class Job:
     """
 
     def __init__(
-        self, scene: Scene, out: Path, threads: int | None = None, resume: bool = False
+        self,
+        scene: Scene,
+        out: Path,
+        threads: int | None = None,
+        resume: bool = False,
+        device: str = "auto",
     ) -> None:
         self.progress = Progress("meshing", 0, scene.frame_end - scene.frame_start + 1)
         self.bake: Bake | None = None
         self.error: Exception | None = None
         self._stop, self._ended = threading.Event(), threading.Event()
         self._thread = threading.Thread(
-            target=self._work, args=(scene, out, threads, resume), name="pliant-bake", daemon=True
+            target=self._work,
+            args=(scene, out, threads, resume, device),
+            name="pliant-bake",
+            daemon=True,
         )
 
     @property
@@ -42,10 +50,12 @@ class Job:
         self._thread.join(timeout)
         return self.done
 
-    def _work(self, scene: Scene, out: Path, threads: int | None, resume: bool) -> None:
+    def _work(
+        self, scene: Scene, out: Path, threads: int | None, resume: bool, device: str
+    ) -> None:
         run = None
         try:
-            run = Run(scene, out, threads, self._note, self._stop.is_set, resume)
+            run = Run(scene, out, threads, self._note, self._stop.is_set, resume, device)
             run.execute()
         except Exception as error:
             self.error = error

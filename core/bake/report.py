@@ -19,10 +19,11 @@ if TYPE_CHECKING:
 class Report:
     def __init__(self, meter: Meter, gravity: Triple) -> None:
         self.threads: int | None = None
+        self.gpu: str | None = None  # its name
         self._meter, self._gravity, self._started = meter, gravity, time.perf_counter()
         self._seconds: dict[str, float] = {}
         self._bodies: dict[str, Any] = {}
-        self._warnings: list[str] = []
+        self.warnings: list[str] = []
         self._resumed: dict[str, int] = {}
 
     def describe(
@@ -36,12 +37,12 @@ class Report:
         self._simulation, self._saver = simulation, saver
         for body, solid, masses in zip(bodies, solids, simulation.masses, strict=True):
             self._bodies[body.name] = describe_body(body, solid, masses)
-            self._warnings += empty_regions(body, solid)
+            self.warnings += empty_regions(body, solid)
 
     def resume(self, frame: int, reason: str) -> None:
         self._resumed = {"resumed": frame}
         if reason:
-            self._warnings.append(f"{reason}, so the scene was simulated again from its start.")
+            self.warnings.append(f"{reason}, so the scene was simulated again from its start.")
 
     def add_earlier(self, timings: dict[str, float]) -> None:
         """Count the time that it took to reach a checkpoint."""
@@ -67,10 +68,10 @@ class Report:
             "status": status,
             "frames": frames,
             **self._resumed,
-            "device": "cpu",
+            **({"device": "gpu", "gpu": self.gpu} if self.gpu else {"device": "cpu"}),
             "threads": self.threads,
             **summary,
-            "warnings": [*self._warnings, *summary["warnings"], *unsaved],
+            "warnings": [*self.warnings, *summary["warnings"], *unsaved],
             "timings": timings,
             "gravity": self._gravity,
             "bodies": self._bodies,

@@ -18,11 +18,13 @@ from ..cache.folder import Bake, open_bake
 from ..cache.lock import check_free, locked
 from ..cache.names import Unusable
 from ..cache.writer import BakeWriter
-from ..errors import BakeError, Cancelled, InputError
+from ..device.gpu import GpuFault
+from ..errors import BakeError, Cancelled
 from ..meshing.solid import Solid
 from ..scene import values
 from ..scene.model import Scene
 from ..scene.validate import checked_scene
+from .devices import choose_gpu, running_on
 from .errands import Errands
 from .limits import check_limits, check_room
 from .progress import Meter, Progress
@@ -33,14 +35,7 @@ from .saving import Saver
 if TYPE_CHECKING:
     from ..dynamics.simulation import Simulation, Snapshot
 
-DEVICES = ("auto", "cpu")
 MOST_THREADS = 256
-
-
-def check_device(device: str) -> None:
-    if device == "gpu":
-        raise InputError("device: this version has no GPU solver. Use auto or cpu.")
-    values.choice(device, "device", DEVICES)
 
 
 def run_bake(
@@ -51,12 +46,13 @@ def run_bake(
     progress: Callable[[Progress], None] | None = None,
     cancelled: Callable[[], bool] | None = None,
     resume: bool = False,
+    device: str = "auto",
 ) -> Bake:
     """Bake `scene` into the folder `out`. Raises InputError, BakeError or Cancelled.
 
     Among the first are FolderBusy and, with `resume`, SceneChanged.
     """
-    return Run(scene, out, threads, progress, cancelled, resume).execute()
+    return Run(scene, out, threads, progress, cancelled, resume, device).execute()
 
 
 class Run:
@@ -70,6 +66,7 @@ class Run:
         progress: Callable[[Progress], None] | None = None,
         cancelled: Callable[[], bool] | None = None,
         resume: bool = False,
+        device: str = "auto",
     ) -> None:
         self.bake: Bake | None = None
         self.was_finished = False  # there was nothing to resume
@@ -77,7 +74,7 @@ class Run:
         if threads is not None:
             threads = values.integer(threads, "threads", 1, MOST_THREADS)
         self._threads, self._cancelled = threads, cancelled or (lambda: False)
-        self._resume = values.flag(resume, "resume")
+        self._resume, self._device = values.flag(resume, "resume"), device
         self._frames = self._scene.frame_end - self._scene.frame_start + 1
         self._meter = Meter(self._frames, progress)
         self._report = Report(self._meter, self._scene.gravity)
@@ -87,6 +84,19 @@ class Run:
 
     def execute(self) -> Bake:
         check_limits(self._scene)
+        try:
+            return self._attempt()
+        except GpuFault as fault:
+            failure = str(fault)
+        # What the GPU left in the folder is a bake like any other that was cut short.
+        self._resume = self._resume or bool(self._writer and self._writer.published)
+        self._device, self._writer = "cpu", None
+        self._report = Report(self._meter, self._scene.gravity)
+        self._report.warnings.append(f"{failure} The bake carried on with the CPU.")
+        self._meter.carry_on(0)
+        return self._attempt()
+
+    def _attempt(self) -> Bake:
         # Before the lock is taken, so that a finished bake is not touched, and may be read-only.
         check_free(self._out)
         if (earlier := self._earlier()) and earlier.is_finished():
@@ -129,11 +139,14 @@ class Run:
                 solids = self._mesh()
             self._meter.enter("baking")
             with self._report.timed("set-up"):
+                gpu, warnings = choose_gpu(self._device, scene, solids)
+                self._report.gpu = gpu and gpu.name
+                self._report.warnings += warnings
                 simulation, saver, start = self._set_up(scene, solids, start)
             self._report.describe(scene.bodies, solids, simulation, saver)
             writer = self._open(scene, earlier, start, simulation.frame)
             errands = Errands(in_background=self._threads > 1)
-            with simulation:
+            with simulation, running_on(gpu):
                 try:
                     if start.checkpoint:
                         self._meter.carry_on(simulation.frame - scene.frame_start + 1)

@@ -10,8 +10,9 @@ from ..cache.folder import Bake
 from ..errors import InputError
 from ..scene import values
 from ..scene.model import Scene
+from .devices import check_device
 from .progress import COMPILING_NOTICE, Progress
-from .run import check_device, run_bake
+from .run import run_bake
 from .source import open_source
 
 
@@ -46,7 +47,12 @@ def bake(
     with open_source(scene, (), folder) as opened:
         with naming(source):
             done = run_bake(
-                opened.scene, folder, threads=threads, progress=tell_of_compiling, resume=resume
+                opened.scene,
+                folder,
+                threads=threads,
+                progress=tell_of_compiling,
+                resume=resume,
+                device=device,
             )
         for warning in opened.warnings:
             print(f"pliant: {warning}", file=sys.stderr)

@@ -6,7 +6,8 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from ..bake.run import MOST_THREADS, check_device
+from ..bake.devices import check_device
+from ..bake.run import MOST_THREADS
 from ..bake.source import bare_overrides
 from ..cache import layout
 from ..cache.atomic import write_whole

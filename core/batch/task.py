@@ -9,8 +9,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from ..bake.devices import check_device
 from ..bake.resuming import SceneChanged
-from ..bake.run import Run, check_device
+from ..bake.run import Run
 from ..bake.script import naming
 from ..bake.source import open_source
 from ..cache.folder import Bake
@@ -33,7 +34,7 @@ def run_job(
     try:
         check_device(device)
         threads = threads or _share(sharing)
-        outcome = _bake(Path(source), overrides, Path(folder), threads, _watch())
+        outcome = _bake(Path(source), overrides, Path(folder), threads, device, _watch())
     except Cancelled:
         outcome = {"status": "cancelled"}
     except Exception as error:
@@ -44,11 +45,16 @@ def run_job(
 
 
 def _bake(
-    path: Path, overrides: list[str], folder: Path, threads: int, cancelled: Callable[[], bool]
+    path: Path,
+    overrides: list[str],
+    folder: Path,
+    threads: int,
+    device: str,
+    cancelled: Callable[[], bool],
 ) -> Outcome:
     with open_source(path, overrides, folder) as source:
         with naming(path):
-            bake, skipped, notes = _finish(source.scene, folder, threads, cancelled)
+            bake, skipped, notes = _finish(source.scene, folder, threads, device, cancelled)
         copy = source.deliver()
     return {
         "status": "skipped" if skipped else "done",
@@ -60,14 +66,14 @@ def _bake(
 
 
 def _finish(
-    scene: Scene, folder: Path, threads: int, cancelled: Callable[[], bool]
+    scene: Scene, folder: Path, threads: int, device: str, cancelled: Callable[[], bool]
 ) -> tuple[Bake, bool, list[str]]:
     """The finished bake, whether it was there already, and a note if it replaced another."""
     notes: list[str] = []
     waited = 0
     while True:
         try:
-            run = Run(scene, folder, threads, cancelled=cancelled, resume=not notes)
+            run = Run(scene, folder, threads, cancelled=cancelled, resume=not notes, device=device)
             return run.execute(), run.was_finished, notes
         except SceneChanged:
             notes.append("The scene had changed since its earlier bake, so it was baked again.")

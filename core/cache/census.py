@@ -17,11 +17,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..device.array import DeviceArray
+from ..device.memory import is_fixed
 from . import names, spared
 from .names import Unsavable
 
 Bytes = NDArray[np.uint8]
 
+_ARRAYS = np.ndarray, DeviceArray
 MAPPINGS: dict[str, Any] = {kind.__name__: kind for kind in (dict, defaultdict, Counter)}
 COLLECTIONS: dict[str, Any] = {kind.__name__: kind for kind in (list, set)}
 
@@ -49,6 +52,7 @@ class Census:
         self.records: dict[int, Record] = {}
         self._numbers: dict[int, int] = dict(earlier._numbers) if earlier else {}
         self._known = len(self.things) if earlier else None
+        self._on_gpu: dict[int, int] = {}  # the thing that has each piece of its memory
         self._met: set[int] = set()
         self._waiting: deque[int] = deque()
         self._scratch: deque[int] = deque()  # last, in case something else needs what they hold
@@ -74,7 +78,7 @@ class Census:
         kind = type(value)
         if value is None or kind is int or kind is str:
             return value
-        if kind is np.ndarray:
+        if kind in _ARRAYS:
             return ["zeros", self._dtype(value), *value.shape] if is_scratch else self._refer(value)
         if kind is float:
             return ["float", value.hex()]
@@ -109,6 +113,8 @@ class Census:
         kind, is_from_set_up = type(thing), self._known is None or number < self._known
         if kind is np.ndarray:
             return self._array(thing, is_from_set_up)
+        if kind is DeviceArray:
+            return self._device_array(thing, number)
         if COLLECTIONS.get(kind.__name__) is kind:
             items = islice(thing, self._shorten(number, len(thing)))
             return Record([kind.__name__], {"items": [self._value(item) for item in items]})
@@ -135,7 +141,7 @@ class Census:
             held = spared.factor_without_panels(held)
         scratch, self._where = spared.SCRATCH.get(name, ()), name
         return {
-            key: self._value(value, key in scratch or (is_scratch and type(value) is np.ndarray))
+            key: self._value(value, key in scratch or (is_scratch and type(value) in _ARRAYS))
             for key, value in held.items()
         }
 
@@ -147,8 +153,16 @@ class Census:
             return Record(["view", self._refer(owner)[1], offset, *shape], {})
         if not _is_dense(array):
             raise Unsavable(f"an array with gaps, of shape {array.shape}, that is no view")
-        checksum = {"checksum": zlib.crc32(bytes_of(array).data)} if is_from_set_up else {}
-        return Record(["array", *shape], checksum)
+        if is_from_set_up:
+            return Record(["array", *shape], {"checksum": zlib.crc32(bytes_of(array).data)})
+        return Record(["array", *shape], {"fixed": 1} if is_fixed(array) else {})
+
+    def _device_array(self, array: DeviceArray, number: int) -> Record:
+        """It comes back on the host, as a copy, so no other that is kept may share its memory."""
+        owner = array.data if array.data.base is None else array.data.base
+        if array.size and self._on_gpu.setdefault(id(owner), number) != number:
+            raise Unsavable(f"a view of another array on the GPU in {self._holder(number)}")
+        return self._array(np.empty(array.shape, array.dtype), False)
 
     def _dtype(self, value: Any) -> str:
         if value.dtype.kind not in "biufU":
@@ -164,9 +178,11 @@ class Census:
         return self._where
 
 
-def bytes_of(array: NDArray[Any]) -> Bytes:
-    """The memory of an array that has no gaps, not copied."""
-    return array.ravel(order="K").view(np.uint8)
+def bytes_of(array: Any) -> Bytes:
+    """The memory of an array that has no gaps. Only one that is on the GPU is copied."""
+    if isinstance(array, DeviceArray):
+        array = np.ascontiguousarray(array.gpu.download(array))
+    return np.asarray(array).ravel(order="K").view(np.uint8)
 
 
 def _is_only_attributes(kind: Any) -> bool:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..device.memory import fixed
 from . import names, spared
 from .census import COLLECTIONS, MAPPINGS, Bytes, Record, bytes_of
 from .names import Unusable
@@ -63,6 +64,8 @@ class Rebuilder:
         elif isinstance(thing, np.ndarray):
             if is_new and not record.head[-1]:
                 thing.flags.writeable = False
+            if "fixed" in fields:
+                fixed(thing)
         elif isinstance(thing, CellType):
             if "item" in fields:
                 thing.cell_contents = self._value(fields["item"])

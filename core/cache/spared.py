@@ -11,9 +11,6 @@ SCRATCH = {
     "fem.body:SoftBody": ("matrix",),
     "fem.tets:Tets": ("_forces", "_blocks", "_swelling"),
     "fem.grid:Grid": ("_staged",),
-    "contact.detection.planes:PlaneFinder": ("_found",),
-    "contact.detection.pairs:PairFinder": ("_stacks", "_found"),
-    "contact.detection.features:FeatureFinder": ("_found",),
 }
 
 # Things that hold no state of the simulation. One that set-up made is made again by set-up.

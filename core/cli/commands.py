@@ -10,8 +10,9 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from ... import __version__
+from ..bake.devices import check_device
 from ..bake.progress import Progress
-from ..bake.run import Run, check_device
+from ..bake.run import Run
 from ..bake.script import default_folder, naming
 from ..bake.source import bare_overrides, open_source
 from ..cache import export as exporters
@@ -48,7 +49,9 @@ def _bake_scene(scene: Scene, out: Path, options: Namespace) -> None:
     run = None
     try:
         with _cancel_on_signal() as cancelled, show_progress() as progress:
-            run = Run(scene, out, options.threads, progress, cancelled, options.resume)
+            run = Run(
+                scene, out, options.threads, progress, cancelled, options.resume, options.device
+            )
             with naming(options.input):
                 run.execute()
     except (BakeError, Cancelled, KeyboardInterrupt):
@@ -136,11 +139,13 @@ def info(options: Namespace) -> None:
     from importlib.metadata import version
 
     from ..device import store
+    from ..device.probe import describe_gpu
     from ..device.team import default_threads
 
     libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "numba"))
     print(f"pliant {__version__} on Python {platform.python_version()}, {libraries}")
-    print(f"Device: cpu, {default_threads()} threads. This version has no GPU solver.")
+    print(f"Device: cpu, {default_threads()} threads.")
+    print(describe_gpu())
     print(f"Compiled kernels: {store.root()}")
     print(f"Mesh formats: {' '.join(MESH_SUFFIXES)}")
     print("Presets:")

@@ -92,7 +92,7 @@ def _settings(command: argparse.ArgumentParser) -> None:
         metavar="KEY=VALUE",
         help="change a value, such as scene.fps=30 or beam.young=1e6; may be repeated",
     )
-    add("--device", default="auto", metavar="auto|cpu", help="where to solve (default: auto)")
+    add("--device", default="auto", metavar="auto|cpu|gpu", help="where to solve (default: auto)")
     _conventions(command)
 
 

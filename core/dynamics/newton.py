@@ -59,9 +59,7 @@ class BodyStep:
         expected = float(np.vdot(state.deviation, self._inertia * state.deviation))
         self._scale = expected + body.mass * (RESOLUTION * body.size / formula.tau) ** 2
         before, self._posture = (posture_of(body, at) for at in (interval.start, interval.end))
-        self._shape = shape = (
-            before.strained(state.x) if before else state.x
-        )  # as the cells felt it
+        self._shape = shape = before.strained(state.x) if before else state.x  # as the cells felt
         self._mending = state.mending.after(state.h, body, shape) if body.turns else state.mending
         self._springs = self._mending.springs(state.h, body, shape)
         body.factor.begin_step(

@@ -20,6 +20,7 @@ from ..device.matrices import (
     product,
     save_matrix,
 )
+from ..device.memory import upload
 from ..device.vectors import load, save
 from ..fem.body import SoftBody
 from ..scene.motion import value_at
@@ -43,7 +44,7 @@ class Posture:
             whole = _rotations(turns.mean(axis=0, keepdims=True))
             rigid = (rest - rest.mean(axis=0)) @ whole.reshape(3, 3) + places.mean(axis=0)
             places, turns = rigid + strength * (places - rigid), whole + strength * (turns - whole)
-        return Posture(rest, places, _rotations(turns))
+        return Posture(*upload((rest, places)), _rotations(upload(turns)))
 
     def strained(self, x: Floats) -> Floats:
         """The shape that the cells feel."""
@@ -57,13 +58,13 @@ class Posture:
 
     def after(self, frames: Floats) -> Floats:
         """The first nodes' `frames` in the strained shape, as they are in the world."""
-        result = np.empty_like(frames)
-        _compose(len(frames), self.turns, frames, result)
+        result = np.empty(frames.shape, like=self.turns)
+        _compose(len(frames), self.turns, upload(frames), result)
         return result
 
     def _turned(self, vectors: Floats, back: bool) -> Floats:
-        result = np.empty_like(vectors)
-        _turn(len(result), self.turns, vectors, back, result)
+        result = np.empty(vectors.shape, like=self.turns)
+        _turn(len(result), self.turns, upload(vectors), back, result)
         return result
 
 

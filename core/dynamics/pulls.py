@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..arrays import Floats
+from ..device.memory import upload
 from ..fem.body import SoftBody
 from ..scene.model import Field, Scene
 from ..scene.motion import value_at
@@ -54,7 +55,7 @@ def _of_springs(body: SoftBody, state: BodyState, frames: tuple[float, float]) -
         drag[rows] += damping
         stiffness[rows] += own
         goal[rows] += own * targets
-    return Pulls(push, stiffness, goal / (stiffness + 1e-300), drag)
+    return Pulls(*upload((push, stiffness, goal / (stiffness + 1e-300), drag)))
 
 
 def posture_of(body: SoftBody, frame: float) -> "Posture | None":
@@ -103,5 +104,5 @@ def _felt(
     from .fields import accelerations  # other scenes load none of it
 
     push, rate = accelerations(fields, body.spec.field_weight, frame, x, v)
-    slowing = rate.clip(min=0.0)
+    slowing = np.maximum(rate, 0.0)
     return push + (slowing - rate) * v, slowing

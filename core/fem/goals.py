@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..device.memory import download
 from ..geometry.embedding import carry
 from ..meshing.solid import Skin, Solid
 from ..scene.model import Body, Pin
@@ -190,5 +191,5 @@ class Springs:
         before, after = (self.goal.path.at(frame)[self._used, :3] for frame in (start, end))
         if self._offsets is None:
             return after, after - before
-        turns = body.rotations(x)[self.rows].reshape(-1, 3, 3)
+        turns = download(body.rotations(x))[self.rows].reshape(-1, 3, 3)
         return after + (turns * self._offsets).sum(axis=1), after - before

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 import resumable
 from forking import forked, needs_fork
+from gpus import StandIn
 from resumable import differences, falling, piled, rigged, sliced, stop
 
 import pliant
@@ -22,6 +23,7 @@ from pliant.core.cache import spared
 from pliant.core.cache.census import Census
 from pliant.core.cache.names import find_class
 from pliant.core.cli.main import main
+from pliant.core.device.gpu import use_gpu
 from pliant.core.dynamics.simulation import Simulation
 from pliant.core.dynamics.stepper import Stepper
 
@@ -275,3 +277,17 @@ def test_the_command_resumes_and_says_so(tmp_path, out, capsys):
         assert words in capsys.readouterr().out
     assert main([*command, "a.friction=0.1"]) == 2
     assert "a.friction was 0.5 and is 0.1" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("kind", ["sliced", "piled", "gridded"])
+def test_a_bake_on_a_gpu_resumes_there_to_the_bit_or_on_the_host(kind, whole, out, tmp_path):
+    scene = getattr(resumable, kind)(7)
+    with use_gpu(StandIn()):
+        assert stop(scene, out, 5, asks=2).report["warnings"] == []
+    shutil.copytree(out, tmp_path / "moved")
+    with use_gpu(StandIn()):
+        resumed = resume(scene, out)
+        assert (resumed.report["resumed"], differences(resumed, whole(scene))) == (5, [])
+    moved = resume(scene, tmp_path / "moved")
+    assert moved.report["resumed"] == 5
+    assert moved.vertices("bar", 7) == pytest.approx(resumed.vertices("bar", 7), abs=1e-3)
