@@ -16,6 +16,7 @@ from ..device.kernel import kernel
 from ..device.matrices import NOTHING, nearest_rotation, plus_outer, save_matrix
 from ..device.memory import download, fixed
 from ..device.vectors import dot, load, sub
+from ..linalg.choice import solver_for
 from ..linalg.graph import Graph
 from ..linalg.matrix import BlockMatrix
 from ..linalg.ordering import dissect
@@ -94,7 +95,7 @@ class SoftBody:
         fixed((self.rest, self.masses, self.drag, self.weights, self._fits))
         fixed((self.visible.nodes, self.visible.weights, self.skin.nodes, self.skin.weights))
         self.matrix = BlockMatrix.zeros(graph, self.free, with_bulk)
-        self.factor = StaleFactor(analyse(graph, dissection, 3 + with_bulk), len(graph.low))
+        self.factor = solver_for(analyse(graph, dissection, 3 + with_bulk), graph, self.rest)
         self.springs = [goal.springs(self) for goal in self.pins.goals]  # of its soft pins
         self.turns = any(LAWS[material.model].turns for material in materials)
         self.stiffness_scale, self.tethered = 1.0, False  # as `tune` last found them

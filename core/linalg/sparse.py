@@ -16,11 +16,11 @@ class Sparse:
         """`matrix` is SciPy's."""
         rows = matrix.tocsr()
         weights = np.array(rows.data, np.float64)
-        self._rows = fixed((rows.indptr.astype(Index), rows.indices.astype(Index), weights))
+        self.rows = fixed((rows.indptr.astype(Index), rows.indices.astype(Index), weights))
 
     def __matmul__(self, field: Floats) -> Floats:
-        result = np.empty((len(self._rows[0]) - 1, 3), like=field)
-        _multiply(len(result), self._rows, field, result)
+        result = np.empty((len(self.rows[0]) - 1, 3), like=field)
+        _multiply(len(result), self.rows, field, result)
         return result
 
 
