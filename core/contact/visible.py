@@ -51,7 +51,10 @@ class _Surfaces:
 
     def __init__(self, body: SoftBody) -> None:
         self.skin, self.visible = body.skin, body.visible
-        self.on_skin = _Places.of(body.visible.vertices, body.skin)
+
+    @cached_property
+    def on_skin(self) -> _Places:
+        return _Places.of(self.visible.vertices, self.skin)
 
     @cached_property
     def on_visible(self) -> _Places:
@@ -116,15 +119,23 @@ class VisibleGuard:
     def _draw_in_bulges(self, number: int, visible: Floats, skins: Floats, planes: Floats) -> None:
         """A vertex goes back towards its place on the skin, which is clear of everything."""
         world, slack = self._world, SLACK * self._world.sizes[number]
-        anchors = self._surfaces[number].on_skin.on(skins[world.span(number)])
-        ways = visible - anchors
+        surfaces, skin = self._surfaces[number], skins[world.span(number)]
+        if len(skin) == len(skins) and len(visible) > FINE:  # only planes can be in the way
+            suspects = _beneath(planes, visible, 0.5 * slack)
+            if not len(suspects):
+                return
+            anchors = _Places.of(surfaces.visible.vertices[suspects], surfaces.skin).on(skin)
+            ways = visible[suspects] - anchors
+        else:
+            suspects, anchors = np.arange(len(visible)), surfaces.on_skin.on(skin)
+            ways = visible - anchors
         rows = np.flatnonzero(np.einsum("vx,vx->v", ways, ways) > slack**2)
         if len(rows):
             lengths = np.linalg.norm(ways[rows], axis=1)
             origins, ways = anchors[rows], ways[rows] / lengths[:, None]
             room = world.detector.room(skins, number, origins, ways)
             room = np.minimum(room, _room_before_planes(planes, origins, ways))
-            visible[rows] -= np.maximum(lengths - room - slack, 0.0)[:, None] * ways
+            visible[suspects[rows]] -= np.maximum(lengths - room - slack, 0.0)[:, None] * ways
 
     def _lift_others(
         self, number: int, visible: Floats, others: Ints, visibles: Sequence[Floats], skins: Floats
@@ -167,6 +178,14 @@ def _solid_angles(i: int, vertices: Floats, triangles: Ints, points: Floats, out
         b = unit(sub(load(vertices, triangles[t, 1]), point))
         c = unit(sub(load(vertices, triangles[t, 2]), point))
         out[i] += 2.0 * math.atan2(dot(a, cross(b, c)), 1.0 + dot(a, b) + dot(b, c) + dot(c, a))
+
+
+def _beneath(planes: Floats, points: Floats, depth: float) -> Ints:
+    """Which of the points are more than `depth` beyond some plane."""
+    beyond = np.zeros(len(points), np.bool_)
+    for point, normal in planes[:, :2]:
+        beyond |= points @ normal < point @ normal - depth
+    return np.flatnonzero(beyond)
 
 
 def _room_before_planes(planes: Floats, origins: Floats, ways: Floats) -> Floats:

@@ -40,15 +40,7 @@ def weld(points: Floats, triangles: Ints) -> tuple[Ints, Ints, Ints]:
     Returns a point for each vertex, the triangles over those vertices, and each point's vertex,
     which is -1 if no triangle is left there.
     """
-    used = np.flatnonzero(np.bincount(triangles.ravel(), minlength=len(points)))
-    spacing = WELD * np.ptp(points[used], axis=0).max() or 1.0
-    _, first, merged = np.unique(
-        voxels(points[used], spacing, 0.382), return_index=True, return_inverse=True
-    )
-    leader = np.arange(len(points))
-    leader[used] = used[first][merged]
-    triangles = leader[triangles]
-    triangles = triangles[(triangles != np.roll(triangles, 1, axis=1)).all(axis=1)]
+    leader, triangles = merged(points, triangles)
     triangles = triangles[~repeated_rows(triangles)]
     kept = np.flatnonzero(np.bincount(triangles.ravel(), minlength=len(points)))
     number = np.full(len(points), -1)
@@ -56,9 +48,33 @@ def weld(points: Floats, triangles: Ints) -> tuple[Ints, Ints, Ints]:
     return kept, number[triangles], number[leader]
 
 
+def merged(points: Floats, triangles: Ints) -> tuple[Ints, Ints]:
+    """The first point in the place of each, and the triangles over those that do not collapse."""
+    used = np.flatnonzero(np.bincount(triangles.ravel(), minlength=len(points)))
+    places, leader = points.take(used, axis=0), np.arange(len(points))
+    cubes = voxels(places, WELD * extent(places) or 1.0, 0.382)
+    if not np.diff(np.sort(cubes)).all():
+        _, first, cube = np.unique(cubes, return_index=True, return_inverse=True)
+        leader[used] = used[first][cube]
+        triangles = leader[triangles]
+    a, b, c = triangles.T
+    whole = (a != b) & (b != c) & (c != a)
+    return leader, triangles if whole.all() else triangles[whole]
+
+
+def bounds(points: Floats) -> Floats:
+    """(2, 3): the low corner and the high one. NumPy is ten times slower along a short axis."""
+    return np.array([(x.min(initial=np.inf), x.max(initial=-np.inf)) for x in points.T]).T
+
+
+def extent(points: Floats) -> float:
+    """The longest side of the points' bounds."""
+    return float(np.diff(bounds(points), axis=0).max())
+
+
 def voxels(points: Floats, spacing: float, shift: float) -> Ints:
     """One number for each cube of a grid that is at most 2**21 cubes wide."""
-    index = ((points - points.min(axis=0)) / spacing + shift).astype(np.int64)
+    index = ((points - bounds(points)[0]) / spacing + shift).astype(np.int64)
     return np.asarray(index[:, 0] << 42 | index[:, 1] << 21 | index[:, 2])
 
 

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..device.compiler import inline, routine, subroutine
-from ..device.vectors import Vec, cross, dot, load, norm, sub
+from ..device.compiler import inline, routine
+from ..device.vectors import Vec, cross, dot, load, sub
 from ..geometry.distance import closest_on_segment, closest_on_triangle
 
 _VALENCE = 48  # a vertex with more triangles waits until its neighbours have gone
@@ -34,12 +34,23 @@ class _Lists(NamedTuple):
 
 
 def _lists(owners: Ints, count: int) -> _Lists:
-    order = np.argsort(owners, kind="stable")
-    new = np.diff(owners[order], prepend=-1) != 0
-    lists = _Lists(np.full(count, -1, np.int64), np.full(len(owners), -1, np.int64))
-    lists.first[owners[order[new]]] = order[new]
-    lists.following[order[:-1]] = np.where(new[1:], -1, order[1:])
+    lists = _Lists(np.full(count, -1, np.int64), np.empty(len(owners), np.int64))
+    _link(np.ascontiguousarray(owners, np.int64), *lists)
     return lists
+
+
+@routine
+def _link(owners: Ints, first: Ints, following: Ints) -> None:
+    for item in range(len(owners) - 1, -1, -1):
+        following[item], first[owners[item]] = first[owners[item]], item
+
+
+@routine
+def _find_owners(first: Ints, following: Ints, owners: Ints) -> None:
+    for owner in range(len(first)):
+        item = first[owner]
+        while item >= 0:
+            owners[item], item = owner, following[item]
 
 
 class Decimator:
@@ -55,6 +66,17 @@ class Decimator:
     def vertex_count(self) -> int:
         return int(np.count_nonzero(self._corners.first >= 0))
 
+    @property
+    def triangles(self) -> Ints:
+        """Those that are left, over the given vertices."""
+        return np.asarray(self._triangles[self._triangles[:, 0] >= 0])
+
+    def corners_near_points(self) -> Ints:
+        """For each point, a given vertex of the triangle that it is now near."""
+        homes = np.empty(len(self._points), np.int64)
+        _find_owners(*self._residents, homes)
+        return self._triangles[homes, 0]
+
     def sweep(self, limits: Limits) -> int:
         """Try once to remove each vertex, and return how many went."""
         uses, grown = np.zeros((2, len(self._vertices)), np.int64)
@@ -65,9 +87,7 @@ class Decimator:
         )  # fmt: skip
 
     def surface(self) -> tuple[Floats, Ints]:
-        used, triangles = np.unique(
-            self._triangles[self._triangles[:, 0] >= 0], return_inverse=True
-        )
+        used, triangles = np.unique(self.triangles, return_inverse=True)
         return self._vertices[used], triangles.reshape(-1, 3)
 
 
@@ -128,18 +148,23 @@ def _keeps_topology(
     return rim_edges > 0 or own + len(fan) > 6
 
 
-@subroutine
+@inline
+def _squared(a: Vec, b: Vec) -> float:
+    """The distance between two points, squared."""
+    return dot(sub(a, b), sub(a, b))
+
+
+@inline
 def _shape(a: Vec, b: Vec, c: Vec) -> tuple[Vec, float]:
-    """A triangle's normal, as long as twice its area, and that length over its squared sides."""
-    u, v, w = sub(b, a), sub(c, a), sub(c, b)
-    normal = cross(u, v)
-    return normal, norm(normal) / max(dot(u, u) + dot(v, v) + dot(w, w), 1e-300)
+    """A triangle's normal, as long as twice its area, and the square of that over its sides'."""
+    normal, sides = cross(sub(b, a), sub(c, a)), _squared(b, a) + _squared(c, a) + _squared(c, b)
+    return normal, dot(normal, normal) / max(sides * sides, 1e-300)
 
 
 @inline
 def _keeps_shape(x: Floats, fan: Ints, u: int, v: int, limits: Limits) -> bool:
     old, new = load(x, u), load(x, v)
-    worst_before = worst_after = _SLIVER
+    worst_before = worst_after = _SLIVER**2
     for i in range(len(fan)):
         b, c = load(x, fan[i, 1]), load(x, fan[i, 2])
         before, quality = _shape(old, b, c)
@@ -147,14 +172,15 @@ def _keeps_shape(x: Floats, fan: Ints, u: int, v: int, limits: Limits) -> bool:
         if _dies(fan, i, v):
             continue
         for end in (b, c):
-            length = norm(sub(end, new))
-            if length > limits.longest and length > 1.02 * norm(sub(end, old)):
+            squared = _squared(end, new)
+            if squared > limits.longest**2 and squared > 1.02**2 * _squared(end, old):
                 return False
         after, new_quality = _shape(new, b, c)
         worst_after = min(worst_after, new_quality)
-        if quality > 1e-6 and dot(before, after) <= limits.turn * norm(before) * norm(after):
+        along, least = dot(before, after), dot(before, before) * dot(after, after)
+        if quality > 1e-12 and along * abs(along) <= limits.turn**2 * least:
             return False
-    return worst_after >= 0.8 * worst_before if worst_before < _SLIVER else worst_after >= _SLIVER
+    return worst_after >= (0.8**2 * worst_before if worst_before < _SLIVER**2 else _SLIVER**2)
 
 
 @inline
@@ -208,11 +234,11 @@ def _collapse(
 
 @inline
 def _next_nearest(x: Floats, fan: Ints, u: int, tried: tuple[float, int]) -> tuple[float, int]:
-    """The neighbour that follows `tried` in order of distance from `u`, then of number."""
+    """The neighbour that follows `tried` in order of squared distance from `u`, then of number."""
     best = math.inf, -1
     for i in range(len(fan)):
         for k in range(1, 3):
-            length, w = norm(sub(load(x, fan[i, k]), load(x, u))), fan[i, k]
+            length, w = _squared(load(x, fan[i, k]), load(x, u)), fan[i, k]
             later = length > tried[0] or (length == tried[0] and w > tried[1])
             if later and (length < best[0] or (length == best[0] and w < best[1])):
                 best = length, w
@@ -242,7 +268,7 @@ def _sweep(
             uses[fan[i, 1]] += 1
             uses[fan[i, 2]] += 1
         length, v = _next_nearest(x, fan, u, (-1.0, -1))
-        while length < limits.shortest and not (
+        while length < limits.shortest**2 and not (
             _keeps_shape(x, fan, u, v, limits)
             and _keeps_topology(x, triangles, corners, fan, uses, u, v, limits.error)
             and _rehouse(x, fan, v, points, residents, limits.error, homes)
@@ -250,7 +276,7 @@ def _sweep(
             length, v = _next_nearest(x, fan, u, (length, v))
         for i in range(len(fan)):
             uses[fan[i, 1]] = uses[fan[i, 2]] = 0
-        if length < limits.shortest:
+        if length < limits.shortest**2:
             _collapse(triangles, corners, residents, fan, homes, u, v)
             grown[v] = 1
             removed += 1

@@ -11,6 +11,7 @@ from ..geometry.holes import close_holes
 from ..geometry.normals import area_vectors, units
 from ..geometry.soup import face_outward, weld
 from ..geometry.winding import enclosed_volume
+from .dense import welded
 from .frame import Frame, own_frame
 
 # Mean thickness, as a share of the size, under which a surface is taken to be a sheet.
@@ -32,7 +33,7 @@ class Shell:
     triangles: Ints  # the artist's, then those that close holes
     drawn: int  # how many of the triangles are the artist's
     point_of_vertex: Ints  # for each welded vertex, an input point that lies there
-    vertex_of_point: Ints  # -1 for a point that is in no triangle
+    vertex_of_point: Ints  # there or beside it; -1 for a point that is in no triangle
     volume: float
 
     @cached_property
@@ -53,8 +54,11 @@ class Shell:
         return len(self.triangles) > self.drawn
 
 
-def mend(points: Floats, triangles: Ints) -> Shell:
-    point_of_vertex, triangles, vertex_of_point = weld(points, triangles)
+def mend(points: Floats, triangles: Ints, nodes: int | None = None) -> Shell:
+    """Given the `nodes` of its solid, it keeps only as many vertices as that has use for."""
+    point_of_vertex, triangles, vertex_of_point = (
+        welded(points, triangles, nodes) if nodes else weld(points, triangles)
+    )
     if not len(triangles):
         raise InputError("every face has collapsed, so the mesh has no volume. Check its scale.")
     frame = own_frame(points[point_of_vertex], triangles)

@@ -19,7 +19,7 @@ TOO_COARSE = 1.25  # the volume of the cells over that of the material
 
 
 def solid_from_surface(points: Floats, triangles: Ints, nodes: int) -> Solid:
-    shell = mend(points, triangles)
+    shell = mend(points, triangles, nodes)
     draft = draft_cells(shell, nodes)
     shaped = shape_cells(draft, shell.volume)
     locator = Locator(shaped.nodes, shaped.cells)
