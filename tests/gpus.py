@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import shapes
+from large import as_if_large
 from motion import FLOOR, WEIGHTLESS, simulation_of
 
 from pliant import (
@@ -163,3 +164,5 @@ def every_kind():
     """Between them, these launch every kernel."""
     yield from (scene() for scene in MAIN_SCENES + OTHER_SCENES)
     yield from (scene(model=law) for scene in (beam, grid) for law in LAWS)
+    with as_if_large():
+        yield sliding((3, 3, 2))

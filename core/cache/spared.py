@@ -11,7 +11,7 @@ SCRATCH = {
     "fem.body:SoftBody": ("matrix",),
     "fem.tets:Tets": ("_forces", "_blocks", "_swelling"),
     "fem.grid:Grid": ("_staged",),
-    "linalg.multilevel:TwoLevels": ("_cycle",),
+    "linalg.multilevel:TwoLevels": ("_problem",),
 }
 
 # Things that hold no state of the simulation. One that set-up made is made again by set-up.

@@ -23,8 +23,7 @@ SMALL = 250_000  # contacts times touching nodes: below this the compliance is a
 
 def worth_building(party: Party) -> bool:
     """Whether a sweep over the built rows reads less than a few triangular solves do."""
-    factor, rows = party.factor, len(party.sides) * len(party.touching)
-    return factor.has_inverse and rows < max(SMALL, factor.tree.entries / 2)
+    return len(party.sides) * len(party.touching) < max(SMALL, party.factor.most_rows)
 
 
 def diagonal_bound(jacobian: Jacobian, parties: Sequence[Party]) -> Floats:

@@ -1,7 +1,5 @@
 """Which preconditioner a body starts with. It follows from the sizes of the mesh and its factor."""
 
-import numpy as np
-
 from ..arrays import Floats
 from .graph import Graph
 from .preconditioner import StaleFactor
@@ -9,7 +7,7 @@ from .tree import Tree
 
 LARGE_FACTOR = 8_000_000  # entries: a smaller factor is quick to compute and to read
 HEAVY_FACTOR = 5.0  # products with the matrix that its two solves must cost, or it is kept
-FINEST_LATTICE = 1.8  # edges of the mesh, along a cube
+FINEST_LATTICE = 2.6  # nodes along a cube
 
 
 def product_cost(edges: int, width: int) -> float:
@@ -26,9 +24,8 @@ def solver_for(tree: Tree, graph: Graph, rest: Floats) -> StaleFactor:
     from .multilevel import TwoLevels
 
     # A factor shrinks with the fourth power of the spacing. This one is to cost half a product.
-    across = max(FINEST_LATTICE, (1.5 * products) ** 0.25)
-    edge = float(np.median(np.linalg.norm(rest[graph.high] - rest[graph.low], axis=1)))
-    coarse = Coarse.of(graph, rest, len(tree.path_places), tree.width, across * edge)
+    across = max(FINEST_LATTICE, (8.0 * products) ** 0.25)
+    coarse = Coarse.of(graph, rest, len(tree.path_places), tree.width, across)
     if 4 * coarse.tree.entries > tree.entries:  # many of the cells are larger than the cubes
         return StaleFactor(tree, len(graph.low))
     return TwoLevels(tree, len(graph.low), coarse)

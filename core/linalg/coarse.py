@@ -18,8 +18,10 @@ from ..arrays import Floats, Ints
 from ..device.compiler import inline, routine
 from ..device.kernel import host_kernel
 from ..device.matrices import NOTHING, Mat, load_matrix, plus, save_matrix, times, transpose
+from ..device.memory import fixed
 from ..device.vectors import ZERO, Vec, add_scaled, load, save, scale, sub
 from ..geometry.graphs import root, unite
+from ..geometry.soup import voxels
 from .graph import Graph, Index
 from .matrix import BlockMatrix
 from .ordering import dissect
@@ -36,16 +38,19 @@ class Coarse:
     tree: Tree
     spread: Sparse  # P, from the coarse nodes to the body's
     gather: Sparse  # Pᵀ
+    frames: Floats  # (n, 9) identities: it is the body's nodes that are turned
 
     @staticmethod
-    def of(graph: Graph, rest: Floats, free: int, width: int, spacing: float) -> "Coarse":
-        weights, places = _interpolation(graph, rest, free, spacing)
+    def of(graph: Graph, rest: Floats, free: int, width: int, across: float) -> "Coarse":
+        """A cube of the lattice holds about `across`³ nodes."""
+        weights, places = _interpolation(graph, rest, free, _spacing(rest, across**3))
         count = len(places) - 1
         dissection = dissect(_coupled(graph, weights), places, np.arange(count))
         weights = weights[:, np.append(dissection.order, count)]
         coupled = _coupled(graph, weights)
         tree = analyse(coupled, dissection, width)
-        return Coarse(coupled, tree, Sparse(weights), Sparse(weights.T))
+        frames = fixed(np.tile(np.eye(3).ravel(), (count, 1)))
+        return Coarse(coupled, tree, Sparse(weights), Sparse(weights.T), frames)
 
     def matrix_of(self, fine: BlockMatrix) -> BlockMatrix:
         """`fine` is on the host."""
@@ -70,6 +75,15 @@ class Coarse:
 def _reciprocals(values: Floats) -> Floats:
     """With 0 for a node that has no bulk stiffness, and so no pressure."""
     return np.divide(1.0, values, out=np.zeros_like(values), where=values > 0.0)
+
+
+def _spacing(points: Floats, crowd: float) -> float:
+    """The side of the cubes in which the typical point is one of a `crowd`."""
+    spacing = float(np.ptp(points, axis=0).prod() * crowd / len(points)) ** (1 / 3)
+    for _ in range(4):
+        counts = np.unique(voxels(points, spacing, 0.382), return_counts=True)[1]
+        spacing *= (crowd * len(points) / float(counts @ counts)) ** (1 / 3)
+    return spacing
 
 
 def _interpolation(graph: Graph, rest: Floats, free: int, spacing: float) -> tuple[Any, Floats]:

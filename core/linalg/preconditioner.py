@@ -6,10 +6,7 @@ steps later, with a wait if it is late.
 """
 
 import math
-from collections.abc import Callable
 from concurrent.futures import Future
-from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -30,33 +27,20 @@ class SolveFailed(Exception):
     """The matrix is not positive definite, or holds NaN."""
 
 
-@dataclass(frozen=True, eq=False)
-class Fresh:
-    """What a factorisation hands back."""
-
-    inverse: PartialInverse
-
-
 class StaleFactor:
     """Solves one body's systems, and stands in for its inverse in contact."""
 
-    has_inverse = True  # contact may read `inverse`, and not only `apply` it
-    _fewest, _least_patience = FEWEST_ITERATIONS, 8  # iterations
-
     def __init__(self, tree: Tree, edges: int) -> None:
+        self.tree = tree
         self.iterations = self.factorisations = 0
         self.rotations = np.empty((0, 9))  # (n, 9) each node's present frame
         self.touched: Ints = np.empty(0, np.int64)  # nodes whose inverse a new factor should bring
         self._inverse: PartialInverse | None = None
         self._kind: object = None
-        self._next: Future[Fresh | None] | None = None
+        self._next: Future[PartialInverse | None] | None = None
         self._steps_to_wait = self._best = 0
         self._waste = 0.0
-        self._price(tree, edges)
-
-    def _price(self, tree: Tree, edges: int) -> None:
-        """Nanoseconds on a typical core. Only the ratios matter."""
-        self.tree = tree
+        # Nanoseconds on a typical core. Only the ratios matter.
         self._iteration_cost = 0.7 * tree.entries + 14.0 * edges + 4e4
         self._assembly_cost = 150.0 * edges + 1e5
         self._factor_cost = 0.04 * tree.operations + 12.0 * tree.entries + 2e5
@@ -78,7 +62,7 @@ class StaleFactor:
         elif self._next is not None:
             self._steps_to_wait -= 1
             if self._steps_to_wait <= 0:
-                self._adopt(self._next.result())
+                self._adopt(self._next.result() or self._inverse)
 
     def solve(
         self, matrix: BlockMatrix, rotations: Floats, forces: Floats, x: Floats, scale: float
@@ -87,14 +71,14 @@ class StaleFactor:
         self.rotations = rotations
         residual = forces - matrix.multiply(x)
         residual[matrix.free :] = 0.0
-        patience = self._least_patience + int(self._factor_cost / self._iteration_cost) // 2
+        patience = 8 + int(self._factor_cost / self._iteration_cost) // 2
         if self._inverse is None or not self._iterate(matrix, x, residual, scale, patience):
-            self._inverse = None
-            self._adopt(self._job(matrix.copy(), download(rotations))())
+            self._adopt(_prepare(self.tree, matrix.copy(), download(rotations), self.touched))
             if self._inverse is None or not self._iterate(matrix, x, residual, scale, 200):
                 raise SolveFailed
         if self._next is None and self._waste * self._iteration_cost > self._factor_cost:
-            self._next = current.team.in_background(self._job(matrix.copy(), download(rotations)))
+            inputs = (self.tree, matrix.copy(), download(rotations), self.touched)
+            self._next = current.team.in_background(lambda: _prepare(*inputs))
             step_cost = self._assembly_cost + (self._best + 1) * self._iteration_cost
             self._steps_to_wait = math.ceil(self._factor_cost / step_cost)
 
@@ -106,30 +90,24 @@ class StaleFactor:
         )
         self.iterations += outcome.iterations
         # A new factor is as old as this one was at its best, so it saves little below that count.
-        needed = max(outcome.iterations, self._fewest)
+        needed = max(outcome.iterations, FEWEST_ITERATIONS)
         self._best = min(self._best or needed, needed)
-        self._waste += needed - self._best + 0.25 * (self._best - self._fewest)
+        self._waste += needed - self._best + 0.25 * (self._best - FEWEST_ITERATIONS)
         return outcome.converged
 
-    def _job(self, matrix: BlockMatrix, rotations: Floats) -> Callable[[], Fresh | None]:
-        """The factorisation of this matrix, to be done on any thread."""
-        return partial(prepare, self.tree, matrix, rotations, self.touched)
-
-    def _adopt(self, fresh: Fresh | None) -> None:
-        """After a factorisation that failed, the old inverse stays."""
+    def _adopt(self, inverse: PartialInverse | None) -> None:
         if self._next is not None:
             self._next.cancel()
-        self._inverse = fresh.inverse if fresh else self._inverse
-        self._next, self._best, self._waste = None, 0, 0.0
+        self._inverse, self._next, self._best, self._waste = inverse, None, 0, 0.0
         self.factorisations += 1
 
 
-def prepare(
+def _prepare(
     tree: Tree, matrix: BlockMatrix, rotations: Floats, touched: Ints
-) -> Fresh | None:
+) -> PartialInverse | None:
     factor = factorise(tree, matrix, rotations)
     if factor is None:
         return None
     inverse = PartialInverse(factor)
     inverse.include(touched)
-    return Fresh(inverse)
+    return inverse

@@ -39,10 +39,10 @@ def relax(inverses: Floats, gain: float, residual: Floats, x: Floats) -> None:
     _relax(len(inverses), inverses, gain, residual, x)
 
 
-def largest_eigenvalue(matrix: BlockMatrix) -> float:
+def largest_eigenvalue(matrix: BlockMatrix, inverses: Floats) -> float:
     """Of D⁻¹ A, by Lanczos's method on the host. It is a few per cent too low."""
-    inverses, before = inverse_diagonal(matrix), 0.0
-    force = np.random.default_rng(0).standard_normal((matrix.graph.size, 3))
+    before = np.zeros((matrix.graph.size, 3))
+    force = np.random.default_rng(0).standard_normal(before.shape)
     force[: matrix.free] /= np.sqrt(np.abs(inverses[:, :1]))
     projected = np.zeros((POWER_STEPS + 1, POWER_STEPS + 1))
     for k in range(1, POWER_STEPS + 1):
