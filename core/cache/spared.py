@@ -9,7 +9,6 @@ from .names import Unusable
 # Attributes whose arrays each step fills before it reads them. They come back as zeros.
 SCRATCH = {
     "fem.body:SoftBody": ("matrix",),
-    "fem.tets:Tets": ("_forces", "_blocks", "_swelling"),
     "fem.grid:Grid": ("_staged",),
 }
 

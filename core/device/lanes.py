@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core.typeconv import Conversion
 from numba.extending import intrinsic, models, overload, register_model
 
 from .compiler import Function
@@ -20,22 +21,26 @@ LANES = 8
 _INDEX = ir.IntType(32)
 
 
-class _Lanes(types.Type):
+class Lanes(types.Type):
     def __init__(self, dtype: Any) -> None:
         self.dtype = dtype
         super().__init__(f"Lanes({dtype})")
 
+    def can_convert_from(self, _: Any, other: Any) -> Any:
+        """`wide` spreads a number over the lanes wherever they are wanted."""
+        return Conversion.promote if isinstance(other, types.Number) else None
 
-@register_model(_Lanes)
-class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: _Lanes) -> None:
+
+@register_model(Lanes)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Lanes) -> None:
         number = manager.lookup(kind.dtype).get_value_type()
         super().__init__(manager, kind, ir.VectorType(number, LANES))
 
 
 def _pointer(context: Any, builder: Any, kind: Any, array: Any, offset: Any) -> Any:
     data = context.make_array(kind)(context, builder, array).data
-    vector = context.get_value_type(_Lanes(kind.dtype))
+    vector = context.get_value_type(Lanes(kind.dtype))
     return builder.bitcast(builder.gep(data, [offset]), vector.as_pointer())
 
 
@@ -43,12 +48,17 @@ def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
     return builder.shuffle_vector(vector, vector, ir.VectorType(_INDEX, LANES)(order))
 
 
+def splat(builder: Any, number: Any) -> Any:
+    empty = ir.VectorType(number.type, LANES)(None)
+    return _shuffle(builder, builder.insert_element(empty, number, _INDEX(0)), [0] * LANES)
+
+
 @intrinsic
 def _read(_: Any, array: Any, offset: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(_pointer(context, builder, array, *args), align=4)
 
-    return _Lanes(array.dtype)(array, types.int64), emit
+    return Lanes(array.dtype)(array, types.int64), emit
 
 
 @intrinsic
@@ -62,10 +72,9 @@ def _write(_: Any, array: Any, offset: Any, value: Any) -> Any:
 @intrinsic
 def _spread(_: Any, like: Any, number: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        empty = context.get_value_type(signature.return_type)(None)
-        return _shuffle(builder, builder.insert_element(empty, args[1], _INDEX(0)), [0] * LANES)
+        return splat(builder, args[1])
 
-    return _Lanes(like.dtype)(like, like.dtype), emit
+    return Lanes(like.dtype)(like, like.dtype), emit
 
 
 @intrinsic

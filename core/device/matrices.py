@@ -4,8 +4,9 @@ import math
 from typing import Any, TypeAlias
 
 from ..arrays import Floats
-from .compiler import inline
-from .vectors import Vec, add, add_scaled, cross, dot, perpendicular, scale, unit
+from .compiler import inline, subroutine
+from .vectors import Vec, add, add_scaled, cross, dot, norm, perpendicular, scale
+from .wide import fails, pick, some
 
 Mat: TypeAlias = tuple[Vec, Vec, Vec]
 
@@ -109,11 +110,12 @@ def stretch_sum(m: Mat) -> float:
     for _ in range(60):
         excess = root * root - first
         slope = 4.0 * root * excess - 8.0 * volume
-        if not slope > 1e-9 * first * root:
-            break
-        step = (excess * excess - 8.0 * volume * root - 4.0 * second) / slope
+        step = (excess * excess - 8.0 * volume * root - 4.0 * second) / pick(
+            slope > 0.0, slope, 1.0
+        )
+        step = pick(slope > 1e-9 * first * root, step, 0.0)
         root -= step
-        if step < 1e-8 * root:
+        if not some(step > 1e-8 * root):
             break
     return root
 
@@ -123,22 +125,22 @@ def nearest_rotation(m: Mat) -> Mat:
     """The rotation of the polar decomposition, which is the derivative of `stretch_sum`."""
     root, first = stretch_sum(m), inner(m, m)
     slope = root * (root * root - first) - 2.0 * determinant(m)
-    if not slope > 1e-5 * first * root:
-        return _any_near_rotation(m)
+    unclear = fails(slope > 1e-5 * first * root)
     cubed = product(m, product(transpose(m), m))
     mixed = plus(times(root * root + first, m), times(2.0 * root, cofactor(m)))
-    return times(1.0 / slope, plus(mixed, times(-2.0, cubed)))
+    rotation = times(1.0 / pick(unclear, 1.0, slope), plus(mixed, times(-2.0, cubed)))
+    return pick(unclear, _any_near_rotation(m), rotation) if some(unclear) else rotation
 
 
-@inline
+@subroutine
 def _any_near_rotation(m: Mat) -> Mat:
     """Where many rotations are equally near: one that follows the direction stretched most."""
     x, y, z = transpose(m)
-    longest = x if dot(x, x) >= dot(y, y) else y
-    before = unit(longest if dot(longest, longest) >= dot(z, z) else z)
-    after = unit(apply(m, before))
-    if dot(after, after) < 0.5:
-        return plus_identity(NOTHING, 1.0)
+    longest = pick(dot(x, x) >= dot(y, y), x, y)
+    longest = pick(dot(longest, longest) >= dot(z, z), longest, z)
+    before = scale(1.0 / max(norm(longest), 1e-150), longest)
+    after = scale(1.0 / max(norm(apply(m, before)), 1e-150), apply(m, before))
     side_before, side_after = perpendicular(before), perpendicular(after)
     turned = plus_outer(plus_outer(NOTHING, after, before), side_after, side_before)
-    return plus_outer(turned, cross(after, side_after), cross(before, side_before))
+    turned = plus_outer(turned, cross(after, side_after), cross(before, side_before))
+    return pick(dot(after, after) >= 0.5, turned, plus_identity(NOTHING, 1.0))

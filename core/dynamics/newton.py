@@ -11,6 +11,7 @@ from ..device.vectors import scale
 from ..fem.body import SoftBody
 from ..fem.rigid import RigidFrame
 from ..scene.model import Field
+from .guess import next_deviation
 from .integrators import Integrator
 from .pulls import Pulls, posture_of, pulls_on
 from .rolling import rolling_resistance
@@ -49,7 +50,7 @@ class BodyStep:
         self._firmness: Floats | float = 0.0  # near 1 for nodes that soft pins all but hold
         if pulls := pulls_on(body, state, fields, (interval.start, interval.end)):
             self._take_on(pulls)
-        self.x: Floats = self._coasting + state.deviation
+        self.x: Floats = self._coasting + next_deviation(state)
         if not body.floating:
             targets = body.aim(state.x, interval.start, interval.end, interval.seconds)
             self.x[body.free :] = self._coasting[body.free :] = targets
@@ -117,7 +118,8 @@ class BodyStep:
             if not touched and self.body.distortion(deviation) < SMOOTH:
                 acceleration = (v - formula.v0) * (1.0 / formula.tau)
         past = moved, v - start.v, deviation
-        return BodyState(self.x, v, start.h, *past, self.contact, self._mending, acceleration)
+        kept = self.contact, self._mending, acceleration, (start.deviation, *start.earlier[:1])
+        return BodyState(self.x, v, start.h, *past, *kept)
 
     @property
     def _balanced(self) -> Floats:

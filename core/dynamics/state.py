@@ -38,6 +38,7 @@ class BodyState:
     contact: Floats  # N, the contact forces of the last step
     mending: Mending = field(default_factory=Mending)
     acceleration: Floats | None = None  # m/s², where the last step was smooth and kept it
+    earlier: tuple[Floats, ...] = ()  # up to two deviations before the last, the later first
 
     @staticmethod
     def initial(body: SoftBody, frame: int, fps: float) -> "BodyState":
@@ -68,12 +69,17 @@ class BodyState:
             return self
         ratio = h / self.h
         moved = h * self.v - ratio**2 * (self.h * self.v - self.moved)
-        deviation = ratio**2 * self.deviation
-        return replace(self, h=h, moved=moved, gained=ratio * self.gained, deviation=deviation)
+        gained, deviation = ratio * self.gained, ratio**2 * self.deviation
+        return replace(self, h=h, moved=moved, gained=gained, deviation=deviation, earlier=())
 
     def without_past(self) -> "BodyState":
         """As backward Euler would have left it, so that the next step does not extrapolate."""
         still = np.zeros_like(self.x)
         return replace(
-            self, v=self.moved / self.h, gained=still, deviation=still, acceleration=None
+            self,
+            v=self.moved / self.h,
+            gained=still,
+            deviation=still,
+            acceleration=None,
+            earlier=(),
         )

@@ -13,7 +13,6 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..device.kernel import kernel
-from ..device.matrices import NOTHING, nearest_rotation, plus_outer, save_matrix
 from ..device.memory import download, fixed
 from ..device.vectors import dot, load, sub
 from ..linalg.graph import Graph
@@ -25,6 +24,7 @@ from ..materials.table import LAWS
 from ..meshing.solid import Skin, Solid
 from ..scene.model import Body, Material, Triple
 from ..scene.motion import value_at
+from .frames import node_rotations
 from .pins import Pins
 from .tets import Tets
 
@@ -136,9 +136,7 @@ class SoftBody:
 
     def rotations(self, x: Floats) -> Floats:
         """(n, 9): how the neighbourhood of each free node has turned from rest."""
-        result = np.empty((self.free, 9), like=x)
-        _rotations(self.free, self.elements.graph.rows, self._fits, x, result)
-        return result
+        return node_rotations(self.free, self.elements.graph, self._fits, x)
 
     def distortion(self, move: Floats) -> float:
         """The largest change that `move` makes to any edge, as a fraction of its length."""
@@ -186,15 +184,6 @@ def _gradient_weights(graph: Graph, rest: Floats) -> Floats:
     arms = rest[neighbours] - rest[owners]
     spreads = np.add.reduceat(arms[:, :, None] * arms[:, None], starts[:-1].astype(np.int64))
     return np.einsum("kij,kj->ki", np.linalg.inv(spreads)[owners], arms).astype(np.float32)
-
-
-@kernel()
-def _rotations(i: int, rows: Any, weights: Floats, x: Floats, out: Floats) -> None:
-    starts, _, neighbours, _ = rows
-    own, gradient = load(x, i), NOTHING
-    for k in range(starts[i], starts[i + 1]):
-        gradient = plus_outer(gradient, sub(load(x, neighbours[k]), own), load(weights, k))
-    save_matrix(out, i, nearest_rotation(gradient))
 
 
 @kernel(grain=1024)

@@ -21,7 +21,7 @@ from .gaps import Gaps
 from .ghosts import bracing, find_ties, typical_fill
 from .hexes import FIRM, VOLUME, cell_kernels, volume_ratios
 from .nitsche import GridPins, assembled
-from .tets import add_springs, gather_blocks, gather_forces
+from .staged import add_springs, gather_blocks, gather_forces
 
 LEAST_FILL = 0.05  # of a typical cell's, for the stiffness of parts too fine for ties to steady
 LEAST_MASS = 0.05  # of the mean, for each node

@@ -20,7 +20,7 @@ from ..linalg.graph import Index
 from ..linalg.matrix import BlockMatrix
 from .body import SoftBody
 from .rigid import nearest_rotations
-from .tets import add_springs
+from .staged import add_springs
 
 INTERVAL = 1 / 12  # s between looks for knots
 DRAW_TIME = 0.03  # s in which the springs undo most of an edge's error

@@ -8,6 +8,9 @@ import numpy as np
 
 from ..arrays import Ints
 from ..device.memory import fixed
+from .runs import Spares, places_for, runs_of
+
+LEAST_RUN = 1500  # edges
 
 Index = np.uint32  # unsigned, so that compiled code skips the test for negative indices
 
@@ -49,3 +52,10 @@ class Graph:
         middles = starts[:-1] + np.bincount(self.high, minlength=self.size).astype(Index)
         neighbours = np.concatenate([self.low, self.high])[order]
         return fixed((starts, middles, neighbours, order % Index(max(len(self.low), 1))))
+
+    @cached_property
+    def runs(self) -> tuple[Ints, Ints, Spares]:
+        """Where each run of edges starts, and where each edge adds to its high node."""
+        starts, bounds = runs_of(self.low, self.size, LEAST_RUN)
+        places, spares = places_for(self.high[:, None], starts, bounds)
+        return starts, places.ravel(), spares

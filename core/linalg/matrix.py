@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
-from ..device.kernel import kernel
+from ..device.kernel import host_kernel, kernel
 from ..device.matrices import apply, apply_transposed, load_matrix
 from ..device.memory import download, on_gpu, upload
 from ..device.vectors import add, add_scaled, dot, load, save, scale, sub
 from .graph import Graph
+from .runs import add_spares
 
 
 @dataclass(eq=False)
@@ -52,17 +53,61 @@ class BlockMatrix:
 
     def multiply(self, x: Floats) -> Floats:
         """A x for (n, 3) `x`, with zeros in the rows of pinned nodes."""
-        rows, result = self.graph.rows, np.empty_like(x)
-        pressures = np.empty(len(self.bulk), like=x)
-        if len(pressures):
-            _pressures(len(x), rows, self.volume_gradients, self.bulk, x, pressures)
-        _multiply(
-            self.free, rows, self.inertia, self.blocks, self.volume_gradients, pressures, x, result
-        )
+        result = self._by_rows(x) if on_gpu(x) else self._by_edges(x)
         if len(self.grounding):
             _ground(self.free, self.grounding, x, result)
         result[self.free :] = 0.0
         return result
+
+    def _by_edges(self, x: Floats) -> Floats:
+        """Each block is read once, and serves both of its nodes."""
+        graph, size, gradients = self.graph, len(x), self.volume_gradients
+        starts, places, (bounds, _, targets) = graph.runs
+        edges = starts, bounds, graph.low, graph.high, places
+        pressures, result = self.bulk, np.empty((size + len(targets), 3))
+        if len(pressures):
+            changes = np.zeros((len(result), 1))
+            _scatter_changes(len(starts) - 1, edges, gradients, x, changes)
+            add_spares(targets, changes[size:], changes)
+            pressures = self.bulk * changes[:size, 0]
+        result[size:] = 0.0
+        terms = self.inertia, self.blocks, gradients, pressures
+        _scatter_products(len(starts) - 1, edges, terms, x, result)
+        add_spares(targets, result[size:], result)
+        return result[:size]
+
+    def _by_rows(self, x: Floats) -> Floats:
+        rows, result, gradients = self.graph.rows, np.empty_like(x), self.volume_gradients
+        pressures = np.empty(len(self.bulk), like=x)
+        _pressures(len(pressures), rows, gradients, self.bulk, x, pressures)
+        _multiply(self.free, rows, self.inertia, self.blocks, gradients, pressures, x, result)
+        return result
+
+
+@host_kernel(grain=1)
+def _scatter_changes(run: int, edges: Any, gradients: Floats, x: Floats, out: Floats) -> None:
+    starts, _, low, high, places = edges
+    for e in range(np.uint64(starts[run]), np.uint64(starts[run + 1])):
+        stretch = sub(load(x, high[e]), load(x, low[e]))
+        out[low[e], 0] += dot(load(gradients, e + e), stretch)
+        out[places[e], 0] -= dot(load(gradients, e + e + np.uint64(1)), stretch)
+
+
+@host_kernel(grain=1)
+def _scatter_products(run: int, edges: Any, terms: Any, x: Floats, out: Floats) -> None:
+    (starts, bounds, low, high, places), (inertia, blocks, gradients, pressures) = edges, terms
+    for i in range(np.uint64(bounds[run]), np.uint64(bounds[run + 1])):
+        save(out, i, scale(inertia[i], load(x, i)))
+    for e in range(np.uint64(starts[run]), np.uint64(starts[run + 1])):
+        a, b, place, block = low[e], high[e], places[e], load_matrix(blocks, e)
+        stretch = sub(load(x, b), load(x, a))
+        forth, back = apply(block, stretch), apply_transposed(block, stretch)
+        if len(pressures):
+            push = scale(pressures[b], load(gradients, e + e + np.uint64(1)))
+            push = add_scaled(push, -pressures[a], load(gradients, e + e))
+            forth, back = add(forth, push), add(back, push)
+        save(out, a, add(load(out, a), forth))
+        save(out, place, sub(load(out, place), back))
 
 
 @kernel(grain=8192)

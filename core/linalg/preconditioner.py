@@ -21,6 +21,7 @@ from .tree import Tree
 
 TOLERANCE = 0.02  # of the last update in PCG; the error left is several times smaller
 FEWEST_ITERATIONS = 2  # with an exact factor: one to solve, and one to see that it has
+DOUBT = 1.15  # by which an old measure of the contraction is distrusted in each further solve
 
 
 class SolveFailed(Exception):
@@ -39,7 +40,7 @@ class StaleFactor:
         self._kind: object = None
         self._next: Future[PartialInverse | None] | None = None
         self._steps_to_wait = self._best = 0
-        self._waste = 0.0
+        self._waste, self._contraction = 0.0, 1.0
         # Nanoseconds on a typical core. Only the ratios matter.
         self._iteration_cost = 0.7 * tree.entries + 14.0 * edges + 4e4
         self._assembly_cost = 150.0 * edges + 1e5
@@ -86,8 +87,16 @@ class StaleFactor:
         self, matrix: BlockMatrix, x: Floats, residual: Floats, scale: float, limit: int
     ) -> bool:
         outcome = pcg.improve(
-            x, residual, matrix.multiply, self.apply, tolerance=TOLERANCE, scale=scale, limit=limit
+            x,
+            residual,
+            matrix.multiply,
+            self.apply,
+            tolerance=TOLERANCE,
+            scale=scale,
+            limit=limit,
+            contraction=self._contraction,
         )
+        self._contraction = min(DOUBT * outcome.contraction, 1.0)
         self.iterations += outcome.iterations
         # A new factor is as old as this one was at its best, so it saves little below that count.
         needed = max(outcome.iterations, FEWEST_ITERATIONS)

@@ -22,6 +22,7 @@ from ..device.matrices import (
     transpose,
 )
 from ..device.vectors import Vec, dot, scale
+from ..device.wide import some
 from .law import Law, Moduli
 
 Tangent = tuple[Mat, float, float]
@@ -32,7 +33,7 @@ def respond(f: Mat, rate: Mat, moduli: Moduli, pressure: float) -> tuple[Mat, Ta
     mu, lam, beta, frequency = moduli
     r = nearest_rotation(f)
     stress = plus(times(2.0 * mu, f), times(lam * (inner(r, f) - 3.0) - 2.0 * mu, r))
-    if beta > 0.0:
+    if some(beta > 0.0):
         shear = plus(rate, product(r, product(transpose(rate), r)))
         stress = plus(stress, plus(times(beta * mu, shear), times(beta * lam * inner(r, rate), r)))
     damped = 1.0 + beta * frequency
@@ -49,7 +50,8 @@ def block(tangent: Tangent, a: Vec, b: Vec) -> Mat:
 
 @inline
 def von_mises(f: Mat, mu: float, lam: float) -> float:
-    return mu * math.sqrt(max(6.0 * inner(f, f) - 2.0 * stretch_sum(f) ** 2, 0.0))
+    stretch = stretch_sum(f)
+    return mu * math.sqrt(max(6.0 * inner(f, f) - 2.0 * stretch * stretch, 0.0))
 
 
 LAW = Law(respond, block, von_mises, nodal_volume=False)

@@ -51,13 +51,13 @@ def _shortfall(left: Mat, volume: float) -> float:
     a, b = math.sqrt(max(aa, 0.0)), math.sqrt(max(bb, 0.0))
     c = math.copysign(math.sqrt(max(cc, 0.0)), volume)
     p, q, r = b * c - a, a * c - b, a * b - c
-    twisting = min(aa - abs(p - a), bb - abs(q - b), cc - abs(r - c))
+    twisting = min(min(aa - abs(p - a), bb - abs(q - b)), cc - abs(r - c))
     stretching = (
         (bb + cc, 2.0 * r, 2.0 * q),
         (2.0 * r, aa + cc, 2.0 * p),
         (2.0 * q, 2.0 * p, aa + bb),
     )
-    return max(-twisting, -eigenvalues(stretching)[2], 0.0)
+    return max(-min(twisting, eigenvalues(stretching)[2]), 0.0)
 
 
 @inline

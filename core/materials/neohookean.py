@@ -25,6 +25,7 @@ from ..device.matrices import (
     transpose,
 )
 from ..device.vectors import Vec, cross, dot, scale
+from ..device.wide import pick
 from .law import Law, Moduli
 from .symmetric import spread
 
@@ -46,11 +47,10 @@ def respond(f: Mat, rate: Mat, moduli: Moduli, pressure: float) -> tuple[Mat, Ta
 
     # The exact tangent is μ I + curvature ∇J ∇Jᵀ + tension ∇²J. It needs no eigenvectors to be made
     # definite: raise μ I to a bound on the last term, and past a limit shrink that term instead.
-    if tension < 0.0 and volume >= CRUSHED:
-        curvature = max(curvature, -tension / volume)
-        bound = math.sqrt(inner(f, f) / 3.0 + spread(left) * 2.0 / 3.0)  # the largest stretch
-    else:
-        bound = math.sqrt(inner(f, f) * 4.0 / 3.0)
+    squeezed, squares = (tension < 0.0) & (volume >= CRUSHED), inner(f, f)
+    curvature = pick(squeezed, max(curvature, -tension / held), curvature)
+    # Where it is squeezed, the bound is the largest stretch.
+    bound = math.sqrt(pick(squeezed, squares + 2.0 * spread(left), 4.0 * squares) / 3.0)
     needed = abs(tension) * bound
     shear = min(max(mu, needed), MOST_STIFFENING * mu)
     tension *= shear / max(shear, needed)

@@ -22,6 +22,7 @@ from ..device.matrices import (
     transpose,
 )
 from ..device.vectors import Vec, dot, scale
+from ..device.wide import pick
 from .law import Law, Moduli
 from .symmetric import positive_part, spread, trace
 
@@ -42,7 +43,7 @@ def respond(f: Mat, rate: Mat, moduli: Moduli, pressure: float) -> tuple[Mat, Ta
     doubled, flow = plus_identity(product(transpose(f), f), -1.0), product(transpose(f), rate)
     viscous = _hooke(plus(flow, transpose(flow)), beta * mu, beta * lam)
     elastic, minors, lack = _hooke(doubled, mu, lam), cofactor(f), CRUSHED - determinant(f)
-    barrier = 2.0 * (lam + 2.0 * mu) if lack > 0.0 else 0.0
+    barrier = pick(lack > 0.0, 2.0 * (lam + 2.0 * mu), 0.0)
     stress = plus(product(f, plus(elastic, viscous)), times(-barrier * lack, minors))
     # The barrier's own twist is indefinite too. A bound on it keeps Newton's steps short.
     stretch = math.sqrt(max(inner(f, f) / 3.0, CRUSHED))

@@ -5,6 +5,7 @@ import math
 from ..device.compiler import inline, subroutine
 from ..device.matrices import NOTHING, Mat, determinant, inner, plus, plus_identity, product, times
 from ..device.vectors import Vec
+from ..device.wide import pick, some
 
 ROUNDING = 1e-7  # of a matrix's spread: the most by which two close eigenvalues are wrong
 
@@ -25,9 +26,7 @@ def spread(m: Mat) -> float:
 def eigenvalues(m: Mat) -> Vec:
     """The largest first."""
     mean, radius = trace(m) / 3.0, spread(m) * 2.0 / 3.0
-    if not radius > 1e-100:
-        return mean, mean, mean
-    cosine = 4.0 * determinant(times(1.0 / radius, plus_identity(m, -mean)))
+    cosine = 4.0 * determinant(times(1.0 / max(radius, 1e-100), plus_identity(m, -mean)))
     angle = math.acos(min(max(cosine, -1.0), 1.0)) / 3.0
     largest, least = radius * math.cos(angle), radius * math.cos(angle + 2.0 * math.pi / 3.0)
     return mean + largest, mean - largest - least, mean + least
@@ -37,12 +36,11 @@ def eigenvalues(m: Mat) -> Vec:
 def positive_part(m: Mat) -> Mat:
     """M with its negative eigenvalues raised to 0."""
     a, b, c = eigenvalues(m)
-    if c >= 0.0:
+    if not some(c < 0.0):
         return m
-    if a <= 0.0:
-        return NOTHING
-    # One eigenvalue differs in sign from the others, and Sylvester's formula gives its part of M.
-    alone, other = (a, c) if b <= 0.0 else (c, a)
+    # One eigenvalue may differ in sign from the others. Sylvester's formula gives its part of M.
+    alone, other = pick(b <= 0.0, (a, c), (c, a))
     part = product(plus_identity(m, -b), plus_identity(m, -other))
-    part = times(alone / ((alone - b) * (alone - other)), part)
-    return plus_identity(part if b <= 0.0 else plus(m, times(-1.0, part)), ROUNDING * (a - c))
+    part = times(alone / max((alone - b) * (alone - other), 1e-200), part)
+    part = plus_identity(pick(b <= 0.0, part, plus(m, times(-1.0, part))), ROUNDING * (a - c))
+    return pick(c >= 0.0, m, pick(a <= 0.0, NOTHING, part))

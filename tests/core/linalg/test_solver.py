@@ -144,15 +144,15 @@ def test_the_ordering_fills_little_more_than_metis():
 def test_conjugate_gradients_reach_the_direct_solution():
     random = np.random.default_rng(3)
     root = random.normal(size=(30, 30))
-    matrix, forces, x = root @ root.T + 3 * np.eye(30), random.normal(size=30), np.zeros(30)
+    matrix, forces, x = root @ root.T + 3 * np.eye(30), random.normal(size=30), np.zeros((10, 3))
     outcome = pcg.improve(
         x,
-        forces.copy(),
-        matrix.__matmul__,
-        lambda r: r / np.diag(matrix),
+        forces.reshape(10, 3).copy(),
+        lambda d: (matrix @ d.ravel()).reshape(10, 3),
+        lambda r: r / np.diag(matrix).reshape(10, 3),
         tolerance=1e-10,
         scale=0.0,
         limit=99,
     )
     assert outcome.converged
-    np.testing.assert_allclose(x, np.linalg.solve(matrix, forces), atol=1e-8)
+    np.testing.assert_allclose(x.ravel(), np.linalg.solve(matrix, forces), atol=1e-8)
