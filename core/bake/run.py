@@ -140,7 +140,7 @@ class Run:
             self._meter.enter("baking")
             with self._report.timed("set-up"):
                 gpu, warnings = choose_gpu(self._device, scene, solids)
-                self._report.gpu = gpu and gpu.name
+                self._report.gpu = gpu.name if gpu else None
                 self._report.warnings += warnings
                 simulation, saver, start = self._set_up(scene, solids, start)
             self._report.describe(scene.bodies, solids, simulation, saver)

@@ -32,7 +32,7 @@ class Lists:
         counts = np.empty(lanes, np.int64, like=like)
         while True:
             room = max(self._rows // lanes, 16)
-            tables = [np.empty((lanes, room, n), kind, like=like) for n, kind in self._kinds]
+            tables: list[Any] = [np.empty((lanes, room, n), kind, like=like) for n, kind in self._kinds]
             body(lanes, *arguments, *tables, counts)
             self.longest = int(counts.max())
             if self.longest <= room:
@@ -41,7 +41,7 @@ class Lists:
         if not self.longest:
             return [np.empty((0, n), kind) for n, kind in self._kinds]
         ends, total = counts.cumsum(), int(counts.sum())
-        joined = [np.empty((total, n), kind, like=like) for n, kind in self._kinds]
+        joined: list[Any] = [np.empty((total, n), kind, like=like) for n, kind in self._kinds]
         for table, out in zip(tables, joined, strict=True):
             _join(lanes, table, counts, ends, out)
         return joined

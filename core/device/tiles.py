@@ -82,7 +82,7 @@ def gather(_: Any, array: Any, rows: Any) -> Any:
                     builder.load(_vector_at(builder, at, offset, 2), align=8)
                     for at in starts[odd::2]
                 ]
-                low, high = (_shuffle(builder, *parts[k : k + 2], range(4)) for k in (0, 2))
+                low, high = (_shuffle(builder, parts[k], parts[k + 1], range(4)) for k in (0, 2))
                 halves.append(_shuffle(builder, low, high, range(LANES)))
             left, right = _pairs(builder, *halves)
             return left, right

@@ -117,9 +117,10 @@ class BodyStep:
             touched = self.contact.any() or start.contact.any()
             if not touched and self.body.distortion(deviation) < SMOOTH:
                 acceleration = (v - formula.v0) * (1.0 / formula.tau)
-        past = moved, v - start.v, deviation
-        kept = self.contact, self._mending, acceleration, (start.deviation, *start.earlier[:1])
-        return BodyState(self.x, v, start.h, *past, *kept)
+        past, earlier = (moved, v - start.v, deviation), (start.deviation, *start.earlier[:1])
+        return BodyState(
+            self.x, v, start.h, *past, self.contact, self._mending, acceleration, earlier
+        )
 
     @property
     def _balanced(self) -> Floats:

@@ -70,7 +70,7 @@ class Poses:
         )
         self._vertex_facing = np.zeros(len(layout.rest), np.int64)
         self._fit(self.end, layout.rest, self._work_for(np.arange(len(layout.offsets)), _SUBTREES))
-        self.start = Pose(*(array.copy() for array in self.end))
+        self.start = Pose._make(array.copy() for array in self.end)
         self._work: dict[bool, _Work] = {}  # for the surfaces that move, on a GPU or not
 
     def begin_step(self, start: Floats) -> None:
