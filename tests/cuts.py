@@ -95,7 +95,7 @@ def run_cuts(scene, threads=None):
     """The frames of each body, then the summary."""
     with simulation_of(scene, threads) as simulation:
         shapes = [
-            _uncut(body.solid, masses, scene.frame_start)
+            _uncut(body.solid, masses)
             for body, masses in zip(simulation.system.bodies, simulation.masses, strict=True)
         ]
         tracks = [[] for _ in shapes]
@@ -108,10 +108,7 @@ def run_cuts(scene, threads=None):
             simulation.advance()
 
 
-def _uncut(solid, masses, frame):
+def _uncut(solid, masses):
     vertices, triangles = solid.visible.vertices, solid.visible.triangles
-    each = np.arange(len(triangles))
-    origins = np.full(len(vertices), -1)
-    return Topology(
-        solid.nodes, masses, solid.cells, vertices, origins, triangles, each, 0 * each + frame
-    )
+    sources = np.arange(len(triangles))
+    return Topology(solid.nodes, masses, solid.cells, vertices, triangles, sources)

@@ -35,7 +35,7 @@ class Cutter:
 
     def __init__(self, scene: Scene, bodies: Sequence[SoftBody]) -> None:
         self._scene = scene
-        self.wholes = [Whole(body, scene.frame_start) for body in bodies]
+        self.wholes = [Whole(body) for body in bodies]
         self.parts, self.owners = list(map(self._first_part, self.wholes)), list(self.wholes)
         self.knives = knives_of(scene)
         self._moved: set[int] = set()
@@ -93,7 +93,7 @@ class Cutter:
         for front in piece.fronts:
             front.progress = 0.0
             if len(front.waiting) and (front.engaged or piece.would_part(front)):
-                front.commit(sheet, frame)
+                front.commit(sheet)
                 if isinstance(front, Stroke):
                     self._used.add(front.blade)
         return len(sheet.triangles) > known

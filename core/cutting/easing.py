@@ -6,14 +6,16 @@ finds the face that it should be in front of, and any depth behind that face is 
 
 import math
 from collections.abc import Sequence
+from dataclasses import astuple
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
 from ..contact.detection import touches as columns
 from ..contact.detection.layout import REACH, THICKNESS
 from ..contact.detection.touches import Touches
+from ..contact.overlaps import Overlaps
 from ..contact.resolve import Interval
 from ..contact.world import World
 from ..geometry.normals import area_vectors, units, vertex_normals
@@ -98,3 +100,21 @@ def untangled(sweep: Sweep, touches: Touches, families: Sequence[object]) -> Tou
                 outward = vertex_normals(sweep.start[sweep.span(one)], bodies[one].skin.triangles)
                 eased.append(ease_out(sweep, one, other, outward, SHALLOW * bodies[one].cell))
     return Touches.join([touches.take(kept), *eased]) if eased else touches
+
+
+def among_kin(world: World, pairs: Ints) -> Bools:
+    """Which (k, 2) pairs of surfaces are both pieces of one cut body."""
+    names = np.array(world.names)[pairs]
+    return np.asarray(_are_cut(world)[pairs].all(axis=1) & (names[:, 0] == names[:, 1]))
+
+
+def between_uncut(world: World, overlaps: Overlaps) -> Overlaps:
+    """Those worth a warning. A fresh piece may begin a little inside what it touches."""
+    kept = ~_are_cut(world)[overlaps.surfaces].any(axis=1)
+    return Overlaps(*(values[kept] for values in astuple(overlaps)))
+
+
+def _are_cut(world: World) -> Bools:
+    found = np.zeros(len(world.names), bool)
+    found[: len(world.bodies)] = [body.skin.on_cut is not None for body in world.bodies]
+    return found

@@ -42,7 +42,7 @@ class Piece:
         surfaces = tuple(old.cut(sheet).embedded(cells, sheet, changed) for old in self.surfaces)
         return replace(self, cells=cells, surfaces=surfaces), fields[parents]
 
-    def separated(self, frame: int) -> list[tuple["Piece", Bools]]:
+    def separated(self) -> list[tuple["Piece", Bools]]:
         """The pieces that it has fallen into, each with the nodes that it takes."""
         labels, surfaces = self.cells.pieces(), self.surfaces
         if not labels.any():
@@ -50,7 +50,7 @@ class Piece:
         # Cells part when the blade has passed their centres, a little before the surface does.
         for pushes_left in reversed(range(LAST_PUSHES + 1)):
             owners, bridges = zip(*(surface.owners(labels) for surface in surfaces), strict=True)
-            if not pushes_left or not self._press_on(np.vstack(bridges), frame):
+            if not pushes_left or not self._press_on(np.vstack(bridges)):
                 break
             sheet, unchanged = self.sheet.soup(), np.zeros(len(labels), bool)
             surfaces = tuple(s.cut(sheet).embedded(self.cells, sheet, unchanged) for s in surfaces)
@@ -68,10 +68,10 @@ class Piece:
             pieces.append((Piece(cells, copy(self.sheet), fronts, parts), kept))
         return pieces
 
-    def _press_on(self, bridges: Floats, frame: int) -> bool:
+    def _press_on(self, bridges: Floats) -> bool:
         before = len(self.sheet.triangles)
         for front in self.fronts:
             if front.engaged and len(bridges):
                 front.press_on(self.sheet, bridges)
-                front.commit(self.sheet, frame)
+                front.commit(self.sheet)
         return len(self.sheet.triangles) > before

@@ -25,7 +25,6 @@ class Sheet:
     points: Floats = field(default_factory=lambda: np.empty((0, 3)))
     headings: Floats = field(default_factory=lambda: np.empty((0, 3)))  # how the cut came to each
     triangles: Ints = field(default_factory=no_triangles)
-    births: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # frames
     idle: int = 0  # steps since it last gained triangles
     _soup: Soup | None = None
 
@@ -41,9 +40,8 @@ class Sheet:
         self.headings = np.vstack([self.headings, headings])
         return numbers
 
-    def add_triangles(self, triangles: Ints, frame: int) -> None:
+    def add_triangles(self, triangles: Ints) -> None:
         self.triangles, self.idle = np.vstack([self.triangles, triangles]), 0
-        self.births = np.append(self.births, np.full(len(triangles), frame))
 
     def soup(self, *more: Ints) -> Soup:
         """Its triangles, and `more`."""
@@ -62,8 +60,8 @@ class Front:
     engaged: bool = False  # it has parted cells, and is still in the piece
     progress: float = 0.0  # m that it has gone since it was last considered
 
-    def commit(self, sheet: Sheet, frame: int) -> None:
-        sheet.add_triangles(self.waiting, frame)
+    def commit(self, sheet: Sheet) -> None:
+        sheet.add_triangles(self.waiting)
         self.waiting, self.engaged = no_triangles(), True
 
     def press_on(self, sheet: Sheet, places: Floats) -> None:

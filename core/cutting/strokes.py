@@ -74,8 +74,8 @@ class Stroke(Front):
                 self._deepest = np.where(steps > CREEP, self._tips, self._deepest)
             self.progress += steps.max() * sheet.spacing
 
-    def commit(self, sheet: Sheet, frame: int) -> None:
-        super().commit(sheet, frame)
+    def commit(self, sheet: Sheet) -> None:
+        super().commit(sheet)
         self._committed, self._turned = self._deepest, False
 
     def settle(self) -> None:

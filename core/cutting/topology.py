@@ -16,15 +16,12 @@ class Topology:
     each outside triangle that uses it. Inside faces share the vertices of their rim with the
     outside, so that each piece is closed, and the two sides of a cut share only those of its front.
 
-    Any later cut may renumber the triangles, and divide a source or an inside face anew, but no
-    area is removed: the last topology, less the faces not yet born, covers every earlier surface.
+    Any later cut may renumber the triangles, and divide a source or an inside face anew.
     """
 
     rest_nodes: Floats  # (n, 3) m
     masses: Floats  # (n,) kg
     cells: Ints  # (m, 4)
     rest_vertices: Floats  # (v, 3) m, the artist's first
-    vertex_origins: Ints  # (v,) for a copy, the earlier vertex that it parted from; else -1
     triangles: Ints  # (t, 3)
     triangle_sources: Ints  # (t,) the uncut triangle that it is a part of, or -1 for an inside face
-    triangle_births: Ints  # (t,) the first frame that shows it, or the triangle that it was part of

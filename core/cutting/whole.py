@@ -32,8 +32,8 @@ class Part:
 
 
 class Whole:
-    def __init__(self, body: SoftBody, first_frame: int) -> None:
-        self.uncut, self._first_frame = body, first_frame
+    def __init__(self, body: SoftBody) -> None:
+        self.uncut = body
         self.cuts = 0  # how often it has changed
         self.node_count = len(body.solid.nodes)
         self.rest_vertices = body.solid.visible.vertices
@@ -47,7 +47,7 @@ class Whole:
         piece = Piece(Cells.of(body.solid, body.cell_materials), sheet, fronts)
         return Part(piece, body, np.argsort(body.order), np.arange(len(self.rest_vertices)))
 
-    def cut(self, part: Part, fields: Floats, frame: int) -> list[tuple[Part, Floats]]:
+    def cut(self, part: Part, fields: Floats) -> list[tuple[Part, Floats]]:
         """Cut a part along what its sheet has gained.
 
         `fields` are values at its body's nodes, positions first. The new parts get theirs.
@@ -66,7 +66,7 @@ class Whole:
         self.node_count += len(fields) - len(part.rows)
         self.cuts += 1
         parts = []
-        for child, nodes in piece.separated(frame):
+        for child, nodes in piece.separated():
             self._number(child.surfaces[0])
             part = self._part(child)
             parts.append((part, fields[nodes][part.body.order]))
@@ -91,25 +91,22 @@ class Whole:
     def topology(self, parts: Sequence[Part]) -> Topology:
         bodies, solid = [part.body for part in parts], self.uncut.solid
         cells = np.empty_like(solid.cells)
-        triangles, sources, births = [], [], []
+        triangles, sources = [], []
         for part in parts:
             piece, visible = part.piece, part.piece.surfaces[0]
             cells[piece.cells.places] = piece.cells.numbers[piece.cells.cells]
             triangles.append(visible.vertices.numbers[visible.triangles])
-            source, own = visible.opened.sources[visible.faces], len(visible.hull.drawn)
-            source = np.append(source, np.full(len(visible.patches), own + visible.torn - 1))
-            sources.append(np.where(source < own, source, -1))
-            born = piece.sheet.births[(source - own).clip(min=0)]
-            births.append(np.where(source < own, self._first_frame, born))
+            source = np.append(
+                visible.opened.sources[visible.faces], np.full(len(visible.patches), -1)
+            )
+            sources.append(np.where(source < len(visible.hull.drawn), source, -1))
         return Topology(
             self.gather(parts, [body.rest for body in bodies], solid.nodes),
             self.gather(parts, [body.masses[:, 0] for body in bodies], np.zeros(len(solid.nodes))),
             cells,
             self.rest_vertices,
-            self._origins,
             np.concatenate(triangles).astype(np.int32),
             np.concatenate(sources),
-            np.concatenate(births),
         )
 
     def _number(self, surface: Surface) -> None:

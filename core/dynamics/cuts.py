@@ -13,7 +13,7 @@ from ..contact.detection.touches import Touches
 from ..contact.resolve import Interval, Loads
 from ..contact.world import World
 from ..cutting.cutter import Cutter
-from ..cutting.easing import Sweep, separable, untangled
+from ..cutting.easing import Sweep, among_kin, between_uncut, separable, untangled
 from ..cutting.jolts import Jolted, Jolts
 from ..cutting.knives import sharpened
 from ..cutting.whole import Part, Whole
@@ -21,7 +21,7 @@ from ..fem.body import SoftBody
 from ..fem.rigid import RigidFrame
 from ..scene.model import Scene
 from .state import BodyState, Snapshot
-from .step import State
+from .step import Outcome, State
 from .stepper import Stepper
 
 
@@ -45,7 +45,7 @@ class Cuts:
         if self._jolts:
             self._jolts.begin_try(is_new_step=self._taken)
         try:
-            self._taken = self._stepper.try_step()
+            self._taken = self._stepper.try_step(self._excused if self._jolts else None)
         except Jolted:
             self._taken = False
         return self._taken
@@ -59,7 +59,7 @@ class Cuts:
         ends = state.frame >= frame
         due = [cutter.commit(index, frame, ends) for index in range(len(cutter.parts))]
         if any(due):
-            self._cut(due, frame)
+            self._cut(due)
         if ends:
             cutter.settle()
 
@@ -101,7 +101,7 @@ class Cuts:
         topology = whole.topology(parts) if whole in self._changed else None
         return Snapshot(nodes, velocities, stress, vertices, topology)
 
-    def _cut(self, due: Sequence[bool], frame: int) -> None:
+    def _cut(self, due: Sequence[bool]) -> None:
         cutter, stepper = self._cutter, self._stepper
         rows: list[tuple[Whole, Part, BodyState]] = []
         for whole, part, state, is_due in zip(
@@ -112,7 +112,7 @@ class Cuts:
                 rows.append((whole, part, replace(state, contact=np.zeros_like(state.x))))
                 continue
             fields = np.hstack([state.x, state.v, state.moved, state.gained, state.deviation])
-            children = whole.cut(part, fields, frame)
+            children = whole.cut(part, fields)
             bodies = [child.body for child, _ in children]
             states = [_state_of(values, state.h) for _, values in children]
             states = _with_momentum_of(part.body, state, bodies, states)
@@ -133,6 +133,17 @@ class Cuts:
         sizes = [whole.uncut.size for whole in cutter.owners]
         self._jolts = Jolts(families, sizes, [len(body.skin.vertices) for body in bodies])
         self._watch_contacts()
+
+    def _excused(self, outcome: Outcome) -> Outcome:
+        """The faces of a cut may be too snug for any step. They are eased apart, not retried."""
+        world = self._stepper.system.world
+        if world is None:
+            return outcome
+        snug = among_kin(world, outcome.violated)
+        if snug.any():
+            world.detector.suspect_overlap()
+        overlaps = outcome.overlaps and between_uncut(world, outcome.overlaps)
+        return replace(outcome, violated=outcome.violated[~snug], overlaps=overlaps)
 
     def _watch_contacts(self) -> None:
         if self._stepper.system.world:

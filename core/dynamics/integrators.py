@@ -1,6 +1,6 @@
 """Implicit integrators, each as x = x₀ + τ v and v = v₀ + τ a at the end of the step."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from ..arrays import Floats
@@ -43,3 +43,18 @@ def newmark(state: BodyState) -> Formula:
 Integrator = Callable[[BodyState], Formula]
 
 INTEGRATORS: dict[str, Integrator] = {"bdf2": bdf2, "euler": backward_euler, "newmark": newmark}
+
+
+def second_start(
+    integrator: Integrator, starts: Sequence[BodyState], ends: Sequence[BodyState]
+) -> list[BodyState] | None:
+    """What to take a step again from, if Newmark took any body into a contact or a jolt."""
+    if integrator is not newmark:
+        return None
+    again = [
+        replace(start, acceleration=None)
+        if start.acceleration is not None and end.acceleration is None
+        else start
+        for start, end in zip(starts, ends, strict=True)
+    ]
+    return again if again != list(starts) else None

@@ -4,6 +4,7 @@ If even the shortest step fails, the bodies at fault are in an impossible place,
 colliders that close. Their contacts then give way, with a warning, until they can hold again.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +15,7 @@ from ..errors import BakeError
 from ..linalg.preconditioner import SolveFailed
 from .impacts import Activity, wanted_step, without_false_bounce
 from .incidents import CRUSH, OVERLAP, UNSETTLED, Incidents
-from .integrators import newmark
+from .integrators import second_start
 from .ledger import Ledger
 from .pace import Pace
 from .step import Outcome, State, System, step
@@ -29,8 +30,11 @@ class Stepper:
         self.system, self.state, self.pace, self.incidents = system, state, pace, Incidents()
         self._first_frame, self._ledger = round(state.frame), ledger
 
-    def try_step(self) -> bool:
-        """Take a step, or else leave the bodies as they are and make the next try easier."""
+    def try_step(self, review: Callable[[Outcome], Outcome] | None = None) -> bool:
+        """Take a step, or else leave the bodies as they are and make the next try easier.
+
+        `review` may amend the step's outcome before it is judged.
+        """
         outcome = self._attempt()
         if outcome is None:
             if self.pace.refine():
@@ -39,7 +43,7 @@ class Stepper:
                 f"The simulation broke down after frame {self._frame - 1}. Check the scene's units "
                 "and speeds, and let the solver adapt its steps."
             )
-        outcome = self._excusing_pieces(outcome)
+        outcome = review(outcome) if review else outcome
         blocked, diverged = self._bodies_in(outcome.violated), outcome.errors > DIVERGED
         failed = (blocked | set(np.flatnonzero(diverged).tolist())) - self.state.yielding
         # No shorter step helps a body that is pinched.
@@ -80,38 +84,14 @@ class Stepper:
         interval = Interval(self.state.frame, self._first_frame + self.pace.end, self.pace.h)
         try:
             outcome = step(self.system, self.state, interval, self._ledger)
-            while self._give_up_newmark(outcome):
+            integrator = self.system.integrator
+            while starts := second_start(integrator, self.state.bodies, outcome.state.bodies):
+                self.state = replace(self.state, bodies=starts)
                 outcome = step(self.system, self.state, interval, self._ledger)
         except (SolveFailed, np.linalg.LinAlgError):
             return None
         finite = all(np.isfinite(np.vdot(body.v, body.v)) for body in outcome.state.bodies)
         return outcome if finite else None
-
-    def _excusing_pieces(self, outcome: Outcome) -> Outcome:
-        """The faces of a cut may be too snug for any step. They are eased apart, not retried."""
-        bodies, world = self.system.bodies, self.system.world
-        if not (world and len(outcome.violated)):
-            return outcome
-        names = np.array(world.names)[outcome.violated]
-        is_cut = np.array([body.skin.on_cut is not None for body in bodies])
-        excused = is_cut[outcome.violated[:, 0]] & (names[:, 0] == names[:, 1])
-        excused &= (outcome.violated[:, 1] >= 0) & (outcome.violated[:, 1] < len(bodies))
-        if excused.any():
-            world.detector.suspect_overlap()
-        return replace(outcome, violated=outcome.violated[~excused])
-
-    def _give_up_newmark(self, outcome: Outcome) -> bool:
-        """Have the bodies that Newmark took into a contact or a jolt take that step without it."""
-        if self.system.integrator is not newmark:
-            return False
-        bodies = [
-            replace(start, acceleration=None)
-            if start.acceleration is not None and end.acceleration is None
-            else start
-            for start, end in zip(self.state.bodies, outcome.state.bodies, strict=True)
-        ]
-        before, self.state = self.state.bodies, replace(self.state, bodies=bodies)
-        return bodies != list(before)
 
     def _judge_impacts(self, outcome: Outcome) -> tuple[int, State]:
         """The level that the step needed, and its state with no false bounce left in it."""
@@ -149,9 +129,7 @@ class Stepper:
             self._note_pairs(CRUSH, self._frame, b, pairs)
         if outcome.overlaps:
             for pair, depth in zip(outcome.overlaps.surfaces, outcome.overlaps.depths, strict=True):
-                # A fresh piece may begin a little inside what it touches, through no one's fault.
-                is_cut = any(bodies[b].skin.on_cut is not None for b in self._bodies_in(pair))
-                if depth > NOTICEABLE * bodies[pair[0]].size and not is_cut:
+                if depth > NOTICEABLE * bodies[pair[0]].size:
                     self._note_pairs(OVERLAP, int(self.state.frame // 1), pair[0], pair[None])
 
     def _note_pairs(self, kind: str, frame: int, body: int, pairs: Ints) -> None:

@@ -8,6 +8,7 @@ import pytest
 import random_cuts
 from cuts import bar, blade, chop, run_cuts
 from motion import WEIGHTLESS
+from scipy.spatial import KDTree
 from shapes import box, joined, sphere, tet_box
 
 from pliant.core.geometry.tets import distortions
@@ -123,9 +124,9 @@ def test_a_bar_cut_half_way_stays_whole_and_its_notch_opens():
     scene = Scene((bar(pins=LEFT_END),), frame_end=8, gravity=(0, 0, -1), blades=(notch,))
     last = run_cuts(scene)[0][-1]
     assert (len(last.pieces), len(last.cell_pieces), last.open_edges) == (1, 1, 0)
-    copies = np.flatnonzero(last.shape.vertex_origins >= 0)
-    gaps = np.abs(last.vertices[copies] - last.vertices[last.shape.vertex_origins[copies]])[:, 0]
-    height = last.shape.rest_vertices[copies, 2]
+    rest, vertices = last.shape.rest_vertices[last.inside], last.vertices[last.inside]
+    one, other = KDTree(rest).query_pairs(1e-12, output_type="ndarray").T
+    gaps, height = np.abs(vertices[one] - vertices[other])[:, 0], rest[one, 2]
     assert gaps[height > 0.04].min() > 0.002
     assert gaps[height > 0.04].min() > 2 * gaps[height < 0.015].max()
 
@@ -137,7 +138,6 @@ def test_a_fine_skin_on_a_coarse_body_opens_just_behind_a_slow_blade():
     for number, frame in enumerate(frames[7:], start=8):
         edge, shape = 0.05 - 0.005 * (number - 2), frame.shape
         assert edge - 1e-5 < shape.rest_vertices[frame.inside, 2].min() < edge + 0.006
-        assert shape.triangle_births.max() <= number
     # Every part lies in its source and they add up to it, so any attribute can be interpolated.
     outside = shape.triangle_sources >= 0
     parts, sources = shape.rest_vertices[shape.triangles[outside]], shape.triangle_sources[outside]
