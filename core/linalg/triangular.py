@@ -4,6 +4,7 @@ The factor may be old. Turning the right-hand side into each node's present fram
 back, keeps it close to the matrix (rotation warping: Courtecuisse et al. 2010, section 5).
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -31,8 +32,16 @@ from .tree import (
 )
 
 
-def solve(factor: Factor, rotations: Floats, forces: Floats) -> Floats:
-    """The (n, 3) displacements under `forces`. Pinned nodes neither feel theirs nor move."""
+def solve(
+    factor: Factor,
+    rotations: Floats,
+    forces: Floats,
+    between: Callable[[Floats, float], None] | None = None,
+) -> Floats:
+    """The (n, 3) displacements under `forces`. Pinned nodes neither feel theirs nor move.
+
+    `between` may amend the fronts after the forward solve. It is told what they are divided by.
+    """
     tree, panels, result = factor.tree, factor.panels, np.zeros(forces.shape)
     size = float(np.sqrt(np.vdot(forces, forces)))  # keeps single precision in range
     if size > 0.0:
@@ -41,6 +50,8 @@ def solve(factor: Factor, rotations: Floats, forces: Floats) -> Floats:
         shared = (tree.arrays, panels, fronts, unknowns, rotations)
         for stage in tree.stages:
             _forward(len(stage[0]) - 1, stage, *shared, forces, 1.0 / size)
+        if between:
+            between(fronts, size)
         for stage in reversed(tree.stages):
             _backward(len(stage[0]) - 1, stage, *shared, result, factor.gain * size)
     return result
