@@ -17,7 +17,13 @@ from .jacobian import Jacobian
 
 
 class World:
-    def __init__(self, bodies: Sequence[SoftBody], colliders: Sequence[Collider]) -> None:
+    def __init__(
+        self,
+        bodies: Sequence[SoftBody],
+        colliders: Sequence[Collider],
+        earlier: "World | None" = None,
+    ) -> None:
+        """The colliders, and the bodies that were in an `earlier` world, keep their trees."""
         self.bodies, self.sizes = bodies, np.array([body.size for body in bodies])
         self._meshes = [(c.shape, c.motion) for c in colliders if isinstance(c.shape, Mesh)]
         self._planes = [(c.shape, c.motion) for c in colliders if isinstance(c.shape, Plane)]
@@ -37,6 +43,11 @@ class World:
             Surface(mesh.points, mesh.triangles, "still" if motion is None else "moving")
             for mesh, motion in self._meshes
         ]
+        if earlier:
+            kept = dict(zip(earlier.bodies, earlier.surfaces, strict=False))
+            surfaces = [kept.get(body, s) for body, s in zip(bodies, surfaces, strict=False)]
+            surfaces += earlier.surfaces[len(earlier.bodies) :]
+        self.surfaces: list[Surface] = surfaces
         self._starts = np.cumsum([0, *(len(surface.vertices) for surface in surfaces)])
         self._placed = np.concatenate([surface.vertices for surface in surfaces], dtype=np.float64)
         self.detector = Detector(surfaces)

@@ -23,6 +23,7 @@ class Layout:
         vertices = np.array([len(s.vertices) for s in surfaces], np.int64)
         triangles = np.array([len(s.triangles) for s in surfaces], np.int64)
         kinds = np.array([s.kind for s in surfaces])
+        self.known = [surface.known for surface in surfaces]
         self.is_body = kinds == "body"
         self.table = np.zeros((len(surfaces) + 1, 5), np.int64)
         counts = np.column_stack([vertices, triangles, np.maximum(2 * triangles - 1, 0)])
@@ -51,7 +52,9 @@ class Layout:
         for index, surface in enumerate(surfaces):
             rows = self.vertices_of(index)
             if surface.kind != "body":
-                self._welded[rows] = rows.start + weld(self.rest[rows])
+                if "welded" not in surface.known:
+                    surface.known["welded"] = weld(self.rest[rows])
+                self._welded[rows] = rows.start + surface.known["welded"]
             elif surface.held is not None:
                 self.free[rows] = ~surface.held
             if surface.parted is not None:

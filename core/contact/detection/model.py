@@ -1,7 +1,7 @@
 """What collision detection is given, and what it hands to the solver."""
 
-from dataclasses import dataclass, fields
-from typing import Literal
+from dataclasses import dataclass, field, fields
+from typing import Any, Literal
 
 import numpy as np
 
@@ -20,6 +20,7 @@ class Surface:
     self_collision: bool = False
     held: Bools | None = None  # (v,) a body's vertices that pins hold entirely
     parted: Bools | None = None  # (v,) those on a cut's faces, which collide however near at rest
+    known: dict[str, Any] = field(default_factory=dict)  # what detection found of it, to use again
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +42,7 @@ class Contacts:
 
     def take(self, rows: Ints | Bools) -> "Contacts":
         """Some of the contacts."""
-        return Contacts(*(getattr(self, field.name)[rows] for field in fields(self)))
+        return Contacts(*(getattr(self, each.name)[rows] for each in fields(self)))
 
     def gaps(self, positions: Floats) -> Floats:
         """By how much each constraint holds; negative where it is violated."""

@@ -31,8 +31,14 @@ _RADIUS, _EXTENT = 3, 4
 def neighbourhoods_of(layout: Layout, boxes: Floats, links: Ints, owners: Ints) -> Floats:
     """(n, 5) for the nodes of the trees, given their boxes at rest and their surfaces."""
     count = len(links)
-    inside = np.flatnonzero(layout.table[owners, TOUCHES_ITSELF])
-    leaves, nodes = inside[links[inside, ITEM] >= 0], np.zeros((count, 5))
+    nodes, wanted = np.zeros((count, 5)), layout.table[:, TOUCHES_ITSELF] > 0
+    for surface, known in enumerate(layout.known):
+        own, earlier = nodes[slice(*layout.table[surface : surface + 2, ROOT])], known.get("near")
+        if earlier is not None:
+            own[:], wanted[surface] = earlier, False
+        known["near"] = own  # a view, which is filled below
+    inside = np.flatnonzero(wanted[owners])
+    leaves = inside[links[inside, ITEM] >= 0]
     if not len(leaves):
         return nodes
     triangles = layout.topology.triangles[links[leaves, ITEM]]

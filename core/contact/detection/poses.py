@@ -69,8 +69,10 @@ class Poses:
 
     def _links_of(self, surface: int) -> Ints:
         layout = self._layout
-        boxes = element_boxes(layout.rest, layout.triangles_of(surface))
-        links = build_tree(boxes).links.astype(np.int64)
+        if "links" not in (known := layout.known[surface]):
+            boxes = element_boxes(layout.rest, layout.triangles_of(surface))
+            known["links"] = build_tree(boxes).links
+        links = np.array(known["links"], np.int64)
         links[:, SKIP] += layout.table[surface, ROOT]
         links[links[:, ITEM] >= 0, ITEM] += layout.table[surface, FIRST_TRIANGLE]
         return links
