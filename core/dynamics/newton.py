@@ -67,6 +67,11 @@ class BodyStep:
             body.factor.solve(body.matrix, rotations, forces, move, self._scale)
         self.x = np.add(self._anchor, move)
 
+    def linearised(self) -> Floats:
+        """Only assemble the body's matrix, and return the rotations that go with it."""
+        self._linearise(self._anchor)
+        return self.body.rotations(self._anchor)
+
     def feel(self, contact: Floats) -> None:
         """The corrective motion: take on new contact forces."""
         self.x = self.x + self.body.factor.apply(contact - self.contact)
