@@ -30,11 +30,13 @@ from ..device.matrices import (
     times,
 )
 from ..device.vectors import ZERO, add, load, save, scale, sub
-from ..linalg.graph import Graph, Index, gather_map
+from ..linalg.graph import Index
 from ..linalg.matrix import BlockMatrix
 from ..materials.law import Law, lame
 from ..materials.table import LAWS
 from ..scene.model import Material
+from .maps import Maps
+from .terms import CellTerms
 
 # The columns of a cell's constants. SHARE is the part of λ that each free corner takes over.
 VOLUME, MU, LAMBDA, BETA, SHARE = range(5)
@@ -52,12 +54,13 @@ class Tets:
         volumes: Floats,
         materials: Sequence[Material],
         which: Ints,
+        maps: Maps | None = None,
     ) -> None:
         """Nodes from `free` on are pinned. `which` picks one of `materials` for each cell."""
         names = sorted({material.model for material in materials})
         laws = np.array([names.index(material.model) for material in materials])[which]
-        self._order = np.lexsort((cells.min(1), laws))
-        corners, which = np.sort(cells[self._order], axis=1).astype(Index), which[self._order]
+        self.maps = maps = maps or Maps.of(cells, laws, rest)
+        self._order, corners, which = maps.order, maps.corners, which[maps.order]
         ends = np.cumsum(np.bincount(laws, minlength=len(names)))
         self._groups = [
             (LAWS[name], slice(start, stop))
@@ -68,11 +71,9 @@ class Tets:
         nodal = np.array([LAWS[m.model].nodal_volume for m in materials])[which]
         shares = nodal * moduli[which, 1] / np.maximum((corners < free).sum(1), 1)
         constants = np.column_stack([volumes[self._order], moduli[which], shares])
-        self._cells = (corners, _shape_gradients(rest, corners), constants)
+        self._cells = (corners, maps.shapes, constants)
 
-        self.graph, edges = Graph.of_cells(corners, len(rest))
-        self._node_map = gather_map(corners.ravel(), len(rest))
-        self._edge_map = gather_map(edges, len(self.graph.low))
+        self.graph, self._node_map, self._edge_map = maps.graph, maps.node_map, maps.edge_map
         bulk = self._sum_at_nodes(constants[:, VOLUME] * shares) * (np.arange(len(rest)) < free)
         self.has_bulk = bool(bulk.any())
         self._per_bulk = np.divide(1.0, bulk, out=np.zeros_like(bulk), where=bulk > 0)
@@ -107,6 +108,11 @@ class Tets:
         )
         return forces
 
+    def terms(self) -> CellTerms:
+        """What each cell added to the matrix that was last assembled."""
+        bulk = self._cells[2][:, VOLUME] * self._cells[2][:, SHARE]
+        return CellTerms(self.maps, self._blocks.copy(), self._swelling.copy(), bulk)
+
     def stress(self, x: Floats) -> Floats:
         """The elastic von Mises stress of each cell, in the order in which they were given."""
         result = np.empty(len(self._order))
@@ -124,13 +130,6 @@ class Tets:
     def _sum_at_nodes(self, values: Floats) -> Floats:
         sums = np.bincount(self._cells[0].ravel(), np.repeat(values, 4), self.graph.size)
         return sums.astype(np.float64)
-
-
-def _shape_gradients(rest: Floats, corners: Ints) -> Floats:
-    """(m, 9): the gradients of corners 1 to 3. Corner 0 has minus their sum."""
-    a, b, c = (rest[corners[:, k]] - rest[corners[:, 0]] for k in (1, 2, 3))
-    normals = np.hstack([np.cross(b, c), np.cross(c, a), np.cross(a, b)])
-    return normals / np.einsum("ij,ij->i", a, normals[:, :3])[:, None]
 
 
 @inline
