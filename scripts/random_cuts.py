@@ -95,4 +95,4 @@ def _open_edges(shape: Topology) -> int:
 
 
 if __name__ == "__main__":
-    check_seeds(run, __doc__)
+    check_seeds(lambda seed, _: run(seed), __doc__)

@@ -96,12 +96,18 @@ class Cells:
         values["parted"] |= np.bincount(parents)[parents] > 1
         return replace(self, cells=cells, twins=twins, settled=settled, **values), parents
 
-    def pieces(self) -> Ints:
+    @cached_property
+    def labels(self) -> Ints:
         """Which piece each node is in."""
         return components(len(self.nodes), self.cells[:, :3], self.cells[:, 1:])
 
-    def only(self, kept: Bools) -> "Cells":
-        """The pieces that have these nodes."""
+    @property
+    def parts(self) -> list["Cells"]:
+        """The cells of each piece."""
+        count = self.labels.max() + 1
+        return [self._only(self.labels == n) for n in range(count)] if count > 1 else [self]
+
+    def _only(self, kept: Bools) -> "Cells":
         chosen = kept[self.cells[:, 0]]
         twins = self.twins[np.repeat(chosen, 4)]
         twins = np.where(twins < 0, -1, 4 * (np.cumsum(chosen) - 1)[twins // 4] + twins % 4)

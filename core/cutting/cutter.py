@@ -11,6 +11,7 @@ from ..fem.body import SoftBody
 from ..scene.model import Blade, Scene
 from ..scene.wording import shown
 from .blades import chains_of, edge_at
+from .carriers import in_box
 from .knives import knives_of
 from .sheet import Front, Sheet
 from .strokes import REACH, STRIDE, Stroke
@@ -18,9 +19,10 @@ from .tears import tear
 from .whole import Part, Whole
 
 FINEST = 1 / 30  # of a body's size: about how far a cut must advance to be applied
+# A change costs as much as a dozen steps, so a large piece rests a step for so many nodes, up to so
+# many steps, unless that would leave the cut farther behind its blade than this share of its size.
+NODES_PER_STEP, LONGEST_REST, FARTHEST_BEHIND = 600, 16, 1 / 20
 TURN = 0.2  # the change of a blade's velocity, over its speed, that is a corner of its path
-# A change costs about as much as a dozen steps, which for a large piece is worth spreading out.
-NODES_PER_STEP, LONGEST_WAIT = 600, 16  # a piece waits a step for so many nodes, up to so many
 MOST_ROWS = 2000  # in one step
 
 STILL = "The blade {} never moves, so it cuts nothing. Give it keys, or animate it."
@@ -71,21 +73,21 @@ class Cutter:
         """Add to a part's sheet what is due, and say whether it is to be cut."""
         piece = self.parts[index].piece
         sheet, last = piece.sheet, frame >= self._scene.frame_end
-        least = min(max(FINEST * sheet.size, sheet.cell / 4), 2 * sheet.cell)
-
+        least = min(max(FINEST * sheet.size, sheet.cell / 4), sheet.cell)
         sheet.idle += 1
-        rested = sheet.idle >= min(len(piece.cells.nodes) / NODES_PER_STEP, LONGEST_WAIT)
+        if sheet.idle < min(len(piece.cells.nodes) / NODES_PER_STEP, LONGEST_REST):
+            least = max(least, FARTHEST_BEHIND * sheet.size)
 
         def is_due(front: Front) -> bool:
             if not isinstance(front, Stroke):
                 return front.progress > 0
             stops = last or front.blade in self._turned or not front.present
             if frame_ends:
-                return stops or (rested and front.progress >= least)
+                return stops or front.progress >= least
             # A knife's flats need faces to push on, so its cut keeps up within the frame.
             is_knife = any(knife.number == front.blade for knife in self.knives)
             lags = front.engaged and front.progress >= max(least, 1.5 * sheet.cell)
-            return is_knife and rested and lags
+            return is_knife and lags
 
         if not any(is_due(front) and len(front.waiting) for front in piece.fronts):
             return False
@@ -144,13 +146,19 @@ def _sweep(
     if not (near.any() or stroke.present):
         stroke.travel = np.inf
         return
-    moves = axes[1] - axes[0]
-    drift = moves.mean(axis=1)
+    # Only the material around the edge decides how far the edge moves through it.
+    ends = np.vstack([tail[near], head[near]])
+    around = in_box(x1, ends.min(0, initial=np.inf) - margin, ends.max(0, initial=-np.inf) + margin)
+    moves = x1[around] - x0[around] if around.any() else x1 - x0
+    drift = moves.mean(axis=0)
     travel = np.linalg.norm((head - tail)[near] - drift, axis=1).max(initial=0.0)
-    travel += np.abs(moves - drift[:, None]).max()
-    x0, x1 = x0.take(part.rows, axis=0), x1.take(part.rows, axis=0)
+    travel += np.abs(moves - drift).max()
+
+    def trace(time: float, samples: Floats, finish: bool) -> None:
+        stroke.trace(sheet, cells, (x0 + time * (x1 - x0)).take(part.rows, 0), samples, finish)
+
     if np.isinf(stroke.travel):
-        stroke.trace(sheet, cells, x0, tail, finish=False)
+        trace(0.0, tail, finish=False)
     rows = min(max(math.ceil(travel / sheet.spacing), 1), MOST_ROWS)
     for row in range(1, rows + 1):
         samples, finish = stroke.chain.at(edge(row / rows)), turns and row == rows
@@ -158,4 +166,4 @@ def _sweep(
         tail = samples
         stroke.travel += travel / rows
         if finish or stroke.travel >= STRIDE * sheet.spacing:
-            stroke.trace(sheet, cells, x0 + row / rows * (x1 - x0), samples, finish)
+            trace(row / rows, samples, finish)

@@ -90,6 +90,8 @@ def untangled(sweep: Sweep, touches: Touches, families: Sequence[object]) -> Tou
     """
     sides, bodies = touches.ids[:, columns.SIDE_A :], sweep.world.bodies
     tangled = sides[touches.values[:, columns.CLEARANCE] == columns.OVERLAPPING]
+    if not len(tangled):
+        return touches
     tangled = tangled[(tangled[:, 1] >= 0) & (tangled[:, 1] < len(bodies))]
     kept, eased = np.ones(len(sides), bool), []
     pairs: Ints = np.unique(np.sort(tangled, axis=1), axis=0)

@@ -28,10 +28,13 @@ class Piece:
         faces = self.cells.crossed_faces(near, self.sheet.soup(front.waiting))
         return len(faces) > 0 and len(self.cells.severed(faces, 0)[1]) > len(self.cells.nodes)
 
-    def cut(
+    def severed(
         self, fields: Floats, held: Bools, densities: Floats, next_number: int
-    ) -> tuple["Piece", Floats]:
-        """Cut along the triangles that the sheet has gained. `fields` are values at the nodes."""
+    ) -> tuple["Piece", Floats, Bools]:
+        """With its cells cut along the triangles that the sheet has gained, but not its surfaces.
+
+        Also returns the `fields`, which are values at the nodes, and which nodes have changed.
+        """
         sheet = self.sheet.soup()
         fresh = Soup(sheet.points, sheet.triangles[self.surfaces[0].met :])
         heights = heights_above(self.cells, fresh)
@@ -39,14 +42,14 @@ class Piece:
         near = np.isfinite(heights)
         cells, parents = cells.severed(cells.crossed_faces(near, sheet), next_number)
         changed = near[parents] | (np.bincount(parents)[parents] > 1)
-        surfaces = tuple(old.cut(sheet).embedded(cells, sheet, changed) for old in self.surfaces)
-        return replace(self, cells=cells, surfaces=surfaces), fields[parents]
+        return replace(self, cells=cells), fields.take(parents, axis=0), changed
 
-    def separated(self) -> list[tuple["Piece", Bools]]:
-        """The pieces that it has fallen into, each with the nodes that it takes."""
-        labels, surfaces = self.cells.pieces(), self.surfaces
+    def separated(self, changed: Bools) -> list["Piece"]:
+        """Cut the surfaces too, and give each of the cells' `parts` its own."""
+        labels, sheet = self.cells.labels, self.sheet.soup()
+        surfaces = tuple(s.cut(sheet).embedded(self.cells, sheet, changed) for s in self.surfaces)
         if not labels.any():
-            return [(self, labels == 0)]
+            return [replace(self, surfaces=surfaces)]
         # Cells part when the blade has passed their centres, a little before the surface does.
         for pushes_left in reversed(range(LAST_PUSHES + 1)):
             owners, bridges = zip(*(surface.owners(labels) for surface in surfaces), strict=True)
@@ -56,16 +59,15 @@ class Piece:
             surfaces = tuple(s.cut(sheet).embedded(self.cells, sheet, unchanged) for s in surfaces)
 
         pieces, sheet = [], self.sheet.soup()
-        for label in range(labels.max() + 1):
-            kept = labels == label
-            cells, fronts = self.cells.only(kept), [copy(front) for front in self.fronts]
+        for label, cells in enumerate(self.cells.parts):
+            kept, fronts = labels == label, [copy(front) for front in self.fronts]
             for front in fronts:
                 front.engaged = False
             parts = tuple(
                 surface.only(owner == label, kept).embedded(cells, sheet, ~kept[kept])
                 for surface, owner in zip(surfaces, owners, strict=True)
             )
-            pieces.append((Piece(cells, copy(self.sheet), fronts, parts), kept))
+            pieces.append(Piece(cells, copy(self.sheet), fronts, parts))
         return pieces
 
     def _press_on(self, bridges: Floats) -> bool:

@@ -5,13 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
 from ..fem.body import SoftBody
+from ..fem.patch import Patch
 from ..fem.pins import Pins
 from ..geometry.embedding import carry
 from ..meshing.solid import Skin, Solid
 from .cells import Cells
 from .contact_skin import contact_skin, set_back
+from .factors import CutFactor
 from .piece import Piece
 from .sheet import Front, Sheet
 from .surface import Surface
@@ -19,6 +21,9 @@ from .topology import Topology
 
 SCRAP = 0.1  # of a body's mass: the bounces of a smaller piece are not resolved
 FADE = 0.6  # what is left, a frame later, of the step that a vertex took when it changed its cell
+_BARE = Skin(
+    np.empty((0, 3)), np.empty((0, 3), np.int32), np.empty((0, 4), np.int32), np.empty((0, 4))
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,10 +36,28 @@ class Part:
     vertices: Ints  # the numbers of the body's visible vertices
 
 
+@dataclass(frozen=True, eq=False)
+class Heir:
+    body: SoftBody
+    sources: Ints  # for each of its nodes, the one that it was before the cut
+    fields: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Severed:
+    """A part whose cells have been cut, and whose surfaces are still to be."""
+
+    piece: Piece
+    changed: Bools  # of its nodes
+    before: Floats  # where the whole's visible vertices were, or NaN for those of other parts
+    heirs: list[Heir]
+
+
 class Whole:
     def __init__(self, body: SoftBody) -> None:
         self.uncut = body
         self.cuts = 0  # how often it has changed
+        self.changed = False  # in this frame
         self.node_count = len(body.solid.nodes)
         self.rest_vertices = body.solid.visible.vertices
         self._origins = np.full(len(self.rest_vertices), -1)
@@ -45,12 +68,14 @@ class Whole:
     def first_part(self, fronts: list[Front], sheet: Sheet) -> Part:
         body = self.uncut
         piece = Piece(Cells.of(body.solid, body.cell_materials), sheet, fronts)
+        if fronts or any(material.tear_stress for material in self.materials):
+            body.factor = CutFactor(body)
         return Part(piece, body, np.argsort(body.order), np.arange(len(self.rest_vertices)))
 
-    def cut(self, part: Part, fields: Floats) -> list[tuple[Part, Floats]]:
-        """Cut a part along what its sheet has gained.
+    def sever(self, part: Part, fields: Floats) -> Severed:
+        """Cut a part's cells along what its sheet has gained.
 
-        `fields` are values at its body's nodes, positions first. The new parts get theirs.
+        `fields` are values at its body's nodes, positions first.
         """
         piece, solid = part.piece, self.uncut.solid
         if not piece.surfaces:
@@ -62,15 +87,26 @@ class Whole:
         before[part.vertices] = _visible(part.body, fields)
         held = part.rows >= part.body.free
         densities = np.array([material.density for material in self.materials])
-        piece, fields = piece.cut(fields[part.rows], held, densities, self.node_count)
+        fields = fields.take(part.rows, axis=0)
+        piece, fields, changed = piece.severed(fields, held, densities, self.node_count)
         self.node_count += len(fields) - len(part.rows)
-        self.cuts += 1
+        self.cuts, self.changed = self.cuts + 1, True
+        heirs = []
+        for label, cells in enumerate(piece.cells.parts):
+            body, sources = self._body(cells, part)
+            rows = np.flatnonzero(piece.cells.labels == label)[body.order]
+            heirs.append(Heir(body, sources, fields.take(rows, axis=0)))
+        return Severed(piece, changed, before, heirs)
+
+    def resurface(self, severed: Severed) -> list[Part]:
+        """Finish a cut with the surfaces."""
         parts = []
-        for child, nodes in piece.separated():
-            self._number(child.surfaces[0])
-            part = self._part(child)
-            parts.append((part, fields[nodes][part.body.order]))
-        self._hide_steps(before, parts)
+        for piece, heir in zip(
+            severed.piece.separated(severed.changed), severed.heirs, strict=True
+        ):
+            self._number(piece.surfaces[0])
+            parts.append(self._part(piece, heir.body))
+        self._hide_steps(severed.before, parts, [heir.fields for heir in severed.heirs])
         return parts
 
     def gather(self, parts: Sequence[Part], values: Sequence[Floats], unused: Floats) -> Floats:
@@ -85,7 +121,8 @@ class Whole:
         """What is added to a part's visible vertices, so that none of them jumps."""
         return self._lags[part.vertices]
 
-    def fade(self) -> None:
+    def begin_frame(self) -> None:
+        self.changed = False
         self._lags *= FADE
 
     def topology(self, parts: Sequence[Part]) -> Topology:
@@ -128,9 +165,23 @@ class Whole:
         known = (numbers >= 0) & (numbers < len(self._lags))
         return np.asarray(self._lags[numbers * known] * known[:, None])
 
-    def _part(self, piece: Piece) -> Part:
-        cells, (visible, contact), uncut = piece.cells, piece.surfaces, self.uncut
-        size, shown, vertices = uncut.size, visible.shown, visible.vertices
+    def _body(self, cells: Cells, parent: Part) -> tuple[SoftBody, Ints]:
+        """Patched from the parent's, with no surfaces yet; and the `sources` of its nodes."""
+        uncut, earlier = self.uncut, parent.body
+        solid = Solid(cells.nodes, cells.cells.astype(np.int32), cells.volumes, _BARE, _BARE)
+        assert isinstance(uncut.pins, Pins)  # a grid is never cut
+        assert isinstance(earlier.factor, CutFactor)
+        pins = uncut.pins.on_copies(cells.origins)
+        kept = np.searchsorted(parent.piece.cells.places, cells.places)
+        patch = Patch.of(earlier, kept, solid, pins.nodes)
+        body = SoftBody(uncut.spec, solid, uncut.gravity, pins, cells.materials, patch)
+        body.factor = earlier.factor.after_cut(body, cells.places, patch.sources)
+        body.sets_pace = body.mass > SCRAP * uncut.mass
+        return body, patch.sources
+
+    def _part(self, piece: Piece, body: SoftBody) -> Part:
+        visible, contact = piece.surfaces
+        size, shown, vertices = self.uncut.size, visible.shown, visible.vertices
         # Set back, a vertex is nearest to the contact skin on its own side of a cut.
         skin = Skin(
             set_back(visible, size, visible.triangles)[shown],
@@ -138,21 +189,11 @@ class Whole:
             vertices.carriers[shown].astype(np.int32),
             vertices.weights[shown],
         )
-        solid = Solid(
-            cells.nodes,
-            cells.cells.astype(np.int32),
-            cells.volumes,
-            skin,
-            contact_skin(contact, cells, size, uncut.cell),
-        )
-        assert isinstance(uncut.pins, Pins)  # a grid is never cut
-        pins = uncut.pins.on_copies(cells.origins)
-        body = SoftBody(uncut.spec, solid, uncut.gravity, pins, cells.materials)
-        body.sets_pace = body.mass > SCRAP * uncut.mass
+        body.wear(skin, contact_skin(contact, piece.cells, size, self.uncut.cell))
         return Part(piece, body, np.argsort(body.order), vertices.numbers[shown])
 
-    def _hide_steps(self, before: Floats, parts: Sequence[tuple[Part, Floats]]) -> None:
-        for part, fields in parts:
+    def _hide_steps(self, before: Floats, parts: Sequence[Part], values: Sequence[Floats]) -> None:
+        for part, fields in zip(parts, values, strict=True):
             known = np.where(
                 part.vertices < len(before), part.vertices, self._origins[part.vertices]
             )

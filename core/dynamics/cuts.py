@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
+from concurrent.futures import Future
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -14,31 +15,35 @@ from ..contact.resolve import Interval, Loads
 from ..contact.world import World
 from ..cutting.cutter import Cutter
 from ..cutting.easing import Sweep, among_kin, between_uncut, separable, untangled
+from ..cutting.factors import CutFactor
 from ..cutting.jolts import Jolted, Jolts
 from ..cutting.knives import sharpened
+from ..cutting.loads import carried, shared_out
 from ..cutting.whole import Part, Whole
+from ..device.team import current
 from ..fem.body import SoftBody
 from ..fem.rigid import RigidFrame
 from ..scene.model import Scene
+from .newton import BodyStep
 from .state import BodyState, Snapshot
 from .step import Outcome, State
 from .stepper import Stepper
+
+_Ahead = tuple[CutFactor, Future[Any]]
 
 
 class Cuts:
     def __init__(self, scene: Scene, stepper: Stepper) -> None:
         self._scene, self._stepper = scene, stepper
         self._cutter = Cutter(scene, stepper.system.bodies)
-        self._changed: set[Whole] = set()  # in this frame
         self._retired: Counter[str] = Counter()  # the solver's counts for bodies that are no more
         self._jolts: Jolts | None = None
         self._taken = True  # the last step that was tried
         self._watch_contacts()
 
     def begin_frame(self) -> None:
-        self._changed.clear()
         for whole in self._cutter.wholes:
-            whole.fade()
+            whole.begin_frame()
 
     def try_step(self) -> bool:
         """As the stepper's."""
@@ -98,41 +103,57 @@ class Cuts:
             cells = part.piece.cells
             nodes[cells.numbers], velocities[cells.numbers] = shot.nodes, shot.velocities
             stress[cells.places], vertices[part.vertices] = shot.stress, shot.vertices
-        topology = whole.topology(parts) if whole in self._changed else None
+        topology = whole.topology(parts) if whole.changed else None
         return Snapshot(nodes, velocities, stress, vertices, topology)
 
     def _cut(self, due: Sequence[bool]) -> None:
         cutter, stepper = self._cutter, self._stepper
-        rows: list[tuple[Whole, Part, BodyState]] = []
-        for whole, part, state, is_due in zip(
-            cutter.owners, cutter.parts, stepper.state.bodies, due, strict=True
+        ahead: list[_Ahead] = []
+        rows: list[tuple[int, Whole, Part, BodyState]] = []
+        for number, (whole, part, state) in enumerate(
+            zip(cutter.owners, cutter.parts, stepper.state.bodies, strict=True)
         ):
-            # Contacts are numbered afresh, so their forces are found again from nothing.
-            if not is_due:
-                rows.append((whole, part, replace(state, contact=np.zeros_like(state.x))))
-                continue
-            fields = np.hstack([state.x, state.v, state.moved, state.gained, state.deviation])
-            children = whole.cut(part, fields)
-            bodies = [child.body for child, _ in children]
-            states = [_state_of(values, state.h) for _, values in children]
-            states = _with_momentum_of(part.body, state, bodies, states)
-            rows += [(whole, child, s) for (child, _), s in zip(children, states, strict=True)]
-            factor = part.body.factor
-            self._retired.update(
-                pcg_iterations=factor.iterations, factorisations=factor.factorisations
-            )
-            self._changed.add(whole)
-        cutter.owners, cutter.parts, states = map(list, zip(*rows, strict=True))
-        bodies = [part.body for part in cutter.parts]
-        touches = stepper.system.world or len(bodies) > 1
-        world = World(bodies, self._scene.colliders) if touches else None
+            heirs = self._heirs(whole, part, state, ahead) if due[number] else [(part, state)]
+            rows += [(number, whole, *heir) for heir in heirs]
+        parents, cutter.owners, cutter.parts, states = map(list, zip(*rows, strict=True))
+        bodies, before = [part.body for part in cutter.parts], stepper.system.world
+        world = World(bodies, self._scene.colliders, before) if before or bodies[1:] else None
+        loads = (
+            carried(stepper.state.loads, before, world, parents) if before and world else Loads()
+        )
         stepper.system = replace(stepper.system, bodies=bodies, world=world)
-        stepper.state = State(stepper.state.frame, states, Loads())
+        stepper.state = State(stepper.state.frame, states, loads)
         # An uncut body is no one's kin, not even its own.
         families = [cutter.wholes.index(whole) if whole.cuts else -1 for whole in cutter.owners]
         sizes = [whole.uncut.size for whole in cutter.owners]
         self._jolts = Jolts(families, sizes, [len(body.skin.vertices) for body in bodies])
         self._watch_contacts()
+        for factor, work in ahead:
+            factor.catch_up(work.result())
+
+    def _heirs(
+        self, whole: Whole, part: Part, state: BodyState, ahead: list[_Ahead]
+    ) -> list[tuple[Part, BodyState]]:
+        """The parts that one is cut into, with their motion. Work on factors joins `ahead`."""
+        fields = np.hstack([state.x, state.v, state.moved, state.gained, state.deviation])
+        severed, factor = whole.sever(part, fields), part.body.factor
+        self._retired.update(pcg_iterations=factor.iterations, factorisations=factor.factorisations)
+        heirs, bodies = severed.heirs, [heir.body for heir in severed.heirs]
+        forces = shared_out(state.contact, [h.sources for h in heirs], [b.masses for b in bodies])
+        states = [_state_of(h.fields, own, state.h) for h, own in zip(heirs, forces, strict=True)]
+        states = _with_momentum_of(part.body, state, bodies, states)
+        ahead += filter(None, map(self._work_ahead, bodies, states))
+        return list(zip(whole.resurface(severed), states, strict=True))
+
+    def _work_ahead(self, body: SoftBody, state: BodyState) -> _Ahead | None:
+        """Update a factor for the next step on another thread, while this one cuts the surfaces."""
+        if not (isinstance(factor := body.factor, CutFactor) and factor.works_ahead):
+            return None
+        frame, integrator = self._stepper.state.frame, self._stepper.system.integrator
+        interval = Interval(frame, frame + state.h * self._scene.fps, state.h)
+        rotations = BodyStep(body, state, integrator, interval).linearised()
+        work = partial(factor.catching_up, body.matrix, rotations)
+        return factor, current.team.in_background(work)
 
     def _excused(self, outcome: Outcome) -> Outcome:
         """The faces of a cut may be too snug for any step. They are eased apart, not retried."""
@@ -168,9 +189,9 @@ class Cuts:
         return sharpened(sweep, touches, cutter.knives, cutter.parts) if cutter.knives else touches
 
 
-def _state_of(fields: Floats, h: float) -> BodyState:
+def _state_of(fields: Floats, contact: Floats, h: float) -> BodyState:
     x, v, moved, gained, deviation = map(np.ascontiguousarray, np.hsplit(fields, 5))
-    return BodyState(x, v, h, moved, gained, deviation, np.zeros_like(x))
+    return BodyState(x, v, h, moved, gained, deviation, contact)
 
 
 def _with_momentum_of(

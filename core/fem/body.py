@@ -1,7 +1,7 @@
 """One body, ready to be simulated: what stays the same from step to step.
 
 Its nodes are renumbered: the free ones in the order of the factor, then the pinned ones. Nodes
-that no cell uses are left out.
+that no cell uses are left out. A cut keeps that order, and puts each copy beside its node.
 """
 
 import math
@@ -27,6 +27,7 @@ from .tets import Tets
 
 if TYPE_CHECKING:
     from .grid import Grid
+    from .patch import Patch
 
 
 class SoftBody:
@@ -37,8 +38,12 @@ class SoftBody:
         gravity: Triple,
         pins: Pins | None = None,
         which: Ints | None = None,
+        patch: "Patch | None" = None,
     ) -> None:
-        """A piece of a cut body is given its `pins`, and `which` material each cell has."""
+        """A piece of a cut body is given its `pins`, `which` material each cell has, and a `patch`.
+
+        It is not ordered for a factor, and is left with the earlier body's for its maker to update.
+        """
         self.cell_materials = which = _materials_of_cells(body, solid) if which is None else which
         materials = body.materials
         self._grid = grid = _grid_of(body, solid, materials, which)
@@ -47,21 +52,25 @@ class SoftBody:
         movable = np.bincount(solid.cells.ravel(), minlength=len(solid.nodes)) > 0
         self._unused = np.flatnonzero(~movable)
         movable[self.pins.nodes] = False
-        graph = grid.graph if grid else Graph.of_cells(solid.cells, len(solid.nodes))[0]
-        dissection = dissect(graph, solid.nodes, np.flatnonzero(movable))
-        self.order = np.concatenate([dissection.order, self.pins.nodes])  # into the solid's nodes
-        self.free = len(dissection.order)
+        self.free = int(movable.sum())
+        if patch:
+            self.order = patch.order  # into the solid's nodes
+        else:
+            graph = grid.graph if grid else Graph.of_cells(solid.cells, len(solid.nodes))[0]
+            dissection = dissect(graph, solid.nodes, np.flatnonzero(movable))
+            self.order = np.concatenate([dissection.order, self.pins.nodes])
         self._numbers = np.zeros(len(solid.nodes), np.int32)
         self._numbers[self.order] = np.arange(len(self.order))
         self.rest: Floats = solid.nodes[self.order]
         self.size = float(np.ptp(self.rest, axis=0).max())  # m
-        self.visible, self.skin = self._renumbered(solid.visible), self._renumbered(solid.contact)
+        self.wear(solid.visible, solid.contact)
 
         self.cells = cells = self._numbers[solid.cells]
+        maps = patch.maps if patch else None
         self.elements = (
             grid.renumber(self.order)
             if grid
-            else Tets(self.rest, self.free, cells, solid.volumes, materials, which)
+            else Tets(self.rest, self.free, cells, solid.volumes, materials, which, maps)
         )
         lumped = grid.lumped if grid else partial(_lumped, cells)
         constants = np.array([(m.density, m.damping_mass, m.young) for m in materials])[which]
@@ -83,9 +92,22 @@ class SoftBody:
         self.cell = float(
             np.median(np.linalg.norm(self.rest[graph.high] - self.rest[graph.low], axis=1))
         )
-        self._fits = _gradient_weights(graph, self.rest)
         self.matrix = BlockMatrix.zeros(graph, self.free, with_bulk)
-        self.factor = StaleFactor(analyse(graph, dissection, 3 + with_bulk), len(graph.low))
+        self._fits: Floats
+        self.factor: StaleFactor
+        if patch:
+            self._fits, stale = patch.carried(patch.earlier._fits)
+            entries = np.repeat(stale, np.diff(graph.rows[0]))
+            self._fits[entries] = _gradient_weights(graph, self.rest, stale)
+            self.factor = patch.earlier.factor
+        else:
+            self._fits = _gradient_weights(graph, self.rest, np.ones(graph.size, bool))
+            self.factor = StaleFactor(analyse(graph, dissection, 3 + with_bulk), len(graph.low))
+
+    def wear(self, visible: Skin, contact: Skin) -> None:
+        """Take on surfaces that are carried by the solid's nodes."""
+        self.solid = replace(self.solid, visible=visible, contact=contact)
+        self.visible, self.skin = self._renumbered(visible), self._renumbered(contact)
 
     @property
     def floating(self) -> bool:
@@ -154,12 +176,14 @@ def _lumped(cells: Ints, amounts: Floats) -> Floats:
     return np.repeat(at_nodes[:, None], 3, axis=1)
 
 
-def _gradient_weights(graph: Graph, rest: Floats) -> Floats:
-    """For each of the graph's row entries, its weight in a least-squares deformation gradient."""
+def _gradient_weights(graph: Graph, rest: Floats, chosen: Bools) -> Floats:
+    """The weight of each chosen node's row entries in a least-squares deformation gradient."""
     starts, _, neighbours, _ = graph.rows
-    owners = np.repeat(np.arange(graph.size), np.diff(starts))
-    arms = rest[neighbours] - rest[owners]
-    spreads = np.add.reduceat(arms[:, :, None] * arms[:, None], starts[:-1].astype(np.int64))
+    counts = np.diff(starts).astype(np.int64)
+    neighbours, counts = neighbours[np.repeat(chosen, counts)], counts[chosen]
+    owners = np.repeat(np.arange(len(counts)), counts)
+    arms = rest[neighbours] - rest[chosen][owners]
+    spreads = np.add.reduceat(arms[:, :, None] * arms[:, None], np.cumsum(counts) - counts)
     return np.einsum("kij,kj->ki", np.linalg.inv(spreads)[owners], arms).astype(np.float32)
 
 

@@ -5,6 +5,8 @@ So Y = L⁻¹ E is short, and the wanted block is Yᵀ S Y. It holds for as long
 a node that joins later costs only its own rows (4.2.4).
 """
 
+from abc import ABC, abstractmethod
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,7 @@ from ..arrays import Floats, Ints
 from ..device.compiler import subroutine
 from ..device.kernel import kernel
 from ..device.lanes import LANES
+from . import triangular
 from .blas import PLAIN, TRANSPOSED, add_product
 from .factor import NEGLIGIBLE, Factor, add_node, flushed, sign
 from .tree import BORDER, BORDER_AT, FIRST, OWN, PANEL_AT, PATH_AT, STRIDE, SUBTREE, sizes
@@ -21,19 +24,30 @@ BATCH = 32  # nodes that one task solves for together
 SPARE = 48  # nodes that are kept though no longer wanted, beside half as many as are wanted
 
 
-class PartialInverse:
-    """`matrix[3i + a, 3j + b]` is the factor's inverse between the nodes in slots i and j."""
+class Inverse(ABC):
+    """`matrix[3i + a, 3j + b]` is the inverse between the nodes in slots i and j.
 
-    def __init__(self, factor: Factor) -> None:
-        self.factor = factor
-        self.slots = np.full(len(factor.tree.path_places), -1)  # of each free node
+    It is in the frames of those nodes, and is still to be multiplied by the factor's gain.
+    """
+
+    def __init__(self, factor: Factor, numbers: Ints, depth: int, precision: Any) -> None:
+        self.factor, self.numbers = factor, numbers  # new nodes are taken in the order of these
+        self.slots = np.full(len(numbers), -1)  # of each free node
         self.nodes = np.empty(0, np.int64)  # in each slot
-        self._depth = int(factor.tree.path_places.max(initial=0)) + factor.tree.width
-        self._paths = np.zeros((0, self._depth), factor.panels.dtype)  # the columns of Y
+        self._depth = depth
+        self._paths = np.zeros((0, depth), precision)  # for each row, what later rows need of it
         self.matrix = np.zeros((0, 0), np.float32)
 
+    @abstractmethod
+    def solve(self, rotations: Floats, forces: Floats) -> Floats:
+        """The whole operator that `matrix` is a part of, on (n, 3) forces."""
+
+    @abstractmethod
+    def _rows_from(self, known: int) -> Floats:
+        """The rows of the slots from `known` on, at least up to the diagonal."""
+
     def include(self, wanted: Ints) -> None:
-        """Give a slot to each of the sorted `wanted` nodes. Others may lose or change theirs."""
+        """Give a slot to each of the `wanted` nodes. Others may lose or change theirs."""
         slots = self.slots[wanted]
         new = wanted[slots < 0]
         if len(self.nodes) + len(new) > 1.5 * len(wanted) + SPARE:
@@ -42,15 +56,10 @@ class PartialInverse:
             self._rebuild(np.arange(len(self.nodes)), len(self.nodes) + len(new))
         if not len(new):
             return
-        known, tree = len(self.nodes), self.factor.tree
+        known, new = len(self.nodes), new[np.argsort(self.numbers[new])]
         self.nodes = np.concatenate([self.nodes, new])
         self.slots[new] = known + np.arange(len(new))
-        tasks, room = -(-len(new) // BATCH), max(self._depth, tree.table[:, STRIDE].max())
-        scratch = np.empty((tasks, 3 * min(BATCH, len(new)) * room), self._paths.dtype)
-        rows = np.zeros((3 * len(new), 3 * len(self.nodes)), self._paths.dtype)
-        shared = (known, self.nodes, tree.arrays, self._paths, scratch)
-        _trace(tasks, *shared, tree.path_places, self.factor.panels)
-        _combine(tasks, *shared, rows)
+        rows = self._rows_from(known)
         rows *= np.abs(rows) > NEGLIGIBLE
         start, stop = 3 * known, 3 * len(self.nodes)
         rows[:, start:] = np.tril(rows[:, start:]) + np.tril(rows[:, start:], -1).T
@@ -67,6 +76,47 @@ class PartialInverse:
         self.slots[self.nodes] = -1
         self.nodes, self._paths, self.matrix = self.nodes[kept], paths, matrix
         self.slots[self.nodes] = np.arange(len(kept))
+
+
+class PartialInverse(Inverse):
+    """The inverse of the matrix that was factored. Its paths are the columns of Y."""
+
+    def __init__(self, factor: Factor, order: Ints | None = None) -> None:
+        """`order` has the node in each of the factor's places, if those are not their numbers."""
+        places = factor.tree.path_places
+        self._reordered = order is not None
+        self.order = np.arange(len(places)) if order is None else order[: len(places)]
+        depth = int(places.max(initial=0)) + factor.tree.width
+        super().__init__(factor, np.argsort(self.order), depth, factor.panels.dtype)
+
+    def solve(self, rotations: Floats, forces: Floats) -> Floats:
+        if not self._reordered:
+            return triangular.solve(self.factor, rotations, forces)
+        frames, loads = (values.take(self.order, axis=0) for values in (rotations, forces))
+        moves, result = triangular.solve(self.factor, frames, loads), np.zeros(forces.shape)
+        result[: len(moves)] = moves.take(self.numbers, axis=0)
+        return result
+
+    def paths_of(self, slots: Ints) -> Floats:
+        """(3 k, depth)"""
+        return self._paths.reshape(-1, 3, self._depth)[slots].reshape(-1, self._depth)
+
+    def copy(self) -> "PartialInverse":
+        """With the same factor, and slots of its own."""
+        other = copy(self)
+        other.slots, other._paths = self.slots.copy(), self._paths.copy()
+        other.matrix = self.matrix.copy()
+        return other
+
+    def _rows_from(self, known: int) -> Floats:
+        tree, new = self.factor.tree, len(self.nodes) - known
+        tasks, room = -(-new // BATCH), max(self._depth, tree.table[:, STRIDE].max())
+        scratch = np.empty((tasks, 3 * min(BATCH, new) * room), self._paths.dtype)
+        rows = np.zeros((3 * new, 3 * len(self.nodes)), self._paths.dtype)
+        shared = (known, self.numbers[self.nodes], tree.arrays, self._paths, scratch)
+        _trace(tasks, *shared, tree.path_places, self.factor.panels)
+        _combine(tasks, *shared, rows)
+        return rows
 
 
 @subroutine

@@ -6,15 +6,18 @@ steps later, with a wait if it is late.
 """
 
 import math
+from collections.abc import Callable
 from concurrent.futures import Future
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from ..arrays import Floats, Ints
 from ..device.team import current
-from . import pcg, triangular
+from . import pcg
 from .factor import factorise
-from .inverse import PartialInverse
+from .inverse import Inverse, PartialInverse
 from .matrix import BlockMatrix
 from .tree import Tree
 
@@ -26,32 +29,42 @@ class SolveFailed(Exception):
     """The matrix is not positive definite, or holds NaN."""
 
 
+@dataclass(frozen=True, eq=False)
+class Fresh:
+    """What a factorisation hands back."""
+
+    inverse: PartialInverse
+
+
 class StaleFactor:
     """Solves one body's systems, and stands in for its inverse in contact."""
 
     def __init__(self, tree: Tree, edges: int) -> None:
-        self.tree = tree
         self.iterations = self.factorisations = 0
         self.rotations = np.empty((0, 9))  # (n, 9) each node's present frame
         self.touched: Ints = np.empty(0, np.int64)  # nodes whose inverse a new factor should bring
-        self._inverse: PartialInverse | None = None
+        self._inverse: Inverse | None = None
         self._kind: object = None
-        self._next: Future[PartialInverse | None] | None = None
+        self._next: Future[Fresh | None] | None = None
         self._steps_to_wait = self._best = 0
         self._waste = 0.0
-        # Nanoseconds on a typical core. Only the ratios matter.
+        self._price(tree, edges)
+
+    def _price(self, tree: Tree, edges: int) -> None:
+        """Nanoseconds on a typical core. Only the ratios matter."""
+        self.tree = tree
         self._iteration_cost = 0.7 * tree.entries + 14.0 * edges + 4e4
         self._assembly_cost = 150.0 * edges + 1e5
         self._factor_cost = 0.04 * tree.operations + 12.0 * tree.entries + 2e5
 
     @property
-    def inverse(self) -> PartialInverse:
+    def inverse(self) -> Inverse:
         assert self._inverse is not None
         return self._inverse
 
     def apply(self, forces: Floats) -> Floats:
         """About A⁻¹ `forces`: exactly the operator that `inverse` is a part of."""
-        return triangular.solve(self.inverse.factor, self.rotations, forces)
+        return self.inverse.solve(self.rotations, forces)
 
     def begin_step(self, kind: object) -> None:
         """A factor is of no use for another `kind` of matrix, such as a shorter step's."""
@@ -60,7 +73,7 @@ class StaleFactor:
         elif self._next is not None:
             self._steps_to_wait -= 1
             if self._steps_to_wait <= 0:
-                self._adopt(self._next.result() or self._inverse)
+                self._adopt(self._next.result())
 
     def solve(
         self, matrix: BlockMatrix, rotations: Floats, forces: Floats, x: Floats, scale: float
@@ -71,12 +84,12 @@ class StaleFactor:
         residual[matrix.free :] = 0.0
         patience = 8 + int(self._factor_cost / self._iteration_cost) // 2
         if self._inverse is None or not self._iterate(matrix, x, residual, scale, patience):
-            self._adopt(_prepare(self.tree, matrix, rotations, self.touched))
+            self._inverse = None
+            self._adopt(self._job(matrix, rotations)())
             if self._inverse is None or not self._iterate(matrix, x, residual, scale, 200):
                 raise SolveFailed
         if self._next is None and self._waste * self._iteration_cost > self._factor_cost:
-            inputs = (self.tree, matrix.copy(), rotations, self.touched)
-            self._next = current.team.in_background(lambda: _prepare(*inputs))
+            self._next = current.team.in_background(self._job(matrix.copy(), rotations))
             step_cost = self._assembly_cost + (self._best + 1) * self._iteration_cost
             self._steps_to_wait = math.ceil(self._factor_cost / step_cost)
 
@@ -93,19 +106,26 @@ class StaleFactor:
         self._waste += needed - self._best + 0.25 * (self._best - FEWEST_ITERATIONS)
         return outcome.converged
 
-    def _adopt(self, inverse: PartialInverse | None) -> None:
+    def _job(self, matrix: BlockMatrix, rotations: Floats) -> Callable[[], Fresh | None]:
+        """The factorisation of this matrix, to be done on any thread."""
+        return partial(prepare, self.tree, matrix, rotations, self.touched)
+
+    def _adopt(self, fresh: Fresh | None) -> None:
+        """After a factorisation that failed, the old inverse stays."""
         if self._next is not None:
             self._next.cancel()
-        self._inverse, self._next, self._best, self._waste = inverse, None, 0, 0.0
+        self._inverse = fresh.inverse if fresh else self._inverse
+        self._next, self._best, self._waste = None, 0, 0.0
         self.factorisations += 1
 
 
-def _prepare(
-    tree: Tree, matrix: BlockMatrix, rotations: Floats, touched: Ints
-) -> PartialInverse | None:
+def prepare(
+    tree: Tree, matrix: BlockMatrix, rotations: Floats, touched: Ints, order: Ints | None = None
+) -> Fresh | None:
+    """The matrix and `rotations` may be in another `order` than the nodes that are `touched`."""
     factor = factorise(tree, matrix, rotations)
     if factor is None:
         return None
-    inverse = PartialInverse(factor)
+    inverse = PartialInverse(factor, order)
     inverse.include(touched)
-    return inverse
+    return Fresh(inverse)
