@@ -16,6 +16,7 @@ from ..geometry.tets import FACES
 from ..meshing.solid import Skin
 from .carriers import weights_in
 from .cells import Cells
+from .crossings import Soup
 from .surface import Surface
 
 KERF = 2 * THICKNESS  # of the whole body's size, on each side of a cut
@@ -25,13 +26,17 @@ FREE_TO_OPEN = 0.7  # the share of a vertex that split nodes must carry
 OUTSIDE, INSIDE, FRONT = range(3)  # a vertex collapses only into one that is as far down this list
 
 
-def set_back(surface: Surface, size: float, triangles: Ints) -> Floats:
+def set_back(surface: Surface, sheet: Soup, size: float, triangles: Ints) -> Floats:
     """The vertices, drawn back from the inside faces. `triangles` may have had edges collapsed."""
     places, kerf, inner = surface.places, KERF * size, surface.opened.sides[surface.faces] != 0
     corners = triangles[: len(inner)][inner]
     # A vertex of a front cannot draw back from both sides of its own cut, only from other cuts.
     free = ~_hinges(surface)[surface.faces[inner]] & (corners[:, :1] >= 0)
-    normals = np.repeat(units(surface.inside_faces()[1]), 3, axis=0)
+    faces, inward = surface.inside_faces()
+    # Nor can a film between two cuts, which would turn inside out and stand in its neighbour.
+    inward, centres = units(inward), places[faces].mean(axis=1)
+    free[sheet.crossings(centres + 1e-6 * kerf * inward, centres + kerf * inward) > 0] = False
+    normals = np.repeat(inward, 3, axis=0)
     rows, normals = corners[free], normals[free.ravel()]
     shifts = np.zeros_like(places)
     for _ in range(3):  # where cuts cross, a vertex has up to three faces to clear
@@ -52,7 +57,7 @@ def _hinges(surface: Surface) -> Bools:
     return hinges
 
 
-def contact_skin(surface: Surface, cells: Cells, size: float, cell: float) -> Skin:
+def contact_skin(surface: Surface, cells: Cells, sheet: Soup, size: float, cell: float) -> Skin:
     places, kinds = surface.places, np.full(len(surface.places), OUTSIDE)
     kinds[surface.inside_faces()[0]] = INSIDE
     kinds[surface.opened.triangles[_hinges(surface)]] = FRONT
@@ -63,7 +68,7 @@ def contact_skin(surface: Surface, cells: Cells, size: float, cell: float) -> Sk
     following = np.empty(triangles.size, np.int64)
     limits = np.array(SHORT) * cell, LONGEST * cell, KERF * size
     _collapse(places, kinds, triangles, first, following, marks, *limits)
-    places = set_back(surface, size, triangles)
+    places = set_back(surface, sheet, size, triangles)
     used, triangles = np.unique(triangles[triangles[:, 0] >= 0].ravel(), return_inverse=True)
     carriers, weights = surface.vertices.carriers[used], surface.vertices.weights[used]
     moved, inside = kinds[used] != OUTSIDE, kinds[used] == INSIDE

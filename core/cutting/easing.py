@@ -24,6 +24,7 @@ from ..geometry.sweep import NEVER
 RATE = 30.0  # 1/s at which a depth decays
 SQUARELY = 0.5  # the least cosine between a vertex's normal and the face that it lies on
 LEAST_PLAY = 0.15  # the sum of squares of a contact's weights on nodes, which is up to 2
+SNUG = 1.25  # thicknesses: features that are nearer than this at rest never collide
 SHALLOW = 0.3  # cells: the deepest that one piece is looked for in another
 
 
@@ -35,6 +36,9 @@ class Sweep(NamedTuple):
 
     def span(self, surface: int) -> slice:
         return slice(*np.append(self.world.detector.offsets, len(self.end))[surface : surface + 2])
+
+    def at_rest(self) -> Floats:
+        return self.world.vertices((), self.interval.end)
 
 
 def ease_out(sweep: Sweep, body: int, other: int, outward: Floats, depth: float) -> Touches:
@@ -60,7 +64,15 @@ def ease_out(sweep: Sweep, body: int, other: int, outward: Floats, depth: float)
     touches.weights[:] = np.column_stack([np.ones(len(rows)), -weights])
     touches.normals[:] = signs[:, None] * normals
     gaps = np.einsum("kc,kcx,kx->k", touches.weights, start[touches.vertices], touches.normals)
-    values[:, columns.LEVEL] = (gaps - rest).clip(max=0) * math.exp(-RATE * interval.seconds)
+    level = 0.0
+    if is_body and world.names[body] == world.names[other]:
+        # Two pieces are not to be driven farther apart than they were cut.
+        places = sweep.at_rest()
+        apart = np.einsum("kc,kcx->kx", touches.weights, places[touches.vertices])
+        born = np.einsum("kx,kx->k", apart, units(area_vectors(places, corners)))
+        level = (born - rest).clip(max=0) * (np.linalg.norm(apart, axis=1) < depth)
+    decay = math.exp(-RATE * interval.seconds)
+    values[:, columns.LEVEL] = level + decay * (gaps - rest - level).clip(max=0)
     values[:, columns.CLEARANCE], values[:, columns.TIME] = rest, NEVER
     return touches.take((distances - depths < 2 * REACH * rest) & (signs * cosines < -SQUARELY))
 
@@ -81,6 +93,22 @@ def separable(world: World, touches: Touches) -> Touches:
             same = nodes[:, :, None] == nodes[:, None]
             kept[rows] = np.einsum("ci,cij,cj->c", weights, same, weights) > LEAST_PLAY
     return touches if kept.all() else touches.take(kept)
+
+
+def born_apart(sweep: Sweep, touches: Touches) -> Touches:
+    """Without the touches within a cut body that were there at rest, where all of it fits together.
+
+    Those are at films, edges of wedges and patches, none of which can be set back from the cut.
+    """
+    sides = touches.ids[:, columns.SIDE_A :]
+    rows = np.flatnonzero(among_kin(sweep.world, sides))
+    rows = rows[touches.values[rows, columns.CLEARANCE] != columns.OVERLAPPING]
+    if not len(rows):
+        return touches
+    corners = sweep.at_rest()[touches.vertices[rows]]
+    apart = np.linalg.norm(np.einsum("kc,kcx->kx", touches.weights[rows], corners), axis=1)
+    snug = apart < SNUG * THICKNESS * sweep.world.sizes[sides[rows]].max(axis=1)
+    return touches.take(np.delete(np.arange(len(sides)), rows[snug]))
 
 
 def untangled(sweep: Sweep, touches: Touches, families: Sequence[object]) -> Touches:

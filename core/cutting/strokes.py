@@ -145,7 +145,9 @@ class Stroke(Front):
         width = np.linalg.norm(sheet.points[old[i]] - sheet.points[old[j]], axis=1)
         joined = (old[i] >= 0) & (old[j] >= 0) & (width < 2 * _longest(sheet))
         # Where the edge pivots about a point of itself, its triangles would all overlap.
-        joined &= np.einsum("kx,kx->k", sheet.headings[new[i]], sheet.headings[new[j]]) > -0.5
+        pivots = np.einsum("kx,kx->k", sheet.headings[new[i]], sheet.headings[new[j]]) < -0.5
+        self._turned |= bool((joined & pivots).any())
+        joined &= ~pivots
         first = np.column_stack([old[i], old[j], new[j]])[joined & going[j]]
         second = np.column_stack([old[i], new[j], new[i]])[joined & going[i]]
         self._tips, self.waiting = new, np.vstack([self.waiting, first, second])

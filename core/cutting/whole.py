@@ -180,16 +180,16 @@ class Whole:
         return body, patch.sources
 
     def _part(self, piece: Piece, body: SoftBody) -> Part:
-        visible, contact = piece.surfaces
+        (visible, contact), sheet = piece.surfaces, piece.sheet.soup()
         size, shown, vertices = self.uncut.size, visible.shown, visible.vertices
         # Set back, a vertex is nearest to the contact skin on its own side of a cut.
         skin = Skin(
-            set_back(visible, size, visible.triangles)[shown],
+            set_back(visible, sheet, size, visible.triangles)[shown],
             (np.cumsum(shown) - 1)[visible.triangles].astype(np.int32),
             vertices.carriers[shown].astype(np.int32),
             vertices.weights[shown],
         )
-        body.wear(skin, contact_skin(contact, piece.cells, size, self.uncut.cell))
+        body.wear(skin, contact_skin(contact, piece.cells, sheet, size, self.uncut.cell))
         return Part(piece, body, np.argsort(body.order), vertices.numbers[shown])
 
     def _hide_steps(self, before: Floats, parts: Sequence[Part], values: Sequence[Floats]) -> None:

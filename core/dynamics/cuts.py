@@ -14,7 +14,7 @@ from ..contact.detection.touches import Touches
 from ..contact.resolve import Interval, Loads
 from ..contact.world import World
 from ..cutting.cutter import Cutter
-from ..cutting.easing import Sweep, among_kin, between_uncut, separable, untangled
+from ..cutting.easing import Sweep, among_kin, between_uncut, born_apart, separable, untangled
 from ..cutting.factors import CutFactor
 from ..cutting.jolts import Jolted, Jolts
 from ..cutting.knives import sharpened
@@ -184,7 +184,8 @@ class Cuts:
     def _amend(self, sweep: Sweep, touches: Touches) -> Touches:
         cutter = self._cutter
         if self._jolts:
-            touches = untangled(sweep, separable(sweep.world, touches), cutter.owners)
+            touches = born_apart(sweep, separable(sweep.world, touches))
+            touches = untangled(sweep, touches, cutter.owners)
             touches = self._jolts.screen(touches)
         return sharpened(sweep, touches, cutter.knives, cutter.parts) if cutter.knives else touches
 

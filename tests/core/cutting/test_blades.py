@@ -203,7 +203,7 @@ def test_one_blade_cuts_two_bodies_and_follows_a_curve():
         assert len(frames[-1].pieces) == 2
 
 
-def test_a_blade_that_spins_about_its_middle_leaves_the_body_closed():
+def test_a_blade_that_spins_about_its_middle_leaves_the_body_closed_and_calm():
     spin = Keys((Key(1), Key(5, rotation=(270, 0, 0))), (0, 0, 0))
     frames, _ = afloat(
         bar(), Blade("fan", np.array([(0, -0.2, 0), (0, 0.2, 0)]), motion=spin), frames=6
@@ -211,7 +211,21 @@ def test_a_blade_that_spins_about_its_middle_leaves_the_body_closed():
     volumes = [frames[-1].rest_volume(piece) for piece in frames[-1].pieces]
     assert sum(volumes) == pytest.approx(0.004, rel=0.001)
     assert len(frames[-1].inside)
+    assert np.abs(frames[-1].velocities).max() < 0.01
     assert frames[-1].open_edges == 0
+
+
+def test_scissors_leave_two_closed_pieces_at_rest():
+    def jaw(name, angle):
+        hinge = (0.01, -0.2, 0)
+        edge = np.array([hinge, (0.01, 0.2, 0.4 * np.tan(np.radians(angle)))])
+        return Blade(
+            name, edge, motion=Keys((Key(1), Key(6, rotation=(-1.15 * angle, 0, 0))), hinge)
+        )
+
+    frames, _ = afloat(bar(), jaw("upper", 25), jaw("lower", -25))
+    assert_clean(frames, [2.1, 1.9])
+    assert np.abs(frames[-1].velocities).max() < 1e-3
 
 
 def test_cuts_repeat_bit_for_bit_on_any_number_of_threads():
