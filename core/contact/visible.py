@@ -101,7 +101,9 @@ class VisibleGuard:
         for number in self._surfaces:
             self._draw_in_bulges(number, visibles[number], skins, planes)
         if len(visibles) > 1:
-            lows, highs = (np.array([end(v, axis=0) for v in visibles]) for end in (np.min, np.max))
+            # A piece of a cut body may have cells but nothing visible.
+            lows = np.array([v.min(axis=0, initial=np.inf) for v in visibles])
+            highs = np.array([v.max(axis=0, initial=-np.inf) for v in visibles])
             unlifted = [visible.copy() for visible in visibles]
             for number, surfaces in self._surfaces.items():
                 near = ((lows < highs[number]) & (highs > lows[number])).all(1)
