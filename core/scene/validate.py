@@ -60,13 +60,18 @@ def checked_scene(scene: Scene) -> Scene:
 
 
 def _check_cuttable(bodies: tuple[Body, ...], has_blades: bool) -> None:
-    tears = any(material.tear_stress for body in bodies for material in body.materials)
-    for body in bodies:
-        if body.discretization == "grid" and (has_blades or tears):
+    grids = [body for body in bodies if body.discretization == "grid"]
+    for body in grids:
+        if any(material.tear_stress for material in body.materials):
             raise InputError(
-                f"{body.name}.discretization: a grid cannot be cut or torn, and this scene has "
-                f'{"a blade" if has_blades else "a tear_stress"}. Use "tets" for all its bodies.'
+                f"{body.name}.discretization: a grid cannot be torn, and this body has a "
+                'tear_stress. Use "tets" for it.'
             )
+    if has_blades and len(grids) == len(bodies):
+        raise InputError(
+            f"{grids[0].name}.discretization: a grid cannot be cut, so the blade has no body to "
+            'cut. Use "tets" for those that it is to cut.'
+        )
 
 
 def _with_blades(scene: Scene, blades: list[Blade]) -> Scene:
