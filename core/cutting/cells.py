@@ -18,7 +18,7 @@ from .crossings import Soup
 
 CRUMB = 10  # cells: fewer are not cut off, unless they are a tenth of their body
 _OF_NODES = ("nodes", "numbers", "origins", "parted", "reach")
-_OF_CELLS = ("places", "volumes", "materials", "probes", "settled")
+_OF_CELLS = ("places", "volumes", "materials", "probes", "settled", "stray")
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +35,7 @@ class Cells:
     materials: Ints  # (m,)
     probes: Floats  # (m, 3) m, the centre
     settled: Bools  # (m,) a cut has been decided by its probe, which therefore stays
+    stray: Bools  # (m,) it is in a crumb, which stays stuck to cells across a cut
     fewest: int  # cells that a piece may have
 
     @staticmethod
@@ -49,7 +50,7 @@ class Cells:
         return Cells(
             nodes, numbers, numbers, np.zeros(len(nodes), bool), reach, cells, face_twins(cells),
             np.arange(count), solid.volumes, materials, nodes[cells].mean(1), np.zeros(count, bool),
-            min(CRUMB, max(count // 10, 2)),
+            np.zeros(count, bool), min(CRUMB, max(count // 10, 2)),
         )  # fmt: skip
 
     @cached_property
@@ -61,8 +62,8 @@ class Cells:
         marked = nodes[self.cells]
         return np.flatnonzero(marked[:, 0] | marked[:, 1] | marked[:, 2] | marked[:, 3])
 
-    def crossed_faces(self, near: Bools, sheet: Soup) -> Ints:
-        """The faces by the `near` nodes that a sheet severs, each from one of its sides."""
+    def crossed_faces(self, near: Bools, sheet: Soup) -> tuple[Ints, Bools]:
+        """The faces by the `near` nodes that a sheet severs, each from one side; and the strays."""
         faces = (4 * self.at(near)[:, None] + np.arange(4)).ravel()
         faces = faces[self.twins[faces] >= 0]
         faces = np.unique(np.minimum(faces, self.twins[faces]))
@@ -115,20 +116,23 @@ class Cells:
         values |= {name: getattr(self, name)[chosen] for name in _OF_CELLS}
         return replace(self, cells=(np.cumsum(kept) - 1)[self.cells[chosen]], twins=twins, **values)
 
-    def _without_crumbs(self, faces: Ints) -> Ints:
+    def _without_crumbs(self, faces: Ints) -> tuple[Ints, Bools]:
         """Spare the faces between a crumb and the neighbour that it has most faces with."""
         if not len(faces):
-            return faces
+            return faces, self.stray
         joined = self.twins > np.arange(len(self.twins))
         joined[faces] = False
         inner = np.flatnonzero(joined)
         labels = components(len(self.cells), inner // 4, self.twins[inner] // 4)
         sizes, ends = np.bincount(labels), labels[np.array([faces, self.twins[faces]]) // 4]
+        stray = self.stray | (sizes[labels] < self.fewest) & np.isin(
+            labels, ends[:, ends[0] != ends[1]]
+        )
         while True:
             small, other = np.append(ends, ends[::-1], axis=1)
             crumbs = (sizes[small] < self.fewest) & (small != other)
             if not crumbs.any():
-                return faces
+                return faces, stray
             pairs, shared = np.unique((small << 32 | other)[crumbs], return_counts=True)
             small, other = pairs >> 32, pairs & 0xFFFFFFFF
             order = np.lexsort((-shared, small))

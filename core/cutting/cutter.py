@@ -14,6 +14,7 @@ from .blades import chains_of, edge_at
 from .carriers import in_box
 from .knives import knives_of
 from .sheet import Front, Sheet
+from .spared import Spared
 from .strokes import REACH, STRIDE, Stroke
 from .tears import tear
 from .whole import Part, Whole
@@ -40,6 +41,9 @@ class Cutter:
         self.wholes = [Whole(body) for body in bodies]
         self.parts, self.owners = list(map(self._first_part, self.wholes)), list(self.wholes)
         self.knives = knives_of(scene)
+        self._grids = [
+            Spared(scene.blades, body) if body.solid.cut is not None else None for body in bodies
+        ]
         self._moved: set[int] = set()
         self._used: set[int] = set()
         self._turned: set[int] = set()  # since the parts were last asked whether they are due
@@ -62,6 +66,9 @@ class Cutter:
                 for stroke in part.piece.fronts:
                     if isinstance(stroke, Stroke) and stroke.blade == number:
                         _sweep(part, stroke, edge, (x0, x1), turns)
+            for whole, x in zip(self.owners, after, strict=True):
+                if grid := self._grids[self.wholes.index(whole)]:
+                    grid.follow(number, tail, head, x)
 
     def strain(self, positions: Sequence[Floats]) -> None:
         """Tear the parts wherever they cannot bear having their nodes at `positions`."""
@@ -109,11 +116,14 @@ class Cutter:
                     front.settle()
 
     def warnings(self, frame: float) -> list[str]:
-        """About idle blades, once they have had all the frames to cut in."""
-        return [
+        """About grids, and about idle blades once they have had all the frames to cut in."""
+        grids = [grid for grid in self._grids if grid]
+        return [warning for grid in grids for warning in grid.warnings()] + [
             (MISSED if number in self._moved else STILL).format(shown(blade.name))
             for number, blade in enumerate(self._scene.blades)
-            if number not in self._used and frame >= self._scene.frame_end
+            if number not in self._used
+            and frame >= self._scene.frame_end
+            and not any(grid.met[number] for grid in grids)
         ]
 
     def _first_part(self, whole: Whole) -> Part:

@@ -24,6 +24,7 @@ from ..geometry.sweep import NEVER
 RATE = 30.0  # 1/s at which a depth decays
 SQUARELY = 0.5  # the least cosine between a vertex's normal and the face that it lies on
 LEAST_PLAY = 0.15  # the sum of squares of a contact's weights on nodes, which is up to 2
+LONGEST_LEVER = 6.0  # the sum of their sizes, which is 2 where cells hold both sides
 SNUG = 1.25  # thicknesses: features that are nearer than this at rest never collide
 SHALLOW = 0.3  # cells: the deepest that one piece is looked for in another
 
@@ -78,20 +79,26 @@ def ease_out(sweep: Sweep, body: int, other: int, outward: Floats, depth: float)
 
 
 def separable(world: World, touches: Touches) -> Touches:
-    """Without a cut piece's touches of itself where the same nodes carry both sides.
+    """Without those touches within a cut body that only a violent motion could meet.
 
-    That is so at the front of a cut and in fins thinner than a cell. No finite force parts them.
+    At the front of a cut and in fins thinner than a cell, the same nodes carry both sides. A wedge
+    that reaches far beyond its cells is a lever on them.
     """
     first, second = touches.ids[:, columns.SIDE_A :].T
-    kept = np.ones(len(first), bool)
-    for b in np.unique(first[first == second]):
+    kin, kept = among_kin(world, touches.ids[:, columns.SIDE_A :]), np.ones(len(first), bool)
+    if not kin.any():
+        return touches
+    levers = np.concatenate([np.abs(body.skin.weights).sum(axis=1) for body in world.bodies])
+    kept[kin] = (np.abs(touches.weights[kin]) * levers[touches.vertices[kin]]).sum(
+        1
+    ) < LONGEST_LEVER
+    for b in np.unique(first[kin & (first == second)]):
         skin, rows = world.bodies[b].skin, np.flatnonzero((first == b) & (second == b))
-        if skin.on_cut is not None:
-            vertices = touches.vertices[rows] - world.detector.offsets[b]
-            nodes = skin.nodes[vertices].reshape(len(rows), -1)
-            weights = (touches.weights[rows, :, None] * skin.weights[vertices]).reshape(nodes.shape)
-            same = nodes[:, :, None] == nodes[:, None]
-            kept[rows] = np.einsum("ci,cij,cj->c", weights, same, weights) > LEAST_PLAY
+        vertices = touches.vertices[rows] - world.detector.offsets[b]
+        nodes = skin.nodes[vertices].reshape(len(rows), -1)
+        weights = (touches.weights[rows, :, None] * skin.weights[vertices]).reshape(nodes.shape)
+        same = nodes[:, :, None] == nodes[:, None]
+        kept[rows] &= np.einsum("ci,cij,cj->c", weights, same, weights) > LEAST_PLAY
     return touches if kept.all() else touches.take(kept)
 
 
@@ -129,7 +136,9 @@ def untangled(sweep: Sweep, touches: Touches, families: Sequence[object]) -> Tou
             for one, other in (a, b), (b, a):
                 outward = vertex_normals(sweep.start[sweep.span(one)], bodies[one].skin.triangles)
                 eased.append(ease_out(sweep, one, other, outward, SHALLOW * bodies[one].cell))
-    return Touches.join([touches.take(kept), *eased]) if eased else touches
+    if not eased:
+        return touches
+    return Touches.join([touches.take(kept), separable(sweep.world, Touches.join(eased))])
 
 
 def among_kin(world: World, pairs: Ints) -> Bools:

@@ -1,11 +1,13 @@
 """A surface made ready for cutting: welded, closed, and knowing where its material is."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..geometry.holes import close_holes
+from ..geometry.normals import area_vectors
 from ..geometry.soup import face_outward, weld
 from .crossings import Soup, scramble, tremor
 
@@ -51,6 +53,13 @@ class Hull:
             leaders,
             (len(vertices), len(drawn)),
         )
+
+    @cached_property
+    def is_inside_out(self) -> bool:
+        """Most of the given surface faces inward, as inside faces then should."""
+        count = self.given[1]
+        areas = np.linalg.norm(area_vectors(self.places, self.drawn[:count]), axis=1)
+        return bool(areas @ self.facing[:count] < 0.0)
 
     def holds(self, points: Floats) -> Bools:
         """Which points are in the material, by their winding number."""

@@ -25,7 +25,7 @@ class Piece:
     def would_part(self, front: Front) -> bool:
         """Whether what the front has waiting would split any node."""
         near = np.isfinite(heights_above(self.cells, Soup(self.sheet.points, front.waiting)))
-        faces = self.cells.crossed_faces(near, self.sheet.soup(front.waiting))
+        faces = self.cells.crossed_faces(near, self.sheet.soup(front.waiting))[0]
         return len(faces) > 0 and len(self.cells.severed(faces, 0)[1]) > len(self.cells.nodes)
 
     def severed(
@@ -40,7 +40,8 @@ class Piece:
         heights = heights_above(self.cells, fresh)
         cells, fields = snap(self.cells, heights, held, densities, fields)
         near = np.isfinite(heights)
-        cells, parents = cells.severed(cells.crossed_faces(near, sheet), next_number)
+        faces, stray = cells.crossed_faces(near, sheet)
+        cells, parents = replace(cells, stray=stray).severed(faces, next_number)
         changed = near[parents] | (np.bincount(parents)[parents] > 1)
         return replace(self, cells=cells), fields.take(parents, axis=0), changed
 

@@ -17,11 +17,13 @@ from ..meshing.solid import Skin
 from .carriers import cells_on_own_side, in_box, weights_in
 from .cells import Cells
 from .crossings import COLUMNS, EARLIER, Soup, meetings
+from .fins import roots_of
 from .hull import Hull
 from .seams import Opened, open_seams
 
 LIFT = 1e-3  # of an inside face's width: how far into the material its anchor lies
 FILM = 1e-4  # of a body's size
+ADRIFT = 0.1  # of the vertices of a chip, with no cell in reach
 UNKNOWN = -1
 
 
@@ -35,6 +37,7 @@ class Vertices:
     carriers: Ints  # (v, 4) nodes, or -1 where it has none yet
     weights: Floats  # (v, 4)
     seen: Bools  # its cell is on its own side of every sheet
+    probes: Floats  # (v, 3) m, of that cell
 
     def take(self, rows: Ints) -> "Vertices":
         """A row of -1 gives a new vertex."""
@@ -52,7 +55,6 @@ class Surface:
     meetings: Ints
     met: int = 0  # how many triangles the sheets had when it was last cut
     inherited: int = 0  # and when it became a piece of its own
-    torn: int = 0  # and when it was first torn from a part that it still hung together with
 
     @staticmethod
     def of(skin: Skin, cells: Cells, messy: bool) -> "Surface":
@@ -61,7 +63,8 @@ class Surface:
         opened = Opened(hull.drawn, each, np.zeros_like(each), np.empty((0, 3)), none, none)
         carriers = np.searchsorted(cells.numbers, skin.nodes)
         ones = np.ones(given, np.int64)
-        vertices = Vertices(np.arange(given), -ones, ones, carriers, skin.weights, ones > 0)
+        carried = carriers, skin.weights, ones > 0, cells.nodes[carriers].mean(axis=1)
+        vertices = Vertices(np.arange(given), -ones, ones, *carried)
         vertices = vertices.take(np.append(np.arange(given), np.full(len(hull.places) - given, -1)))
         vertices.owned[:] = 1
         return Surface(hull, opened, vertices, np.empty((0, COLUMNS), np.int64))
@@ -89,12 +92,13 @@ class Surface:
 
     @cached_property
     def patches(self) -> Ints:
-        """Triangles that close the surface where it was torn."""
+        """Triangles that close the surface where it was torn from a part that it hung on to."""
         owned, triangles = self.vertices.owned, self.opened.triangles
-        if not self.torn:
+        corners = owned[triangles] @ np.ones(3, np.int64)
+        if not (corners % 3).any():
             return triangles[:0]
         welded = np.append(self.hull.leaders, np.arange(len(self.hull.leaders), len(owned)))
-        mine = owned[triangles].sum(axis=1) >= 2
+        mine = corners >= 2
         facing = np.append(self.hull.facing, 1).take(self.opened.sources, mode="clip")
         outward = np.vstack([triangles[mine & (facing > 0)], triangles[mine & (facing < 0), ::-1]])
         fans = fans_over_holes(welded[outward])
@@ -130,21 +134,34 @@ class Surface:
         vertices = self.vertices.take(np.arange(len(self.places)))
         stale = (vertices.carriers[:, 0] < 0) | changed[vertices.carriers].any(axis=1)
         rows = np.flatnonzero(stale & (self.shown | (vertices.owned > 0)))
-        if len(rows):
-            places, margin = self.places[rows], 3 * cells.reach.max()
-            low, high = places.min(0) - margin, places.max(0) + margin
-            near = cells.at(in_box(cells.nodes, low, high))
-            near = near if len(near) else np.arange(len(cells.cells))
-            found, vertices.seen[rows] = cells_on_own_side(
-                cells.nodes,
-                cells.cells[near],
-                cells.probes[near],
-                sheet,
-                places,
-                self._anchors()[rows],
-            )
-            vertices.carriers[rows] = corners = cells.cells[near[found]]
-            vertices.weights[rows] = weights_in(cells.nodes[corners], places)
+        if not len(rows):
+            return replace(self, vertices=vertices)
+        margin = 3 * cells.reach.max()
+        low, high = self.places[rows].min(0) - margin, self.places[rows].max(0) + margin
+        near = cells.at(in_box(cells.nodes, low, high))
+        near = near[~cells.stray[near]]
+        near = near if len(near) else np.arange(len(cells.cells))
+        corners, probes = cells.cells[near], cells.probes[near]
+
+        def choose(rows: Ints, anchors: Floats) -> Bools:
+            places = self.places[rows]
+            found, seen = cells_on_own_side(cells.nodes, corners, probes, sheet, places, anchors)
+            vertices.carriers[rows], vertices.probes[rows] = corners[found], probes[found]
+            return seen
+
+        vertices.seen[rows] = choose(rows, self._anchors()[rows])
+        carried = vertices.carriers[:, 0] >= 0
+        if not vertices.seen[rows].all():
+            lost = carried & ~vertices.seen
+            roots, lost = roots_of(self.places, self._edges(carried), lost), np.flatnonzero(lost)
+            fallback = vertices.carriers[roots], vertices.probes[roots]
+            far = ~choose(lost, fallback[1])
+            # A chip that lies off the cells keeps its shape only if one cell carries all of it.
+            share = np.bincount(roots, far)[roots] / np.bincount(roots)[roots]
+            far |= ~vertices.seen[roots] & (share > ADRIFT)
+            vertices.carriers[lost[far]], vertices.probes[lost[far]] = (a[far] for a in fallback)
+            rows = np.union1d(rows, lost)
+        vertices.weights[rows] = weights_in(cells.nodes[vertices.carriers[rows]], self.places[rows])
         return replace(self, vertices=vertices)
 
     def owners(self, pieces: Ints) -> tuple[Ints, Floats]:
@@ -177,10 +194,9 @@ class Surface:
             np.where(carried[:, None], (np.cumsum(kept) - 1)[old.carriers], -1),
             old.weights,
             old.seen,
+            old.probes,
         )
-        corners = vertices.owned[self.opened.triangles] @ np.ones(3, np.int64)
-        torn = self.torn or self.met * bool((corners % 3).any())
-        return replace(self, vertices=vertices, inherited=self.met, torn=torn)
+        return replace(self, vertices=vertices, inherited=self.met)
 
     def inside_faces(self) -> tuple[Ints, Floats]:
         """This piece's inside faces, and their areas as vectors that point into the material."""
@@ -210,12 +226,16 @@ class Surface:
         anchors[rows] = lifted[order[first // 3]]
         return anchors
 
-    def _parts(self, among: Bools, *more: Ints) -> Ints:
-        """Label the vertices by what edges, welds and `more` pairs join, `among` some of them."""
+    def _edges(self, among: Bools, *more: Ints) -> Ints:
+        """(2, k): the edges, welds and `more` pairs, `among` some of the vertices."""
         triangles, leaders = self.opened.triangles, self.hull.leaders
         edges = np.array([triangles.ravel(), np.roll(triangles, 1, axis=1).ravel()])
         pairs = np.hstack([edges, [np.arange(len(leaders)), leaders], *more])
-        return components(len(among), *pairs[:, among[pairs[0]] & among[pairs[1]]])
+        return pairs[:, among[pairs[0]] & among[pairs[1]]]
+
+    def _parts(self, among: Bools, *more: Ints) -> Ints:
+        """Label the vertices by what those edges join."""
+        return components(len(among), *self._edges(among, *more))
 
     def _ownership(self) -> Ints:
         """A new vertex belongs with the old ones that it was joined to before this piece's cuts."""

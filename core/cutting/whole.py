@@ -14,6 +14,7 @@ from ..meshing.solid import Skin, Solid
 from .cells import Cells
 from .contact_skin import contact_skin, set_back
 from .factors import CutFactor
+from .fins import roots_of
 from .piece import Piece
 from .sheet import Front, Sheet
 from .surface import Surface
@@ -66,10 +67,14 @@ class Whole:
         self.materials = spec.materials
 
     def first_part(self, fronts: list[Front], sheet: Sheet) -> Part:
-        body = self.uncut
-        piece = Piece(Cells.of(body.solid, body.cell_materials), sheet, fronts)
-        if fronts or any(material.tear_stress for material in self.materials):
+        body, solid = self.uncut, self.uncut.solid
+        tears = any(material.tear_stress for material in self.materials)
+        if solid.cut is not None or not (fronts or tears):
+            # It is never cut, so it offers no cells and follows no blades.
+            solid, fronts = replace(solid, cells=solid.cells[:0, :4], volumes=solid.volumes[:0]), []
+        else:
             body.factor = CutFactor(body)
+        piece = Piece(Cells.of(solid, body.cell_materials), sheet, fronts)
         return Part(piece, body, np.argsort(body.order), np.arange(len(self.rest_vertices)))
 
     def sever(self, part: Part, fields: Floats) -> Severed:
@@ -132,11 +137,15 @@ class Whole:
         for part in parts:
             piece, visible = part.piece, part.piece.surfaces[0]
             cells[piece.cells.places] = piece.cells.numbers[piece.cells.cells]
-            triangles.append(visible.vertices.numbers[visible.triangles])
             source = np.append(
                 visible.opened.sources[visible.faces], np.full(len(visible.patches), -1)
             )
-            sources.append(np.where(source < len(visible.hull.drawn), source, -1))
+            source[source >= len(visible.hull.drawn)] = -1
+            corners = visible.vertices.numbers[visible.triangles]
+            if visible.hull.is_inside_out:
+                corners[source < 0] = corners[source < 0, ::-1]
+            triangles.append(corners)
+            sources.append(source)
         return Topology(
             self.gather(parts, [body.rest for body in bodies], solid.nodes),
             self.gather(parts, [body.masses[:, 0] for body in bodies], np.zeros(len(solid.nodes))),
@@ -200,6 +209,13 @@ class Whole:
             rows = np.flatnonzero((known >= 0) & (known < len(before)))
             steps = before[known[rows]] - _visible(part.body, fields)[rows]
             self._lags[part.vertices[rows]] += np.nan_to_num(steps)
+            # A vertex that was nowhere before lags as the nearest one that was.
+            new, skin = np.ones(len(known), bool), part.body.visible
+            new[rows] = False
+            if new.any():
+                edges = np.array([skin.triangles.ravel(), np.roll(skin.triangles, 1, 1).ravel()])
+                roots = roots_of(skin.vertices, edges, new)
+                self._lags[part.vertices[new]] = self._lags[part.vertices[roots]]
 
 
 def _visible(body: SoftBody, fields: Floats) -> Floats:

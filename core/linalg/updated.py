@@ -28,19 +28,22 @@ from .inverse import Inverse, PartialInverse
 from .matrix import BlockMatrix
 
 
+Sparse = tuple[Ints, Ints, Floats]  # where each row starts, the columns, and the values
+
+
 @dataclass(frozen=True, eq=False)
 class Snapped:
     """The nodes that have moved at rest. Like the factor, these are of `gain` Rᵀ A R."""
 
     nodes: Ints  # (k,) sorted
     softness: Floats  # (3 k, 3 k) B
-    rows: csr_array  # (3 k, 3 free)
+    rows: Sparse  # (3 k, 3 free) theirs of the matrix
 
     @staticmethod
     def of(matrix: BlockMatrix, rotations: Floats, nodes: Ints, factor: Factor) -> "Snapped | None":
         """None if the matrix is not definite."""
         if not len(nodes):
-            return Snapped(nodes, np.empty((0, 0)), csr_array((0, 3 * matrix.free)))
+            return Snapped(nodes, np.empty((0, 0)), _arrays_of(csr_array((0, 3))))
         rows = factor.gain * rows_at(matrix, rotations, nodes)
         own = rows[:, unknowns_of(nodes)].astype(factor.panels.dtype).toarray()
         factorise, invert = get_lapack_funcs(("potrf", "potri"), (own,))
@@ -48,7 +51,7 @@ class Snapped:
         if failed:
             return None
         half = invert(triangle)[0]
-        return Snapped(nodes, half + np.triu(half, 1).T, rows)
+        return Snapped(nodes, half + np.triu(half, 1).T, _arrays_of(rows))
 
     def moves(self, loads: Floats) -> Floats:
         """B `loads`"""
@@ -84,7 +87,9 @@ class UpdatedInverse(Inverse):
         self._to_nodes, self._from_nodes = _arrays_of(spread)[:2], _arrays_of(spread.T)[:2]
         ends = unknowns_of(nodes), unknowns_of(columns)
         spread = csr_array((np.ones(3 * len(nodes)), ends), (3 * len(unknowns), 3 * size))
-        self._coupling = coupling = snapped.rows @ spread  # Nᵀ
+        coupling = (
+            csr_array(snapped.rows[::-1], (len(snapped.softness), spread.shape[0])) @ spread
+        )  # Nᵀ
         self._to_snapped, self._from_snapped = _arrays_of(coupling), _arrays_of(coupling.T)
         self._unturned = np.tile(np.eye(3).ravel(), (self._count, 1))
 
@@ -130,16 +135,17 @@ class UpdatedInverse(Inverse):
         return moves
 
     def _pass_through(self) -> _Through:
-        tree, entries = self.factor.tree, self._coupling.tocoo()
-        (nodes, axes), size = np.divmod(entries.col, 3), entries.shape[0]
+        tree, (starts, unknowns, values) = self.factor.tree, self._to_snapped
+        (nodes, axes), size = np.divmod(unknowns, 3), len(starts) - 1
+        own = np.repeat(np.arange(size), np.diff(starts))
         old = nodes < self._count
         reach = Reach.of(tree, np.unique(nodes[old]))
         columns = np.zeros((len(reach.places), size), self.factor.panels.dtype)
-        columns[reach.rows_of(nodes[old])[:, 0] + axes[old], entries.row[old]] = entries.data[old]
+        columns[reach.rows_of(nodes[old])[:, 0] + axes[old], own[old]] = values[old]
         halfway = Halfway.of(self.factor, reach, columns)
         at_jumps = -self.border.against(halfway)
         jumps = tree.width * (nodes[~old] - self._count) + axes[~old]
-        at_jumps[jumps, entries.row[~old]] += entries.data[~old]
+        at_jumps[jumps, own[~old]] += values[~old]
         return _Through(halfway, at_jumps)
 
     def _rows_from(self, known: int) -> Floats:
@@ -173,7 +179,7 @@ class UpdatedInverse(Inverse):
         return np.asarray(rows + weights @ self._paths[: len(slots)].T.astype(np.float32))
 
 
-def _arrays_of(matrix: csr_array) -> tuple[Ints, Ints, Floats]:
+def _arrays_of(matrix: csr_array) -> Sparse:
     matrix = matrix.tocsr()
     return matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data
 

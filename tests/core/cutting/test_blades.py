@@ -14,6 +14,7 @@ from shapes import box, joined, sphere, tet_box
 from pliant.core.geometry.tets import distortions
 from pliant.core.scene.model import Blade, Body, Material, Mesh, Pin, Region, Scene
 from pliant.core.scene.motion import Key, Keys
+from pliant.core.scene.validate import checked_scene
 
 LEFT_END = (Pin(box=((-1, -1, -1), (-0.199, 1, 1))),)
 THROUGH = (7, (0, 0, -0.2))
@@ -175,6 +176,27 @@ def test_a_messy_surface_gets_a_whole_inside_and_comes_apart(kind):
     assert area == pytest.approx(2 * 0.01, rel=1e-3)
     assert last.vertices[:, 2].min() < -0.2
     assert last.stretch < 1e-3
+
+
+def test_inside_faces_are_wound_as_a_skin_that_is_inside_out():
+    clean = box((0.4, 0.1, 0.1))
+    body = replace(bar(), mesh=Mesh(clean.points, clean.triangles[:, ::-1]))
+    last = afloat(body, chop(0.1, THROUGH))[0][-1]
+    assert last.open_edges == 0
+    volumes = [1e3 * last.rest_volume(piece) for piece in last.pieces]
+    np.testing.assert_allclose(volumes, [-1, -3], rtol=0.02)
+
+
+@pytest.mark.parametrize(("y", "count"), [(0.5, 0), (0.13, 1)], ids=["beside it", "in its way"])
+def test_a_blade_cuts_tetrahedra_and_spares_a_grid(y, count):
+    block = replace(bar(), name="block", mesh=box((0.1, 0.1, 0.1), (0, y, 0)), nodes=64)
+    bodies = replace(block, discretization="grid"), bar()
+    scene = Scene(bodies, gravity=WEIGHTLESS, frame_end=8, blades=(chop(0.01, THROUGH),))
+    spared, cut, summary = run_cuts(checked_scene(scene))
+    assert_clean(cut, [2.1, 1.9])
+    np.testing.assert_allclose(spared[-1].vertices, spared[0].vertices, atol=1e-6)
+    assert len(summary["warnings"]) == count
+    assert all("'block'" in warning and "tets" in warning for warning in summary["warnings"])
 
 
 def test_a_cut_keeps_momentum_and_each_cell_its_material():
