@@ -57,13 +57,17 @@ def _hinges(surface: Surface) -> Bools:
     return hinges
 
 
-def contact_skin(surface: Surface, cells: Cells, sheet: Soup, size: float, cell: float) -> Skin:
+def contact_skin(
+    surface: Surface, cells: Cells, sheet: Soup, size: float, cell: float
+) -> tuple[Skin, Bools]:
+    """The skin, and which of its vertices have a cell on their own side of every cut."""
     places, kinds = surface.places, np.full(len(surface.places), OUTSIDE)
     kinds[surface.inside_faces()[0]] = INSIDE
     kinds[surface.opened.triangles[_hinges(surface)]] = FRONT
     triangles = surface.triangles
     if not len(triangles):
-        return _outline(cells)
+        outline = _outline(cells)
+        return outline, np.ones(len(outline.vertices), bool)
     first, marks = np.full((2, len(places)), -1)
     following = np.empty(triangles.size, np.int64)
     limits = np.array(SHORT) * cell, LONGEST * cell, KERF * size
@@ -76,7 +80,8 @@ def contact_skin(surface: Surface, cells: Cells, sheet: Soup, size: float, cell:
     shares = weights.clip(min=0)
     free = (shares * cells.parted[carriers]).sum(axis=1) > FREE_TO_OPEN * shares.sum(axis=1)
     triangles = triangles.reshape(-1, 3).astype(np.int32)
-    return Skin(places[used], triangles, carriers.astype(np.int32), weights, inside, inside & free)
+    skin = Skin(places[used], triangles, carriers.astype(np.int32), weights, inside, inside & free)
+    return skin, surface.vertices.seen[used]
 
 
 def _outline(cells: Cells) -> Skin:

@@ -20,6 +20,7 @@ from ..contact.resolve import Interval
 from ..contact.world import World
 from ..geometry.normals import area_vectors, units, vertex_normals
 from ..geometry.sweep import NEVER
+from .carriers import in_box
 
 RATE = 30.0  # 1/s at which a depth decays
 SQUARELY = 0.5  # the least cosine between a vertex's normal and the face that it lies on
@@ -36,7 +37,7 @@ class Sweep(NamedTuple):
     interval: Interval
 
     def span(self, surface: int) -> slice:
-        return slice(*np.append(self.world.detector.offsets, len(self.end))[surface : surface + 2])
+        return self.world.span(surface)
 
     def at_rest(self) -> Floats:
         return self.world.vertices((), self.interval.end)
@@ -45,16 +46,22 @@ class Sweep(NamedTuple):
 def ease_out(sweep: Sweep, body: int, other: int, outward: Floats, depth: float) -> Touches:
     """Hold outside the `other` surface those vertices of a body that have an `outward` normal."""
     world, start, end, interval = sweep
-    rows = np.flatnonzero(outward.any(axis=1))
-    outward, rows, span = outward[rows], sweep.span(body).start + rows, sweep.span(other)
-    moves = end[rows] - start[rows] - (end[span] - start[span]).mean(axis=0)
-    depths = depth + np.einsum("kx,kx->k", moves, outward).clip(min=0)
-    origins = end[rows] - depths[:, None] * outward
-    corners, weights, distances = world.detector.cast(other, origins, outward)
-    normals = units(area_vectors(end, corners))
-    cosines, is_body = np.einsum("kx,kx->k", normals, outward), other < len(world.bodies)
-    signs = np.ones(len(rows)) if is_body else -np.sign(cosines)  # a collider has no outside
+    own, span, is_body = sweep.span(body), sweep.span(other), other < len(world.bodies)
     rest = THICKNESS * min(world.sizes[body], world.sizes[other if is_body else body])
+    moves = end[own] - start[own] - (end[span] - start[span]).mean(axis=0)
+    depths = depth + np.einsum("kx,kx->k", moves, outward).clip(min=0)
+    margin = depths.max() + 2 * REACH * rest
+    near = in_box(end[own], end[span].min(axis=0) - margin, end[span].max(axis=0) + margin)
+    rows = np.flatnonzero(near & outward.any(axis=1))
+    origins = end[own][rows] - depths[rows, None] * outward[rows]
+    corners, weights, distances = world.detector.cast(other, origins, outward[rows])
+    hits = distances - depths[rows] < 2 * REACH * rest
+    if not hits.any():
+        return Touches.blank(0)
+    corners, weights, outward = corners[hits], weights[hits], outward[rows[hits]]
+    rows, normals = own.start + rows[hits], units(area_vectors(end, corners))
+    cosines = np.einsum("kx,kx->k", normals, outward)
+    signs = np.ones(len(rows)) if is_body else -np.sign(cosines)  # a collider has no outside
 
     touches = Touches.blank(len(rows))
     ids, values = touches
@@ -75,20 +82,20 @@ def ease_out(sweep: Sweep, body: int, other: int, outward: Floats, depth: float)
     decay = math.exp(-RATE * interval.seconds)
     values[:, columns.LEVEL] = level + decay * (gaps - rest - level).clip(max=0)
     values[:, columns.CLEARANCE], values[:, columns.TIME] = rest, NEVER
-    return touches.take((distances - depths < 2 * REACH * rest) & (signs * cosines < -SQUARELY))
+    return touches.take(signs * cosines < -SQUARELY)
 
 
-def separable(world: World, touches: Touches) -> Touches:
+def separable(world: World, touches: Touches, levers: Floats) -> Touches:
     """Without those touches within a cut body that only a violent motion could meet.
 
     At the front of a cut and in fins thinner than a cell, the same nodes carry both sides. A wedge
-    that reaches far beyond its cells is a lever on them.
+    that reaches far beyond its cells is a lever on them, and `levers` says by how much for each
+    vertex.
     """
     first, second = touches.ids[:, columns.SIDE_A :].T
     kin, kept = among_kin(world, touches.ids[:, columns.SIDE_A :]), np.ones(len(first), bool)
     if not kin.any():
         return touches
-    levers = np.concatenate([np.abs(body.skin.weights).sum(axis=1) for body in world.bodies])
     kept[kin] = (np.abs(touches.weights[kin]) * levers[touches.vertices[kin]]).sum(
         1
     ) < LONGEST_LEVER
@@ -130,15 +137,16 @@ def untangled(sweep: Sweep, touches: Touches, families: Sequence[object]) -> Tou
     tangled = tangled[(tangled[:, 1] >= 0) & (tangled[:, 1] < len(bodies))]
     kept, eased = np.ones(len(sides), bool), []
     pairs: Ints = np.unique(np.sort(tangled, axis=1), axis=0)
+    outward = {
+        b: vertex_normals(sweep.start[sweep.span(b)], bodies[b].skin.triangles)
+        for b in np.unique(pairs).tolist()
+    }
     for a, b in pairs.tolist():
         if families[a] is families[b]:
             kept &= (sides.min(axis=1) != a) | (sides.max(axis=1) != b)
             for one, other in (a, b), (b, a):
-                outward = vertex_normals(sweep.start[sweep.span(one)], bodies[one].skin.triangles)
-                eased.append(ease_out(sweep, one, other, outward, SHALLOW * bodies[one].cell))
-    if not eased:
-        return touches
-    return Touches.join([touches.take(kept), separable(sweep.world, Touches.join(eased))])
+                eased.append(ease_out(sweep, one, other, outward[one], SHALLOW * bodies[one].cell))
+    return Touches.join([touches.take(kept), *eased]) if eased else touches
 
 
 def among_kin(world: World, pairs: Ints) -> Bools:

@@ -65,7 +65,7 @@ class CutFactor(StaleFactor):
     @property
     def works_ahead(self) -> bool:
         """After a cut: it has much to catch up on, and the background is not busy for it."""
-        is_large = self._factor_cost > least_cost(self._shape)
+        is_large = self._shape.free > 0 and self._factor_cost > least_cost(self._shape)
         return is_large and self._inverse is not None and self._next is None
 
     def catching_up(self, matrix: BlockMatrix, rotations: Floats) -> Update | Fresh | None:

@@ -17,11 +17,12 @@ from ..geometry.bvh import nearest_points
 from ..geometry.normals import units, vertex_normals
 from ..scene.model import Blade, Collider, Mesh, Scene
 from .blades import edge_at
-from .easing import Sweep, ease_out
+from .easing import LONGEST_LEVER, Sweep, ease_out
 from .strokes import Stroke
 from .whole import Part
 
 THIN = 0.25  # the thickness over the width, up to which a collider is flat like a knife
+UNOPPOSED = 0.6  # the least mean cosine between a push and all those on the same nodes
 BEHIND = 0.25  # of an edge's length: how far from it a collider of another name may ride
 
 
@@ -76,21 +77,46 @@ def sharpened(
     skins = {b: part.body.skin for b, part in enumerate(parts) if part.body.skin.on_cut is not None}
     for b, skin in skins.items():
         on_cut[sweep.span(b)] = skin.on_cut
+    thrusts = {knife: _thrust(knife, sweep.interval) for knife in knives}
     for knife in knives:
         within = np.array([_is_cutting(knife, part) for part in parts])
         ignored = within[touches.ids[:, SIDE_A]] | (touches.values[:, CLEARANCE] == OVERLAPPING)
         ignored |= (on_cut[touches.vertices] * np.abs(touches.weights)).sum(axis=1) > 0.5
-        ignored |= touches.normals @ _thrust(knife, sweep.interval) > 0.1
+        ignored |= touches.normals @ thrusts[knife] > 0.1
         touches = touches.take(~ignored | (touches.ids[:, SIDE_B] != len(parts) + knife.mesh))
-    eased, flats = [touches], {len(parts) + knife.mesh: knife.thickness for knife in knives}
-    for b, skin in skins.items():
-        span, cell = sweep.span(b), parts[b].body.cell
-        for surface, thickness in flats.items():
-            if _are_near(sweep.end[span], sweep.end[sweep.span(surface)], cell):
-                faces = skin.triangles[on_cut[span][skin.triangles].all(axis=1)]
-                outward = vertex_normals(sweep.start[span], faces) * np.c_[skin.parted]
-                eased.append(ease_out(sweep, b, surface, outward, min(thickness, cell) + cell / 10))
+    eased, flats = [touches], {len(parts) + knife.mesh: knife for knife in knives}
+    for b in skins:
+        for surface, knife in flats.items():
+            if _are_near(
+                sweep.end[sweep.span(b)], sweep.end[sweep.span(surface)], parts[b].body.cell
+            ):
+                eased.append(_on_flats(sweep, b, parts[b], surface, knife, thrusts[knife]))
     return Touches.join(eased)
+
+
+def _on_flats(
+    sweep: Sweep, b: int, part: Part, surface: int, knife: Knife, thrust: Floats
+) -> Touches:
+    """The contacts that ease the faces of one piece's cuts out of a knife."""
+    skin, cell, span = part.body.skin, part.body.cell, sweep.span(b)
+    assert skin.on_cut is not None
+    faces = skin.triangles[skin.on_cut[skin.triangles].all(axis=1)]
+    outward = vertex_normals(sweep.start[span], faces) * np.c_[skin.parted]
+    outward[part.levers > LONGEST_LEVER / 2] = 0.0
+    found = ease_out(sweep, b, surface, outward, min(knife.thickness, cell) + cell / 10)
+    # The edge goes through the face of an earlier cut as it does through the skin.
+    found = found.take(found.normals @ thrust < 0.5)
+    if not len(found.ids):
+        return found
+
+    # Where thin parts share nodes, both flats would push on them, and without limit.
+    vertices = found.vertices[:, 0] - span.start
+    nodes, shares = skin.nodes[vertices], skin.weights[vertices].clip(min=0)
+    shares /= shares.sum(axis=1, keepdims=True)
+    pushes = (shares[:, :, None] * found.normals[:, None]).reshape(-1, 3)
+    sums = np.column_stack([np.bincount(nodes.ravel(), axis) for axis in pushes.T])
+    means = sums[nodes] / (np.bincount(nodes.ravel(), shares.ravel())[nodes, None] + 1e-30)
+    return found.take(np.einsum("ck,ckx,cx->c", shares, means, found.normals) > UNOPPOSED)
 
 
 def _are_near(one: Floats, other: Floats, margin: float) -> bool:

@@ -21,6 +21,7 @@ from .surface import Surface
 from .topology import Topology
 
 SCRAP = 0.1  # of a body's mass: the bounces of a smaller piece are not resolved
+BORROWED = 12.0  # the lever of a vertex whose cell is across a cut: it does not collide with kin
 FADE = 0.6  # what is left, a frame later, of the step that a vertex took when it changed its cell
 _BARE = Skin(
     np.empty((0, 3)), np.empty((0, 3), np.int32), np.empty((0, 4), np.int32), np.empty((0, 4))
@@ -35,6 +36,7 @@ class Part:
     body: SoftBody
     rows: Ints  # of the piece's nodes among the body's
     vertices: Ints  # the numbers of the body's visible vertices
+    levers: Floats  # for each vertex of its skin, the sum of the sizes of its weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +77,8 @@ class Whole:
         else:
             body.factor = CutFactor(body)
         piece = Piece(Cells.of(solid, body.cell_materials), sheet, fronts)
-        return Part(piece, body, np.argsort(body.order), np.arange(len(self.rest_vertices)))
+        vertices, levers = np.arange(len(self.rest_vertices)), np.ones(len(body.skin.vertices))
+        return Part(piece, body, np.argsort(body.order), vertices, levers)
 
     def sever(self, part: Part, fields: Floats) -> Severed:
         """Cut a part's cells along what its sheet has gained.
@@ -198,8 +201,10 @@ class Whole:
             vertices.carriers[shown].astype(np.int32),
             vertices.weights[shown],
         )
-        body.wear(skin, contact_skin(contact, piece.cells, sheet, size, self.uncut.cell))
-        return Part(piece, body, np.argsort(body.order), vertices.numbers[shown])
+        colliding, seen = contact_skin(contact, piece.cells, sheet, size, self.uncut.cell)
+        body.wear(skin, colliding)
+        levers = np.where(seen, np.abs(colliding.weights).sum(axis=1), BORROWED)
+        return Part(piece, body, np.argsort(body.order), vertices.numbers[shown], levers)
 
     def _hide_steps(self, before: Floats, parts: Sequence[Part], values: Sequence[Floats]) -> None:
         for part, fields in zip(parts, values, strict=True):

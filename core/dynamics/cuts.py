@@ -38,6 +38,7 @@ class Cuts:
         self._cutter = Cutter(scene, stepper.system.bodies)
         self._retired: Counter[str] = Counter()  # the solver's counts for bodies that are no more
         self._jolts: Jolts | None = None
+        self._levers = np.empty(0)  # of all parts
         self._taken = True  # the last step that was tried
         self._watch_contacts()
 
@@ -123,6 +124,7 @@ class Cuts:
         )
         stepper.system = replace(stepper.system, bodies=bodies, world=world)
         stepper.state = State(stepper.state.frame, states, loads)
+        self._levers = np.concatenate([part.levers for part in cutter.parts])
         # An uncut body is no one's kin, not even its own.
         families = [cutter.wholes.index(whole) if whole.cuts else -1 for whole in cutter.owners]
         sizes = [whole.uncut.size for whole in cutter.owners]
@@ -152,6 +154,8 @@ class Cuts:
         frame, integrator = self._stepper.state.frame, self._stepper.system.integrator
         interval = Interval(frame, frame + state.h * self._scene.fps, state.h)
         rotations = BodyStep(body, state, integrator, interval).linearised()
+        if not factor.works_ahead:  # that step is of another kind, so the factor is of no use
+            return None
         work = partial(factor.catching_up, body.matrix, rotations)
         return factor, current.team.in_background(work)
 
@@ -184,8 +188,8 @@ class Cuts:
     def _amend(self, sweep: Sweep, touches: Touches) -> Touches:
         cutter = self._cutter
         if self._jolts:
-            touches = born_apart(sweep, separable(sweep.world, touches))
-            touches = untangled(sweep, touches, cutter.owners)
+            touches = untangled(sweep, born_apart(sweep, touches), cutter.owners)
+            touches = separable(sweep.world, touches, self._levers)
             touches = self._jolts.screen(touches)
         return sharpened(sweep, touches, cutter.knives, cutter.parts) if cutter.knives else touches
 

@@ -27,7 +27,6 @@ from .factor import Factor
 from .inverse import Inverse, PartialInverse
 from .matrix import BlockMatrix
 
-
 Sparse = tuple[Ints, Ints, Floats]  # where each row starts, the columns, and the values
 
 

@@ -259,3 +259,12 @@ def test_cuts_repeat_bit_for_bit_on_any_number_of_threads():
 @pytest.mark.parametrize("seed", [2, 5, 11, 42])
 def test_random_cuts_during_contact_keep_mass_and_sound_cells(seed):
     assert "longest spike" in random_cuts.run(seed)
+
+
+def test_wedges_without_cells_of_their_own_are_neither_thrown_nor_stretched():
+    for seed in 61, 208:
+        (frames, _), size = run_cuts(scene := random_cuts.scene(seed)), -scene.gravity[2] / 5
+        assert max(frame.stretch for frame in frames) < 0.05 * size
+        # A fall through all the frames reaches 2 sizes a second.
+        assert max(np.abs(frame.velocities).max() for frame in frames) < 3 * size
+        assert frames[-1].open_edges == 0

@@ -142,3 +142,11 @@ def test_contact_forces_and_trees_outlast_a_cut():
     carried = np.bincount(state.loads.surfaces[:, 0], state.loads.forces[:, 2])
     assert carried[2] == pytest.approx(9.81, rel=0.05)
     assert (carried[:2] > 0.6 * 19.6).all()
+
+
+def test_a_piece_that_pins_hold_entirely_needs_no_factor(always_updated):
+    held = bar(pins=(Pin(box=((-1, -1, -1), (0.05, 1, 1))),))
+    scene = Scene((held,), (BOARD,), frame_end=5, blades=(chop(-0.1, (3, (0, 0, -0.2))),))
+    frames, summary = run_cuts(scene)
+    assert summary["pieces"] == 2
+    assert np.abs(frames[-1].vertices - frames[-1].shape.rest_vertices).max() < 0.005

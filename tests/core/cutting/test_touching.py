@@ -62,3 +62,14 @@ def test_a_piece_lands_on_another_body():
     frames, under, _ = run_cuts(Scene((upper, cushion), (floor,), frame_end=14, blades=(knife,)))
     lowest = frames[-1].vertices[frames[-1].pieces[1]][..., 2].min()
     assert lowest == pytest.approx(under[-1].vertices[:, 2].max(), abs=0.004)
+
+
+def test_a_knife_goes_through_the_face_of_an_earlier_cut_without_pressing_on_it():
+    level = blade([(-0.3, -0.1, 0.003), (0.3, -0.1, 0.003)], (2, (0, 0.2, 0)), name="wire")
+    edge = chop(0.004, (2, (0, 0, -0.045)), (9, (0, 0, -0.15)))
+    steel = Collider("knife", box((0.008, 0.4, 0.15), (0.004, 0, 0.177)), 0.0, edge.motion)
+    frames, summary = run_cuts(Scene((bar(),), (BOARD, steel), frame_end=9, blades=(level, edge)))
+    assert summary["pieces"] == 4
+    rest = frames[-1].shape.rest_vertices
+    sunk = [(rest[: len(frame.vertices)] - frame.vertices)[:, 2].max() for frame in frames]
+    assert max(sunk) < 0.006
