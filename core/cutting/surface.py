@@ -4,6 +4,7 @@ It is cut afresh from the body's hull whenever the sheets grow, and its vertices
 their names. A piece inherits the whole hull and all the sheets, and owns a part of the result.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
@@ -150,17 +151,8 @@ class Surface:
             return seen
 
         vertices.seen[rows] = choose(rows, self._anchors()[rows])
-        carried = vertices.carriers[:, 0] >= 0
         if not vertices.seen[rows].all():
-            lost = carried & ~vertices.seen
-            roots, lost = roots_of(self.places, self._edges(carried), lost), np.flatnonzero(lost)
-            fallback = vertices.carriers[roots], vertices.probes[roots]
-            far = ~choose(lost, fallback[1])
-            # A chip that lies off the cells keeps its shape only if one cell carries all of it.
-            share = np.bincount(roots, far)[roots] / np.bincount(roots)[roots]
-            far |= ~vertices.seen[roots] & (share > ADRIFT)
-            vertices.carriers[lost[far]], vertices.probes[lost[far]] = (a[far] for a in fallback)
-            rows = np.union1d(rows, lost)
+            rows = np.union1d(rows, self._lend_cells(vertices, choose))
         vertices.weights[rows] = weights_in(cells.nodes[vertices.carriers[rows]], self.places[rows])
         return replace(self, vertices=vertices)
 
@@ -202,6 +194,19 @@ class Surface:
         """This piece's inside faces, and their areas as vectors that point into the material."""
         triangles = self.opened.triangles[self.faces[self.opened.sides[self.faces] != 0]]
         return triangles, -area_vectors(self.places, triangles)
+
+    def _lend_cells(self, vertices: Vertices, choose: Callable[[Ints, Floats], Bools]) -> Ints:
+        """`choose` again for the vertices that see no cell, from their roots'. Returns them."""
+        carried = vertices.carriers[:, 0] >= 0
+        rows = np.flatnonzero(carried & ~vertices.seen)
+        roots = roots_of(self.places, self._edges(carried), carried & ~vertices.seen)
+        carriers, probes = vertices.carriers[roots], vertices.probes[roots]
+        far = ~choose(rows, probes)
+        # A chip that lies off the cells keeps its shape only if one cell carries all of it.
+        share = np.bincount(roots, far)[roots] / np.bincount(roots)[roots]
+        far |= ~vertices.seen[roots] & (share > ADRIFT)
+        vertices.carriers[rows[far]], vertices.probes[rows[far]] = carriers[far], probes[far]
+        return rows
 
     def _in_films(self) -> Bools:
         """Which triangles bound parts of no thickness, as lie between cuts that coincide."""
