@@ -24,6 +24,7 @@ from .basis import Basis, Shape, Update, least_cost
 
 ORDERING_COST = 9e3  # nanoseconds for each node
 CARRIED_SOLVES = 30  # about so many are taken with an old factor before a new one is ready
+REMEMBERED = 0.5  # of the waste before a cut: a new factor would have needed an update by now too
 UPDATE_COST = 0.4  # nanoseconds for each entry, in one solve
 
 
@@ -56,6 +57,7 @@ class CutFactor(StaleFactor):
         if self._ordering is not None:
             heir._factor_cost += ORDERING_COST * body.free
         heir._ordering, heir._outdated = None, True
+        heir._waste *= REMEMBERED
         if share < 1.0:
             # Every solve would carry the other pieces along, so its own factor is due.
             heir._next, heir._waste = None, np.inf

@@ -34,7 +34,7 @@ def scene() -> pliant.Scene:
 def measure() -> None:
     cut = scene()
     solid = build_solid(cut.bodies[0].mesh, NODES)
-    _run(cut, build_solid(cut.bodies[0].mesh, 300))  # loads the kernels
+    _run(cut, build_solid(cut.bodies[0].mesh, 2500))  # loads the kernels, an update's too
     print(f"{len(solid.nodes):,} nodes")
     print("| | Mean step, ms | PCG iterations a solve | Factorisations | Changes | Pieces |")
     print("| --- | --- | --- | --- | --- | --- |")
