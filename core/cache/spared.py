@@ -9,19 +9,12 @@ from .names import Unusable
 # Attributes whose arrays each step fills before it reads them. They come back as zeros.
 SCRATCH = {
     "fem.body:SoftBody": ("matrix",),
+    "fem.tets:Tets": ("_motion",),
     "fem.grid:Grid": ("_staged",),
 }
 
 # Things that hold no state of the simulation. One that set-up made is made again by set-up.
-STATELESS = (
-    "ExitStack",
-    "Kernel",
-    "CPUDispatcher",
-    "KDTree",
-    "cKDTree",
-    "module",
-    "ufunc",
-)
+STATELESS = ("ExitStack", "Law", "function", "KDTree", "cKDTree")
 
 FACTOR = "linalg.factor:Factor"
 

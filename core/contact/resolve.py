@@ -125,7 +125,7 @@ class ContactStep:
 
     def _detect(self) -> Contacts:
         world, start, end = self.world, self._start, self._end
-        amend = world.watcher(start, end, self._interval) if world.watcher else None
+        amend = world.watcher.watch(start, end, self._interval) if world.watcher else None
         contacts = world.detector.find(start, end, self._planes, self.loads.keys, amend)
         if self._flat:
             first, second = contacts.surfaces.T

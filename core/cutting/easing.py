@@ -6,22 +6,27 @@ finds the face that it should be in front of, and any depth behind that face is 
 
 import math
 from collections.abc import Sequence
+from dataclasses import astuple
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
 from ..contact.detection import touches as columns
 from ..contact.detection.layout import REACH, THICKNESS
 from ..contact.detection.touches import Touches
+from ..contact.overlaps import Overlaps
 from ..contact.resolve import Interval
 from ..contact.world import World
 from ..geometry.normals import area_vectors, units, vertex_normals
 from ..geometry.sweep import NEVER
+from .carriers import in_box
 
 RATE = 30.0  # 1/s at which a depth decays
 SQUARELY = 0.5  # the least cosine between a vertex's normal and the face that it lies on
 LEAST_PLAY = 0.15  # the sum of squares of a contact's weights on nodes, which is up to 2
+LONGEST_LEVER = 6.0  # the sum of their sizes, which is 2 where cells hold both sides
+SNUG = 1.25  # thicknesses: features that are nearer than this at rest never collide
 SHALLOW = 0.3  # cells: the deepest that one piece is looked for in another
 
 
@@ -32,22 +37,31 @@ class Sweep(NamedTuple):
     interval: Interval
 
     def span(self, surface: int) -> slice:
-        return slice(*np.append(self.world.detector.offsets, len(self.end))[surface : surface + 2])
+        return self.world.span(surface)
+
+    def at_rest(self) -> Floats:
+        return self.world.vertices((), self.interval.end)
 
 
 def ease_out(sweep: Sweep, body: int, other: int, outward: Floats, depth: float) -> Touches:
     """Hold outside the `other` surface those vertices of a body that have an `outward` normal."""
     world, start, end, interval = sweep
-    rows = np.flatnonzero(outward.any(axis=1))
-    outward, rows, span = outward[rows], sweep.span(body).start + rows, sweep.span(other)
-    moves = end[rows] - start[rows] - (end[span] - start[span]).mean(axis=0)
-    depths = depth + np.einsum("kx,kx->k", moves, outward).clip(min=0)
-    origins = end[rows] - depths[:, None] * outward
-    corners, weights, distances = world.detector.cast(other, origins, outward)
-    normals = units(area_vectors(end, corners))
-    cosines, is_body = np.einsum("kx,kx->k", normals, outward), other < len(world.bodies)
-    signs = np.ones(len(rows)) if is_body else -np.sign(cosines)  # a collider has no outside
+    own, span, is_body = sweep.span(body), sweep.span(other), other < len(world.bodies)
     rest = THICKNESS * min(world.sizes[body], world.sizes[other if is_body else body])
+    moves = end[own] - start[own] - (end[span] - start[span]).mean(axis=0)
+    depths = depth + np.einsum("kx,kx->k", moves, outward).clip(min=0)
+    margin = depths.max() + 2 * REACH * rest
+    near = in_box(end[own], end[span].min(axis=0) - margin, end[span].max(axis=0) + margin)
+    rows = np.flatnonzero(near & outward.any(axis=1))
+    origins = end[own][rows] - depths[rows, None] * outward[rows]
+    corners, weights, distances = world.detector.cast(other, origins, outward[rows])
+    hits = distances - depths[rows] < 2 * REACH * rest
+    if not hits.any():
+        return Touches.blank(0)
+    corners, weights, outward = corners[hits], weights[hits], outward[rows[hits]]
+    rows, normals = own.start + rows[hits], units(area_vectors(end, corners))
+    cosines = np.einsum("kx,kx->k", normals, outward)
+    signs = np.ones(len(rows)) if is_body else -np.sign(cosines)  # a collider has no outside
 
     touches = Touches.blank(len(rows))
     ids, values = touches
@@ -58,27 +72,57 @@ def ease_out(sweep: Sweep, body: int, other: int, outward: Floats, depth: float)
     touches.weights[:] = np.column_stack([np.ones(len(rows)), -weights])
     touches.normals[:] = signs[:, None] * normals
     gaps = np.einsum("kc,kcx,kx->k", touches.weights, start[touches.vertices], touches.normals)
-    values[:, columns.LEVEL] = (gaps - rest).clip(max=0) * math.exp(-RATE * interval.seconds)
+    level = 0.0
+    if is_body and world.names[body] == world.names[other]:
+        # Two pieces are not to be driven farther apart than they were cut.
+        places = sweep.at_rest()
+        apart = np.einsum("kc,kcx->kx", touches.weights, places[touches.vertices])
+        born = np.einsum("kx,kx->k", apart, units(area_vectors(places, corners)))
+        level = (born - rest).clip(max=0) * (np.linalg.norm(apart, axis=1) < depth)
+    decay = math.exp(-RATE * interval.seconds)
+    values[:, columns.LEVEL] = level + decay * (gaps - rest - level).clip(max=0)
     values[:, columns.CLEARANCE], values[:, columns.TIME] = rest, NEVER
-    return touches.take((distances - depths < 2 * REACH * rest) & (signs * cosines < -SQUARELY))
+    return touches.take(signs * cosines < -SQUARELY)
 
 
-def separable(world: World, touches: Touches) -> Touches:
-    """Without a cut piece's touches of itself where the same nodes carry both sides.
+def separable(world: World, touches: Touches, levers: Floats) -> Touches:
+    """Without those touches within a cut body that only a violent motion could meet.
 
-    That is so at the front of a cut and in fins thinner than a cell. No finite force parts them.
+    At the front of a cut and in fins thinner than a cell, the same nodes carry both sides. A wedge
+    that reaches far beyond its cells is a lever on them, and `levers` says by how much for each
+    vertex.
     """
     first, second = touches.ids[:, columns.SIDE_A :].T
-    kept = np.ones(len(first), bool)
-    for b in np.unique(first[first == second]):
+    kin, kept = among_kin(world, touches.ids[:, columns.SIDE_A :]), np.ones(len(first), bool)
+    if not kin.any():
+        return touches
+    kept[kin] = (np.abs(touches.weights[kin]) * levers[touches.vertices[kin]]).sum(
+        1
+    ) < LONGEST_LEVER
+    for b in np.unique(first[kin & (first == second)]):
         skin, rows = world.bodies[b].skin, np.flatnonzero((first == b) & (second == b))
-        if skin.on_cut is not None:
-            vertices = touches.vertices[rows] - world.detector.offsets[b]
-            nodes = skin.nodes[vertices].reshape(len(rows), -1)
-            weights = (touches.weights[rows, :, None] * skin.weights[vertices]).reshape(nodes.shape)
-            same = nodes[:, :, None] == nodes[:, None]
-            kept[rows] = np.einsum("ci,cij,cj->c", weights, same, weights) > LEAST_PLAY
+        vertices = touches.vertices[rows] - world.detector.offsets[b]
+        nodes = skin.nodes[vertices].reshape(len(rows), -1)
+        weights = (touches.weights[rows, :, None] * skin.weights[vertices]).reshape(nodes.shape)
+        same = nodes[:, :, None] == nodes[:, None]
+        kept[rows] &= np.einsum("ci,cij,cj->c", weights, same, weights) > LEAST_PLAY
     return touches if kept.all() else touches.take(kept)
+
+
+def born_apart(sweep: Sweep, touches: Touches) -> Touches:
+    """Without the touches within a cut body that were there at rest, where all of it fits together.
+
+    Those are at films, edges of wedges and patches, none of which can be set back from the cut.
+    """
+    sides = touches.ids[:, columns.SIDE_A :]
+    rows = np.flatnonzero(among_kin(sweep.world, sides))
+    rows = rows[touches.values[rows, columns.CLEARANCE] != columns.OVERLAPPING]
+    if not len(rows):
+        return touches
+    corners = sweep.at_rest()[touches.vertices[rows]]
+    apart = np.linalg.norm(np.einsum("kc,kcx->kx", touches.weights[rows], corners), axis=1)
+    snug = apart < SNUG * THICKNESS * sweep.world.sizes[sides[rows]].max(axis=1)
+    return touches.take(np.delete(np.arange(len(sides)), rows[snug]))
 
 
 def untangled(sweep: Sweep, touches: Touches, families: Sequence[object]) -> Touches:
@@ -88,13 +132,36 @@ def untangled(sweep: Sweep, touches: Touches, families: Sequence[object]) -> Tou
     """
     sides, bodies = touches.ids[:, columns.SIDE_A :], sweep.world.bodies
     tangled = sides[touches.values[:, columns.CLEARANCE] == columns.OVERLAPPING]
+    if not len(tangled):
+        return touches
     tangled = tangled[(tangled[:, 1] >= 0) & (tangled[:, 1] < len(bodies))]
     kept, eased = np.ones(len(sides), bool), []
     pairs: Ints = np.unique(np.sort(tangled, axis=1), axis=0)
+    outward = {
+        b: vertex_normals(sweep.start[sweep.span(b)], bodies[b].skin.triangles)
+        for b in np.unique(pairs).tolist()
+    }
     for a, b in pairs.tolist():
         if families[a] is families[b]:
             kept &= (sides.min(axis=1) != a) | (sides.max(axis=1) != b)
             for one, other in (a, b), (b, a):
-                outward = vertex_normals(sweep.start[sweep.span(one)], bodies[one].skin.triangles)
-                eased.append(ease_out(sweep, one, other, outward, SHALLOW * bodies[one].cell))
+                eased.append(ease_out(sweep, one, other, outward[one], SHALLOW * bodies[one].cell))
     return Touches.join([touches.take(kept), *eased]) if eased else touches
+
+
+def among_kin(world: World, pairs: Ints) -> Bools:
+    """Which (k, 2) pairs of surfaces are both pieces of one cut body."""
+    names = np.array(world.names)[pairs]
+    return np.asarray(_are_cut(world)[pairs].all(axis=1) & (names[:, 0] == names[:, 1]))
+
+
+def between_uncut(world: World, overlaps: Overlaps) -> Overlaps:
+    """Those worth a warning. A fresh piece may begin a little inside what it touches."""
+    kept = ~_are_cut(world)[overlaps.surfaces].any(axis=1)
+    return Overlaps(*(values[kept] for values in astuple(overlaps)))
+
+
+def _are_cut(world: World) -> Bools:
+    found = np.zeros(len(world.names), bool)
+    found[: len(world.bodies)] = [body.skin.on_cut is not None for body in world.bodies]
+    return found

@@ -32,7 +32,9 @@ class Lists:
         counts = np.empty(lanes, np.int64, like=like)
         while True:
             room = max(self._rows // lanes, 16)
-            tables: list[Any] = [np.empty((lanes, room, n), kind, like=like) for n, kind in self._kinds]
+            tables: list[Any] = [
+                np.empty((lanes, room, n), kind, like=like) for n, kind in self._kinds
+            ]
             body(lanes, *arguments, *tables, counts)
             self.longest = int(counts.max())
             if self.longest <= room:

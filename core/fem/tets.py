@@ -11,13 +11,14 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..device.memory import download, fixed, on_gpu, upload
-from ..linalg.graph import Graph, Index, gather_map
 from ..linalg.matrix import BlockMatrix
 from ..materials.law import lame
 from ..materials.table import LAWS
 from ..scene.model import Material
 from . import staged
-from .cell import BETA, VOLUME
+from .cell import BETA, SHARE, VOLUME
+from .maps import Maps
+from .terms import CellTerms
 from .tiled import Tiles
 
 
@@ -32,12 +33,13 @@ class Tets:
         volumes: Floats,
         materials: Sequence[Material],
         which: Ints,
+        maps: Maps | None = None,
     ) -> None:
         """Nodes from `free` on are pinned. `which` picks one of `materials` for each cell."""
         names = sorted({material.model for material in materials})
         laws = np.array([names.index(material.model) for material in materials])[which]
-        self._order = np.lexsort((cells.min(1), laws))
-        corners, which = np.sort(cells[self._order], axis=1).astype(Index), which[self._order]
+        self.maps = maps = maps or Maps.of(cells, laws, rest)
+        self._order, corners, which = maps.order, maps.corners, which[maps.order]
         ends = np.cumsum(np.bincount(laws, minlength=len(names)))
         self._groups = [
             (LAWS[name], slice(start, stop))
@@ -48,19 +50,18 @@ class Tets:
         nodal = np.array([LAWS[m.model].nodal_volume for m in materials])[which]
         shares = nodal * moduli[which, 1] / np.maximum((corners < free).sum(1), 1)
         constants = np.column_stack([volumes[self._order], moduli[which], shares])
-        self._cells = fixed((corners, _shape_gradients(rest, corners), constants))
+        self._cells = fixed((corners, maps.shapes, constants))
 
-        self.graph, edges = Graph.of_cells(corners, len(rest))
-        self._node_map = fixed(gather_map(corners.ravel(), len(rest)))
-        self._edge_map = fixed(gather_map(edges, len(self.graph.low)))
+        self.graph = maps.graph
+        self._node_map, self._edge_map = fixed((maps.node_map, maps.edge_map))
         bulk = self._sum_at_nodes(constants[:, VOLUME] * shares) * (np.arange(len(rest)) < free)
         self.has_bulk = bool(bulk.any())
         self._per_bulk = np.divide(1.0, bulk, out=np.zeros_like(bulk), where=bulk > 0)
         self._bulk_damping = self._sum_at_nodes(constants[:, VOLUME] * shares * constants[:, BETA])
         fixed((self._order, self._per_bulk, self._bulk_damping))
-        edges = edges.reshape(-1, 6)
+        self._motion: tuple[Any, ...] = ()  # what was last assembled
         self._tiles = [
-            Tiles(law, [a[run] for a in self._cells], edges[run], self._order[run], self.graph)
+            Tiles(law, [a[run] for a in self._cells], maps.edges[run], self._order[run], self.graph)
             for law, run in self._groups
         ]
 
@@ -71,6 +72,7 @@ class Tets:
         """
         x, v = _contiguous(x), _contiguous(v)
         forces, motion = np.empty_like(x), (x, v, frequency, self._node_strains(x, v))
+        self._motion = motion
         if self.has_bulk:
             per_bulk, damping = upload((self._per_bulk, self._bulk_damping))
             matrix.bulk = per_bulk * (1.0 + frequency * damping * per_bulk)
@@ -85,6 +87,13 @@ class Tets:
             for number, tiles in enumerate(self._tiles):
                 tiles.add_terms(motion, forces, matrix, is_first=number == 0)
         return forces
+
+    def terms(self, scale: float) -> CellTerms:
+        """What each cell added to the matrix that was last assembled, and then scaled."""
+        _, blocks, swelling = self._staged(download(self._motion))
+        blocks *= scale
+        bulk = self._cells[2][:, VOLUME] * self._cells[2][:, SHARE]
+        return CellTerms(self.maps, blocks, swelling, bulk)
 
     def stress(self, x: Floats) -> Floats:
         """The elastic von Mises stress of each cell, in the order in which they were given."""
@@ -132,10 +141,3 @@ class Tets:
 
 def _contiguous(field: Floats) -> Floats:
     return field if on_gpu(field) else np.ascontiguousarray(field)
-
-
-def _shape_gradients(rest: Floats, corners: Ints) -> Floats:
-    """(m, 9): the gradients of corners 1 to 3. Corner 0 has minus their sum."""
-    a, b, c = (rest[corners[:, k]] - rest[corners[:, 0]] for k in (1, 2, 3))
-    normals = np.hstack([np.cross(b, c), np.cross(c, a), np.cross(a, b)])
-    return normals / np.einsum("ij,ij->i", a, normals[:, :3])[:, None]

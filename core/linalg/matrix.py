@@ -32,12 +32,19 @@ class BlockMatrix:
     bulk: Floats  # (n,) B, or empty
     # (n, 9) N/m, the sum of each row of K, or empty
     grounding: Floats = field(default_factory=lambda: np.empty((0, 9)))
+    scale: float = 1.0  # by which K and B have been stiffened since they were assembled
 
     @staticmethod
     def zeros(graph: Graph, free: int, with_bulk: bool) -> "BlockMatrix":
         edges, nodes = len(graph.low), graph.size
         gradients, bulk = np.zeros((2 * edges * with_bulk, 3)), np.zeros(nodes * with_bulk)
         return BlockMatrix(graph, free, np.zeros(nodes), np.zeros((edges, 9)), gradients, bulk)
+
+    def stiffen(self, scale: float) -> None:
+        """Once after each assembly."""
+        self.scale = scale
+        for terms in (self.blocks, self.bulk, self.grounding) if scale != 1.0 else ():
+            terms *= scale
 
     def upload(self) -> None:
         """Move what assembly fills in place to the GPU, if one is in use."""

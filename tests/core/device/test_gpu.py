@@ -165,3 +165,9 @@ def test_a_deep_tree_and_many_contacts_give_the_hosts_answer():
     difference, summary = gpus.difference(gpus.StandIn(), gpus.sliding((6, 6, 3)))
     assert summary["contact_passes"] > 0
     assert difference < 1e-4
+
+
+def test_a_factor_that_is_updated_through_a_cut_gives_the_hosts_answer():
+    difference, summary = gpus.difference(gpus.StandIn(), gpus.notched())
+    assert summary["factorisations"] <= summary["cuts"]
+    assert difference < 1e-4
