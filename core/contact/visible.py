@@ -20,6 +20,7 @@ from ..fem.body import SoftBody
 from ..geometry.bvh import Nearest, Tree, build_tree, element_boxes, nearest_points, refit
 from ..geometry.embedding import carry
 from ..geometry.normals import face_normals
+from ..geometry.soup import bounds
 from ..meshing.solid import Skin
 from .world import World
 
@@ -106,7 +107,8 @@ class VisibleGuard:
         for number in self._surfaces:
             self._draw_in_bulges(number, visibles[number], skins, planes)
         if len(visibles) > 1:
-            lows, highs = (np.array([end(v, axis=0) for v in visibles]) for end in (np.min, np.max))
+            # A piece of a cut body may have cells but nothing visible.
+            lows, highs = np.stack([bounds(visible) for visible in visibles], axis=1)
             unlifted = [visible.copy() for visible in visibles]
             for number, surfaces in self._surfaces.items():
                 near = ((lows < highs[number]) & (highs > lows[number])).all(1)

@@ -1,7 +1,7 @@
 """Everything that can touch, as one array of vertices: the bodies' skins, then the colliders."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -17,8 +17,21 @@ from .detection.touches import Touches
 from .jacobian import Jacobian
 
 
+class Watcher(Protocol):
+    def watch(
+        self, start: Floats, end: Floats, interval: Any
+    ) -> Callable[[Touches], Touches] | None:
+        """Is shown each sweep, and says how to amend what it will find."""
+
+
 class World:
-    def __init__(self, bodies: Sequence[SoftBody], colliders: Sequence[Collider]) -> None:
+    def __init__(
+        self,
+        bodies: Sequence[SoftBody],
+        colliders: Sequence[Collider],
+        earlier: "World | None" = None,
+    ) -> None:
+        """The colliders, and the bodies that were in an `earlier` world, keep their trees."""
         self.bodies, self.sizes = bodies, np.array([body.size for body in bodies])
         self._meshes = [(c.shape, c.motion) for c in colliders if isinstance(c.shape, Mesh)]
         self._planes = [(c.shape, c.motion) for c in colliders if isinstance(c.shape, Plane)]
@@ -38,12 +51,16 @@ class World:
             Surface(mesh.points, mesh.triangles, "still" if motion is None else "moving")
             for mesh, motion in self._meshes
         ]
+        if earlier:
+            kept = dict(zip(earlier.bodies, earlier.surfaces, strict=False))
+            surfaces = [kept.get(body, s) for body, s in zip(bodies, surfaces, strict=False)]
+            surfaces += earlier.surfaces[len(earlier.bodies) :]
+        self.surfaces: list[Surface] = surfaces
         self._starts = np.cumsum([0, *(len(surface.vertices) for surface in surfaces)])
         self._placed = np.concatenate([surface.vertices for surface in surfaces], dtype=np.float64)
         fixed(self._placed)
         self.detector = Detector(surfaces)
-        # Is shown each sweep's start, end and interval, and says how to amend what it will find.
-        self.watcher: Callable[..., Callable[[Touches], Touches] | None] | None = None
+        self.watcher: Watcher | None = None
 
     def vertices(self, positions: Sequence[Floats], frame: float) -> Floats:
         """All vertices, with the bodies' nodes at `positions` and the colliders at `frame`."""

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
+from concurrent.futures import Future
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -13,40 +14,45 @@ from ..contact.detection.touches import Touches
 from ..contact.resolve import Interval, Loads
 from ..contact.world import World
 from ..cutting.cutter import Cutter
-from ..cutting.easing import Sweep, separable, untangled
+from ..cutting.easing import Sweep, among_kin, between_uncut, born_apart, separable, untangled
+from ..cutting.factors import CutFactor
 from ..cutting.jolts import Jolted, Jolts
 from ..cutting.knives import sharpened
+from ..cutting.loads import carried, shared_out
 from ..cutting.whole import Part, Whole
 from ..device.memory import download
+from ..device.team import current
 from ..fem.body import SoftBody
 from ..fem.rigid import RigidFrame
 from ..scene.model import Scene
+from .newton import BodyStep
 from .state import BodyState, Snapshot
-from .step import State
+from .step import Outcome, State
 from .stepper import Stepper
+
+_Ahead = tuple[CutFactor, Future[Any]]
 
 
 class Cuts:
     def __init__(self, scene: Scene, stepper: Stepper) -> None:
         self._scene, self._stepper = scene, stepper
         self._cutter = Cutter(scene, stepper.system.bodies)
-        self._changed: set[Whole] = set()  # in this frame
         self._retired: Counter[str] = Counter()  # the solver's counts for bodies that are no more
         self._jolts: Jolts | None = None
+        self._levers = np.empty(0)  # of all parts
         self._taken = True  # the last step that was tried
         self._watch_contacts()
 
     def begin_frame(self) -> None:
-        self._changed.clear()
         for whole in self._cutter.wholes:
-            whole.fade()
+            whole.begin_frame()
 
     def try_step(self) -> bool:
         """As the stepper's."""
         if self._jolts:
             self._jolts.begin_try(is_new_step=self._taken)
         try:
-            self._taken = self._stepper.try_step()
+            self._taken = self._stepper.try_step(self._excused if self._jolts else None)
         except Jolted:
             self._taken = False
         return self._taken
@@ -60,7 +66,7 @@ class Cuts:
         ends = state.frame >= frame
         due = [cutter.commit(index, frame, ends) for index in range(len(cutter.parts))]
         if any(due):
-            self._cut(due, frame)
+            self._cut(due)
         if ends:
             cutter.settle()
 
@@ -99,48 +105,79 @@ class Cuts:
             cells = part.piece.cells
             nodes[cells.numbers], velocities[cells.numbers] = shot.nodes, shot.velocities
             stress[cells.places], vertices[part.vertices] = shot.stress, shot.vertices
-        topology = whole.topology(parts) if whole in self._changed else None
+        topology = whole.topology(parts) if whole.changed else None
         return Snapshot(nodes, velocities, stress, vertices, topology)
 
-    def _cut(self, due: Sequence[bool], frame: int) -> None:
+    def _cut(self, due: Sequence[bool]) -> None:
         cutter, stepper = self._cutter, self._stepper
-        rows: list[tuple[Whole, Part, BodyState]] = []
-        for whole, part, state, is_due in zip(
-            cutter.owners, cutter.parts, stepper.state.bodies, due, strict=True
+        ahead: list[_Ahead] = []
+        rows: list[tuple[int, Whole, Part, BodyState]] = []
+        for number, (whole, part, state) in enumerate(
+            zip(cutter.owners, cutter.parts, stepper.state.bodies, strict=True)
         ):
-            # Contacts are numbered afresh, so their forces are found again from nothing.
-            if not is_due:
-                rows.append((whole, part, replace(state, contact=np.zeros_like(state.x))))
-                continue
-            state = state.downloaded()
-            fields = np.hstack([state.x, state.v, state.moved, state.gained, state.deviation])
-            children = whole.cut(part, fields, frame)
-            bodies = [child.body for child, _ in children]
-            states = [_state_of(values, state.h) for _, values in children]
-            states = _with_momentum_of(part.body, state, bodies, states)
-            rows += [(whole, child, s) for (child, _), s in zip(children, states, strict=True)]
-            factor = part.body.factor
-            self._retired.update(
-                pcg_iterations=factor.iterations, factorisations=factor.factorisations
-            )
-            self._changed.add(whole)
-        cutter.owners, cutter.parts, states = map(list, zip(*rows, strict=True))
-        bodies = [part.body for part in cutter.parts]
-        touches = stepper.system.world or len(bodies) > 1
-        world = World(bodies, self._scene.colliders) if touches else None
+            heirs = self._heirs(whole, part, state, ahead) if due[number] else [(part, state)]
+            rows += [(number, whole, *heir) for heir in heirs]
+        parents, cutter.owners, cutter.parts, states = map(list, zip(*rows, strict=True))
+        bodies, before = [part.body for part in cutter.parts], stepper.system.world
+        world = World(bodies, self._scene.colliders, before) if before or bodies[1:] else None
+        loads = (
+            carried(stepper.state.loads, before, world, parents) if before and world else Loads()
+        )
         stepper.system = replace(stepper.system, bodies=bodies, world=world)
-        stepper.state = State(stepper.state.frame, states, Loads())
+        stepper.state = State(stepper.state.frame, states, loads)
+        self._levers = np.concatenate([part.levers for part in cutter.parts])
         # An uncut body is no one's kin, not even its own.
         families = [cutter.wholes.index(whole) if whole.cuts else -1 for whole in cutter.owners]
         sizes = [whole.uncut.size for whole in cutter.owners]
         self._jolts = Jolts(families, sizes, [len(body.skin.vertices) for body in bodies])
         self._watch_contacts()
+        for factor, work in ahead:
+            factor.catch_up(work.result())
+
+    def _heirs(
+        self, whole: Whole, part: Part, state: BodyState, ahead: list[_Ahead]
+    ) -> list[tuple[Part, BodyState]]:
+        """The parts that one is cut into, with their motion. Work on factors joins `ahead`."""
+        state = state.downloaded()
+        fields = np.hstack([state.x, state.v, state.moved, state.gained, state.deviation])
+        severed, factor = whole.sever(part, fields), part.body.factor
+        self._retired.update(pcg_iterations=factor.iterations, factorisations=factor.factorisations)
+        heirs, bodies = severed.heirs, [heir.body for heir in severed.heirs]
+        forces = shared_out(state.contact, [h.sources for h in heirs], [b.masses for b in bodies])
+        states = [_state_of(h.fields, own, state.h) for h, own in zip(heirs, forces, strict=True)]
+        states = _with_momentum_of(part.body, state, bodies, states)
+        ahead += filter(None, map(self._work_ahead, bodies, states))
+        return list(zip(whole.resurface(severed), states, strict=True))
+
+    def _work_ahead(self, body: SoftBody, state: BodyState) -> _Ahead | None:
+        """Update a factor for the next step on another thread, while this one cuts the surfaces."""
+        if not (isinstance(factor := body.factor, CutFactor) and factor.works_ahead):
+            return None
+        frame, integrator = self._stepper.state.frame, self._stepper.system.integrator
+        interval = Interval(frame, frame + state.h * self._scene.rate, state.h)
+        step = BodyStep(body, state.uploaded(), integrator, interval, self._scene.fields)
+        rotations = download(step.linearised())
+        if not factor.works_ahead:  # that step is of another kind, so the factor is of no use
+            return None
+        work = partial(factor.catching_up, body.matrix.copy(), rotations)
+        return factor, current.team.in_background(work)
+
+    def _excused(self, outcome: Outcome) -> Outcome:
+        """The faces of a cut may be too snug for any step. They are eased apart, not retried."""
+        world = self._stepper.system.world
+        if world is None:
+            return outcome
+        snug = among_kin(world, outcome.violated)
+        if snug.any():
+            world.detector.suspect_overlap()
+        overlaps = outcome.overlaps and between_uncut(world, outcome.overlaps)
+        return replace(outcome, violated=outcome.violated[~snug], overlaps=overlaps)
 
     def _watch_contacts(self) -> None:
         if self._stepper.system.world:
-            self._stepper.system.world.watcher = self._watch
+            self._stepper.system.world.watcher = self
 
-    def _watch(
+    def watch(
         self, start: Floats, end: Floats, interval: Interval
     ) -> Callable[[Touches], Touches] | None:
         world = self._stepper.system.world
@@ -154,14 +191,15 @@ class Cuts:
     def _amend(self, sweep: Sweep, touches: Touches) -> Touches:
         cutter = self._cutter
         if self._jolts:
-            touches = untangled(sweep, separable(sweep.world, touches), cutter.owners)
+            touches = untangled(sweep, born_apart(sweep, touches), cutter.owners)
+            touches = separable(sweep.world, touches, self._levers)
             touches = self._jolts.screen(touches)
         return sharpened(sweep, touches, cutter.knives, cutter.parts) if cutter.knives else touches
 
 
-def _state_of(fields: Floats, h: float) -> BodyState:
+def _state_of(fields: Floats, contact: Floats, h: float) -> BodyState:
     x, v, moved, gained, deviation = map(np.ascontiguousarray, np.hsplit(fields, 5))
-    return BodyState(x, v, h, moved, gained, deviation, np.zeros_like(x))
+    return BodyState(x, v, h, moved, gained, deviation, contact)
 
 
 def _with_momentum_of(

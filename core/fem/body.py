@@ -1,7 +1,7 @@
 """One body, ready to be simulated: what stays the same from step to step.
 
 Its nodes are renumbered: the free ones in the order of the factor, then the pinned ones. Nodes
-that no cell uses are left out.
+that no cell uses are left out. A cut keeps that order, and puts each copy beside its node.
 """
 
 import math
@@ -13,7 +13,6 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..device.kernel import kernel
-from ..device.matrices import NOTHING, nearest_rotation, plus_outer, save_matrix
 from ..device.memory import download, fixed
 from ..device.vectors import dot, load, sub
 from ..linalg.choice import solver_for
@@ -26,11 +25,13 @@ from ..materials.table import LAWS
 from ..meshing.solid import Skin, Solid
 from ..scene.model import Body, Material, Triple
 from ..scene.motion import value_at
+from .frames import node_rotations
 from .pins import Pins
 from .tets import Tets
 
 if TYPE_CHECKING:
     from .grid import Grid
+    from .patch import Patch
 
 
 class SoftBody:
@@ -41,8 +42,12 @@ class SoftBody:
         gravity: Triple,
         pins: Pins | None = None,
         which: Ints | None = None,
+        patch: "Patch | None" = None,
     ) -> None:
-        """A piece of a cut body is given its `pins`, and `which` material each cell has."""
+        """A piece of a cut body is given its `pins`, `which` material each cell has, and a `patch`.
+
+        It is not ordered for a factor, and is left with the earlier body's for its maker to update.
+        """
         if which is None and body.paints:
             from .painting import painted
 
@@ -55,21 +60,25 @@ class SoftBody:
         movable = np.bincount(solid.cells.ravel(), minlength=len(solid.nodes)) > 0
         self._unused = np.flatnonzero(~movable)
         movable[self.pins.nodes] = False
-        graph = grid.graph if grid else Graph.of_cells(solid.cells, len(solid.nodes))[0]
-        dissection = dissect(graph, solid.nodes, np.flatnonzero(movable))
-        self.order = np.concatenate([dissection.order, self.pins.nodes])  # into the solid's nodes
-        self.free = len(dissection.order)
+        self.free = int(movable.sum())
+        if patch:
+            self.order = patch.order  # into the solid's nodes
+        else:
+            graph = grid.graph if grid else Graph.of_cells(solid.cells, len(solid.nodes))[0]
+            dissection = dissect(graph, solid.nodes, np.flatnonzero(movable))
+            self.order = np.concatenate([dissection.order, self.pins.nodes])
         self._numbers = np.zeros(len(solid.nodes), np.int32)
         self._numbers[self.order] = np.arange(len(self.order))
         self.rest: Floats = solid.nodes[self.order]
         self.size = float(np.ptp(self.rest, axis=0).max())  # m
-        self.visible, self.skin = self._renumbered(solid.visible), self._renumbered(solid.contact)
+        self.wear(solid.visible, solid.contact)
 
         self.cells = cells = self._numbers[solid.cells]
+        maps = patch.maps if patch else None
         self.elements = (
             grid.renumber(self.order)
             if grid
-            else Tets(self.rest, self.free, cells, solid.volumes, materials, which)
+            else Tets(self.rest, self.free, cells, solid.volumes, materials, which, maps)
         )
         lumped = grid.lumped if grid else partial(_lumped, cells)
         constants = np.array([(m.density, m.damping_mass, m.young) for m in materials])[which]
@@ -91,14 +100,27 @@ class SoftBody:
         self.cell = float(
             np.median(np.linalg.norm(self.rest[graph.high] - self.rest[graph.low], axis=1))
         )
-        self._fits = _gradient_weights(graph, self.rest)
-        fixed((self.rest, self.masses, self.drag, self.weights, self._fits))
-        fixed((self.visible.nodes, self.visible.weights, self.skin.nodes, self.skin.weights))
         self.matrix = BlockMatrix.zeros(graph, self.free, with_bulk)
-        self.factor = solver_for(analyse(graph, dissection, 3 + with_bulk), graph, self.rest)
+        self._fits: Floats
+        self.factor: StaleFactor
+        if patch:
+            self._fits, stale = patch.carried(patch.earlier._fits)
+            entries = np.repeat(stale, np.diff(graph.rows[0]))
+            self._fits[entries] = _gradient_weights(graph, self.rest, stale)
+            self.factor = patch.earlier.factor
+        else:
+            self._fits = _gradient_weights(graph, self.rest, np.ones(graph.size, bool))
+            self.factor = solver_for(analyse(graph, dissection, 3 + with_bulk), graph, self.rest)
+        fixed((self.rest, self.masses, self.drag, self.weights, self._fits))
         self.springs = [goal.springs(self) for goal in self.pins.goals]  # of its soft pins
         self.turns = any(LAWS[material.model].turns for material in materials)
         self.stiffness_scale, self.tethered = 1.0, False  # as `tune` last found them
+
+    def wear(self, visible: Skin, contact: Skin) -> None:
+        """Take on surfaces that are carried by the solid's nodes."""
+        self.solid = replace(self.solid, visible=visible, contact=contact)
+        self.visible, self.skin = self._renumbered(visible), self._renumbered(contact)
+        fixed((self.visible.nodes, self.visible.weights, self.skin.nodes, self.skin.weights))
 
     @property
     def floating(self) -> bool:
@@ -137,9 +159,7 @@ class SoftBody:
 
     def rotations(self, x: Floats) -> Floats:
         """(n, 9): how the neighbourhood of each free node has turned from rest."""
-        result = np.empty((self.free, 9), like=x)
-        _rotations(self.free, self.elements.graph.rows, self._fits, x, result)
-        return result
+        return node_rotations(self.free, self.elements.graph, self._fits, x)
 
     def distortion(self, move: Floats) -> float:
         """The largest change that `move` makes to any edge, as a fraction of its length."""
@@ -180,22 +200,15 @@ def _lumped(cells: Ints, amounts: Floats) -> Floats:
     return np.repeat(at_nodes[:, None], 3, axis=1)
 
 
-def _gradient_weights(graph: Graph, rest: Floats) -> Floats:
-    """For each of the graph's row entries, its weight in a least-squares deformation gradient."""
+def _gradient_weights(graph: Graph, rest: Floats, chosen: Bools) -> Floats:
+    """The weight of each chosen node's row entries in a least-squares deformation gradient."""
     starts, _, neighbours, _ = graph.rows
-    owners = np.repeat(np.arange(graph.size), np.diff(starts))
-    arms = rest[neighbours] - rest[owners]
-    spreads = np.add.reduceat(arms[:, :, None] * arms[:, None], starts[:-1].astype(np.int64))
+    counts = np.diff(starts).astype(np.int64)
+    neighbours, counts = neighbours[np.repeat(chosen, counts)], counts[chosen]
+    owners = np.repeat(np.arange(len(counts)), counts)
+    arms = rest[neighbours] - rest[chosen][owners]
+    spreads = np.add.reduceat(arms[:, :, None] * arms[:, None], np.cumsum(counts) - counts)
     return np.einsum("kij,kj->ki", np.linalg.inv(spreads)[owners], arms).astype(np.float32)
-
-
-@kernel()
-def _rotations(i: int, rows: Any, weights: Floats, x: Floats, out: Floats) -> None:
-    starts, _, neighbours, _ = rows
-    own, gradient = load(x, i), NOTHING
-    for k in range(starts[i], starts[i + 1]):
-        gradient = plus_outer(gradient, sub(load(x, neighbours[k]), own), load(weights, k))
-    save_matrix(out, i, nearest_rotation(gradient))
 
 
 @kernel(grain=1024)

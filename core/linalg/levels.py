@@ -13,7 +13,7 @@ from ..arrays import Floats, Ints
 from ..device.compiler import inline
 from ..device.kernel import kernel
 from ..device.matrices import apply, apply_transposed, load_matrix
-from ..device.memory import fixed, upload
+from ..device.memory import download, fixed, upload
 from ..device.vectors import load, save, scale
 from .factor import Factor
 from .tree import BORDER, BORDER_AT, FIRST, FRONT_AT, LEFT, OWN, PANEL_AT, PATH_AT, Tree, sizes
@@ -35,14 +35,14 @@ class _Plan(NamedTuple):
 _plans: WeakKeyDictionary[Tree, _Plan] = WeakKeyDictionary()
 
 
-def solve(factor: Factor, rotations: Floats, forces: Floats) -> Floats:
+def solve(factor: Factor, rotations: Floats, forces: Floats, between: Any = None) -> Floats:
     """As `triangular.solve`."""
     tree, result = factor.tree, np.zeros_like(forces)
     size = float(np.sqrt(np.vdot(forces, forces)))  # keeps single precision in range
     if not size > 0.0:
         return result
     plan, panels, nodes = _plan_of(tree), fixed(factor.panels), len(tree.path_places)
-    given, found = (np.empty(tree.front_size, panels.dtype, like=forces) for _ in range(2))
+    given, found = (np.zeros(tree.front_size, panels.dtype, like=forces) for _ in range(2))
     unknowns = np.zeros((tree.width * nodes, PARTS), panels.dtype, like=forces)
     zero = panels.dtype.type(0)  # a literal would make each sum double
     shared = (tree.width, tree.table, plan.rows, panels, given, found, unknowns, zero)
@@ -50,6 +50,9 @@ def solve(factor: Factor, rotations: Floats, forces: Floats) -> Floats:
     for rows in reversed(plan.fronts):
         _gather_up(len(rows), rows, shared)
         _multiply_rows(len(rows), rows, shared)
+    if between:
+        between(fronts := download(found), size)
+        found[:] = fronts
     for rows, columns in zip(plan.fronts, plan.columns, strict=True):
         _gather_down(len(rows), rows, shared)
         _multiply_columns(PARTS * len(columns), columns, shared)

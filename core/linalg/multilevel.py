@@ -27,7 +27,7 @@ REACH = 1.45  # the smoother's gain times the largest eigenvalue. From 2 on it w
 MOST_GAIN = 0.9
 DENT = 2.0  # a node gives way by so many times what it would with its neighbours held
 EASING_SWEEPS = 3
-MOST_ROWS = 8_000_000  # contacts times touching nodes: 300 MB
+MOST_ROWS = 2_500_000  # contacts times touching nodes, in a compliance that is built
 LARGEST_FACTOR = 100_000_000  # entries: no saving of time is worth the memory of a larger one
 
 

@@ -70,7 +70,7 @@ class Poses:
         )
         self._vertex_facing = np.zeros(len(layout.rest), np.int64)
         self._fit(self.end, layout.rest, self._work_for(np.arange(len(layout.offsets)), _SUBTREES))
-        self.start = Pose(*(array.copy() for array in self.end))
+        self.start = Pose._make(array.copy() for array in self.end)
         self._work: dict[bool, _Work] = {}  # for the surfaces that move, on a GPU or not
 
     def begin_step(self, start: Floats) -> None:
@@ -94,8 +94,10 @@ class Poses:
 
     def _links_of(self, surface: int) -> Ints:
         layout = self._layout
-        boxes = element_boxes(layout.rest, layout.triangles_of(surface))
-        links = build_tree(boxes).links.astype(np.int64)
+        if "links" not in (known := layout.known[surface]):
+            boxes = element_boxes(layout.rest, layout.triangles_of(surface))
+            known["links"] = build_tree(boxes).links
+        links = np.array(known["links"], np.int64)
         links[:, SKIP] += layout.table[surface, ROOT]
         links[links[:, ITEM] >= 0, ITEM] += layout.table[surface, FIRST_TRIANGLE]
         return links

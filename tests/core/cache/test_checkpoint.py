@@ -79,20 +79,23 @@ def test_only_what_has_changed_since_set_up_is_stored(tmp_path):
     assert np.shares_memory(back["part"], back["mesh"]) and back["part"][0] == 5
 
 
-def test_objects_cycles_and_callables_come_back(tmp_path):
+def test_objects_and_cycles_come_back(tmp_path):
     pace, future, graph = Pace(Solver(), 24), Future(), Graph(2, np.zeros(1, int), np.ones(1, int))
-    pace.halve = pace.refine
+    pace.itself = pace
     future.set_result(graph)
-    things = pace, future, graph, bdf2, partial(lame, 3.0, poisson=0.25), Touches.blank(1)
+    things = pace, future, graph, Touches.blank(1)
     back = carried(tmp_path, things=things, sparse=csr_array(np.eye(2)))
-    pace, future, graph, integrator, moduli, touches = back["things"]
-    assert future.result() is graph and integrator is bdf2 and type(touches) is Touches
-    assert pace.halve() and pace.h == 1 / 192 and moduli() == pytest.approx((1.2, 1.2))
+    pace, future, graph, touches = back["things"]
+    assert future.result() is graph and type(touches) is Touches
+    assert pace.itself.refine() and pace.h == 1 / 192
     assert (back["sparse"] @ [2, 3]).tolist() == [2, 3]
 
 
-@pytest.mark.parametrize("thing", [np.random.default_rng(), os.remove, np.array([{}]), lambda: 0])
-def test_what_is_not_the_solvers_own_is_refused(tmp_path, thing):
+@pytest.mark.parametrize(
+    "thing",
+    [np.random.default_rng(), os.remove, np.array([{}]), lambda: 0, bdf2, partial(lame, 3.0)],
+)
+def test_functions_and_what_is_not_the_solvers_own_are_refused(tmp_path, thing):
     with pytest.raises(Unsavable):
         carried(tmp_path, thing=thing)
 
@@ -104,7 +107,7 @@ def test_what_is_not_the_solvers_own_is_refused(tmp_path, thing):
         ["object", "cache.writer:BakeWriter"],
         ["object", "dynamics.simulation:ExitStack"],
         ["function", "cache.folder:delete_bake", []],
-        ["function", "dynamics.simulation:use_threads", []],
+        ["function", "dynamics.integrators:bdf2", []],
         ["array", "|O", [1], [8], True],
         ["view", 1, 10**6, "<f8", [1], [8], True],
     ],
