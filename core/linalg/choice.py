@@ -16,7 +16,7 @@ def product_cost(edges: int, width: int) -> float:
 
 
 def solver_for(tree: Tree, graph: Graph, rest: Floats) -> StaleFactor:
-    """A thin body keeps the full factor at any size: it is small, and a lattice would lock."""
+    """Two levels, where the full factor is both large and far larger than the matrix."""
     products = 0.7 * tree.entries / product_cost(len(graph.low), tree.width)
     if tree.entries < LARGE_FACTOR or products < HEAVY_FACTOR:
         return StaleFactor(tree, len(graph.low))

@@ -18,14 +18,15 @@ from .choice import product_cost
 from .coarse import Coarse
 from .factor import factorise
 from .matrix import BlockMatrix
-from .preconditioner import FEWEST_ITERATIONS, Fresh, SolveFailed, StaleFactor
-from .rough import RoughInverse, turned
+from .preconditioner import FEWEST_ITERATIONS, TOLERANCE, Fresh, SolveFailed, StaleFactor
+from .rough import Dent, RoughInverse, turned
 from .smoother import inverse_diagonal, largest_eigenvalue, relax
 from .tree import Tree
 
 REACH = 1.45  # the smoother's gain times the largest eigenvalue. From 2 on it would diverge.
 MOST_GAIN = 0.9
-DENT = 2.0  # a node gives way by so many times what it would with its neighbours held
+BRISK = 4  # iterations that a fresh level takes on a plain body
+MOST_CAUTION = 10.0  # times tighter than the usual tolerance
 EASING_SWEEPS = 3
 MOST_ROWS = 2_500_000  # contacts times touching nodes, in a compliance that is built
 LARGEST_FACTOR = 100_000_000  # entries: no saving of time is worth the memory of a larger one
@@ -33,6 +34,7 @@ LARGEST_FACTOR = 100_000_000  # entries: no saving of time is worth the memory o
 
 @dataclass(frozen=True, eq=False)
 class _Level(Fresh):
+    inverse: RoughInverse
     gain: float  # of the smoother
 
 
@@ -47,13 +49,16 @@ class _Problem(NamedTuple):
 class TwoLevels(StaleFactor):
     """It changes to the full factor for good once that would have saved as much as it costs."""
 
-    _least_patience = 30
+    _fewest, _least_patience = BRISK, 30
+    _tolerance = TOLERANCE / 100  # the first solve is to show how slow the later ones will be
 
     def __init__(self, tree: Tree, edges: int, coarse: Coarse) -> None:
         super().__init__(tree, edges)
         self.gave_up = False
         self._edges, self._coarse, self._gain = edges, coarse, 0.0
         self._problem: _Problem | None = None
+        self._dent = Dent()
+        self._correction: Floats | None = None  # the forces that this step last applied
         self._regret = 0.0  # ns that the full factor would have saved
         self._full_iteration_cost, self._full_factor_cost = self._iteration_cost, self._factor_cost
         product = product_cost(edges, tree.width)
@@ -62,6 +67,13 @@ class TwoLevels(StaleFactor):
         self.most_rows = min(tree.entries / 2, MOST_ROWS)
         self._iteration_cost += 3.0 * product
         self._factor_cost += 25.0 * product
+
+    def begin_step(self, kind: object) -> None:
+        super().begin_step(kind)
+        self._dent.observe(self._correction)
+        self._correction = None
+        if isinstance(self._inverse, RoughInverse):
+            self._inverse.deepen(self._dent.depth)
 
     def solve(
         self, matrix: BlockMatrix, rotations: Floats, forces: Floats, x: Floats, scale: float
@@ -82,7 +94,7 @@ class TwoLevels(StaleFactor):
 
     def apply(self, forces: Floats) -> Floats:
         """The rough inverse at the `touched` nodes, with the others eased around them."""
-        x = super().apply(forces)
+        x, self._correction = super().apply(forces), forces
         if self._problem is None or not len(self.touched):
             return x
         matrix, inverses, frames = self._problem
@@ -106,6 +118,16 @@ class TwoLevels(StaleFactor):
         relax(inverses, self._gain, forces - matrix.multiply(x), x)
         return x
 
+    def _iterate(
+        self, matrix: BlockMatrix, x: Floats, residual: Floats, scale: float, limit: int
+    ) -> bool:
+        """Where iterations are many, each does little, and a small one says less of the error."""
+        before = self.iterations
+        converged = super()._iterate(matrix, x, residual, scale, limit)
+        slowness = 1.0 if self.gave_up else max((self.iterations - before) / BRISK, 1.0)
+        self._tolerance = TOLERANCE / min(slowness, MOST_CAUTION)
+        return converged
+
     def _job(self, matrix: BlockMatrix, rotations: Floats) -> Callable[[], Fresh | None]:
         if self.gave_up:
             return super()._job(matrix, rotations)
@@ -115,8 +137,8 @@ class TwoLevels(StaleFactor):
 
     def _adopt(self, fresh: Fresh | None) -> None:
         if isinstance(fresh, _Level):
-            # Unlike a full factor's, the count with a fresh level depends on the body.
-            self._gain, self._fewest = fresh.gain, max(self._best, FEWEST_ITERATIONS)
+            self._gain = fresh.gain
+            fresh.inverse.deepen(self._dent.depth)
         super()._adopt(fresh)
 
     def _credit(self, nanoseconds: float) -> None:
@@ -136,6 +158,6 @@ def _prepare(coarse: Coarse, matrix: BlockMatrix, frames: Floats, touched: Ints)
     if factor is None:
         return None
     diagonal = inverse_diagonal(matrix)
-    inverse = RoughInverse(coarse, factor, frames, DENT * diagonal)
+    inverse = RoughInverse(coarse, factor, frames, diagonal)
     inverse.include(touched)
     return _Level(inverse, min(REACH / largest_eigenvalue(matrix, diagonal), MOST_GAIN))

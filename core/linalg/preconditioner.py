@@ -42,6 +42,7 @@ class StaleFactor:
     """Solves one body's systems, and stands in for its inverse in contact."""
 
     _fewest, _least_patience = FEWEST_ITERATIONS, 8  # iterations
+    _tolerance = TOLERANCE
 
     def __init__(self, tree: Tree, edges: int) -> None:
         self.iterations = self.factorisations = 0
@@ -107,7 +108,7 @@ class StaleFactor:
             residual,
             matrix.multiply,
             self._precondition,
-            tolerance=TOLERANCE,
+            tolerance=self._tolerance,
             scale=scale,
             limit=limit,
             contraction=self._contraction,

@@ -5,6 +5,8 @@ too small for the lattice (the additive form of Bramble, Pasciak and Xu 1990). B
 surface that is near enough for contact, which corrects only the change of its forces by it.
 """
 
+import math
+
 import numpy as np
 from scipy.sparse import bsr_array, csr_array
 
@@ -19,16 +21,48 @@ from .factor import Factor
 from .inverse import Inverse, PartialInverse
 from .smoother import relax
 
+LEAST_DENT, MOST_DENT = 1.15, 8.0  # times a node's compliance with its neighbours held
+OPPOSED, ALIKE = -0.7, 0.5  # cosines between two steps' corrections
+
+
+class Dent:
+    """How deep dents are taken to be, which depends on the material and on the lattice.
+
+    Too deep a dent gives an impact energy. With too shallow a one, each step's correction of the
+    contact forces overshoots, and the next takes it back: the body trembles.
+    """
+
+    def __init__(self) -> None:
+        self.depth = LEAST_DENT
+        self._before: Floats | None = None
+
+    def observe(self, correction: Floats | None) -> None:
+        """The last change of the contact forces in a step, if there was one."""
+        before, self._before = self._before, correction
+        if before is None or correction is None:
+            return
+        sizes = math.sqrt(np.vdot(before, before) * np.vdot(correction, correction))
+        if (along := np.vdot(before, correction)) < OPPOSED * sizes:
+            self.depth = min(1.2 * self.depth, MOST_DENT)
+        elif along > ALIKE * sizes:
+            self.depth = max(0.98 * self.depth, LEAST_DENT)
+
 
 class RoughInverse(Inverse):
-    def __init__(self, coarse: Coarse, factor: Factor, frames: Floats, dents: Floats) -> None:
+    def __init__(self, coarse: Coarse, factor: Factor, frames: Floats, own: Floats) -> None:
         """`factor` is of the coarse matrix when the free nodes had these (n, 9) `frames`.
 
-        `dents` (n, 9) m/N is how far each then gave way by itself.
+        `own` (n, 9) m/N is how far each then gave way with its neighbours held.
         """
         super().__init__(factor, np.arange(len(frames)), 1, np.float32)
         self._coarse, self._lattice = coarse, PartialInverse(factor)
-        self._frames, self._dents = fixed((frames, dents))
+        self._frames, self._own, self._dent = *fixed((frames, own)), LEAST_DENT
+
+    def deepen(self, dent: float) -> None:
+        """Have each node give way by `dent` times its own compliance."""
+        if dent != self._dent:
+            self._add_own(self.matrix, 0, dent - self._dent)
+            self._dent = dent
 
     def smooth_part(self, rotations: Floats, forces: Floats, x: Floats) -> None:
         """Add the lattice's answer to `x`."""
@@ -38,7 +72,7 @@ class RoughInverse(Inverse):
     def solve(self, rotations: Floats, forces: Floats) -> Floats:
         forces = turned(rotations, self._frames, forces)
         moves = self._through_lattice(forces)
-        relax(self._dents, 1.0, forces, moves)
+        relax(self._own, self._dent, forces, moves)
         return turned(self._frames, rotations, moves)
 
     def _through_lattice(self, forces: Floats) -> Floats:
@@ -54,10 +88,15 @@ class RoughInverse(Inverse):
         layout = blocks.astype(np.float32), lattice.slots[shares.indices], shares.indptr
         spread = bsr_array(layout, (3 * count, size)).tocsr()
         rows = spread[3 * known :] @ (spread @ lattice.matrix[:size, :size].astype(np.float32)).T
-        backs, dents = backs[known:], self._dents[self.nodes[known:]].reshape(-1, 3, 3)
-        new, own = np.arange(count - known), backs @ dents @ backs.transpose(0, 2, 1)
-        rows.reshape(-1, 3, count, 3)[new, :, known + new] += own / self.factor.gain
+        self._add_own(rows, known, self._dent)
         return np.asarray(rows)
+
+    def _add_own(self, rows: Floats, known: int, times: float) -> None:
+        """Add to the diagonal in the `rows` of the slots from `known` on."""
+        backs, own = (a[self.nodes[known:]].reshape(-1, 3, 3) for a in (self._frames, self._own))
+        at = np.arange(3 * len(own)).reshape(-1, 3)
+        blocks = times / self.factor.gain * backs @ own @ backs.transpose(0, 2, 1)
+        rows[at[:, :, None], 3 * known + at[:, None]] += blocks
 
 
 def turned(before: Floats, after: Floats, field: Floats) -> Floats:

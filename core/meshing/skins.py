@@ -13,6 +13,7 @@ from .shell import Shell
 from .solid import Skin
 
 INSET = 0.02  # spacings; from just inside, a vertex is nearer to its own side of a narrow gap
+CROWDED = 8  # points for each vertex of the shell
 FAR_OUT = 2.0  # the negative weight from which a loose vertex follows the body as a whole
 
 
@@ -30,6 +31,11 @@ class Skinner:
         local, vertex = self.shell.frame.to_local(points), self.shell.vertex_of_point
         seed_of_vertex = np.full(len(self.vertices) + 1, -1)
         seed_of_vertex[self.triangles] = self.shaped.seeds[self.survey.sides[:, :, 0]]
+        if len(points) > CROWDED * len(self.vertices):  # one walk then shortens many
+            found = np.flatnonzero(seed_of_vertex >= 0)
+            seed_of_vertex[found] = self.locator.locate(
+                self.vertices[found], seed_of_vertex[found]
+            )[0]
         seeds = seed_of_vertex[vertex]
         loose = np.flatnonzero(seeds < 0)
         if len(loose):
@@ -51,7 +57,7 @@ class Skinner:
 
     def _embed(self, points: Floats, seeds: Ints) -> tuple[Ints, Floats]:
         found, weights = self.locator.locate(points, seeds)
-        return self.shaped.cells[found].astype(np.int32), weights
+        return self.shaped.cells.astype(np.int32).take(found, axis=0), weights
 
     def _cells_beside(self, points: Floats) -> Ints:
         """The cells at the surface's nearest points, reached from a side of their triangle."""

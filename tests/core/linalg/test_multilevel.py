@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 from scipy.spatial.transform import Rotation
 
 import pliant
-from pliant import Body, Material, Pin, Region, Scene, Solver
+from pliant import Body, Material, Mesh, Pin, Region, Scene, Solver
 from pliant.core.fem.body import SoftBody
 from pliant.core.linalg import pcg
 from pliant.core.linalg.multilevel import TwoLevels
@@ -76,8 +76,9 @@ def test_the_lattice_can_follow_any_affine_motion():
 
 
 def test_parts_that_are_only_near_each_other_share_no_coarse_node():
-    halves = [shapes.tet_box((1, 1, 0.5), (6, 6, 3), (0, 0, z)) for z in (-0.251, 0.251)]
-    body = solved(shapes.joined(*halves, shapes.tet_box((1, 1, 0.2), (6, 6, 1), (0, 0, 0.7))))
+    slab = shapes.tet_box((1, 1, 0.5), (6, 6, 3), (0, 0, -0.251))
+    points = np.vstack([slab.points, slab.points + np.array([0, 0, 0.502])])
+    body = solved(Mesh(points, tets=np.vstack([slab.tets, slab.tets + len(slab.points)])))
     upper = body.rest[:, 2] > 0.0
     assert not ((upper @ spread_of(body)) * (~upper @ spread_of(body))).any()
 
@@ -154,6 +155,14 @@ def test_a_ball_bounces_as_it_does_with_the_full_factor():
     assert not summary["warnings"]
 
 
+def test_a_nearly_incompressible_block_comes_to_rest():
+    mesh = shapes.box(1.0, (0, 0, 0.505))
+    block = Body("block", mesh, pliant.preset("rubber", mesh, poisson=0.49), 700)
+    with as_if_large():
+        track, _ = run(Scene((block,), (FLOOR,), frame_end=30))
+    assert track.speed[-5:].max() < 1e-3
+
+
 def test_a_cut_is_made_with_the_full_factor():
     with as_if_large():
         frames, _ = gpus.frames_on(None, gpus.cut())
@@ -200,7 +209,7 @@ def test_a_step_that_holds_nan_fails_without_a_full_factor():
 
 
 @pytest.mark.parametrize(
-    ("cells", "is_large"), [((10, 10, 10), False), ((20, 20, 20), True), ((120, 120, 1), False)]
+    ("cells", "is_large"), [((10, 10, 10), False), ((20, 20, 20), True), ((1200, 4, 4), False)]
 )
 def test_only_a_body_that_is_large_and_thick_starts_with_two_levels(cells, is_large):
     assert isinstance(body_of(shapes.tet_box(cells, cells)).factor, TwoLevels) == is_large
