@@ -11,7 +11,7 @@ from ..core.errors import InputError
 from ..core.scene.leading import leading_blade
 from ..core.scene.model import Blade, Body, Collider, Material, Needle, Pin, Scene, Solver, Triple
 from ..core.scene.motion import Samples
-from . import evaluation, fitting, playback, stack, volumes
+from . import evaluation, playback, sizing, stack, volumes
 from .properties import SETTINGS_VERSION
 from .tracking import Track
 
@@ -126,7 +126,7 @@ def _body(track: Track) -> Body:
     settings = track.obj.pliant
     if not len(track.mesh.triangles):
         raise InputError(f"{track.obj.name!r} has no faces. Give it some or set its role to None.")
-    fitting.refit(settings, track.mesh)
+    sizing.refit(settings, track.mesh)
     pins = (Pin(vertices=track.followed, motion=track.motion()),) if len(track.followed) else ()
     return Body(
         name=track.obj.name_full,

@@ -21,7 +21,7 @@ from bpy.props import (
 
 from ..core.scene.model import Body
 from ..core.scene.presets import DEFAULT_PRESET, load_preset, preset_names
-from . import fitting, playback
+from . import playback, sizing
 
 SETTINGS_VERSION = 1
 
@@ -48,23 +48,23 @@ def _role_changed(settings: Any, context: bpy.types.Context) -> None:
     if settings.id_data.type == "VOLUME" and not settings.is_property_set("discretization"):
         settings.discretization = "GRID"
     if settings.role == "BODY" and not settings.is_property_set("fit_damping"):
-        fitting.fill(settings, context, keep_typed=True)
+        sizing.fill(settings, context, keep_typed=True)
 
 
 def _preset_changed(settings: Any, context: bpy.types.Context) -> None:
-    fitting.fill(settings, context, keep_typed=False)
+    sizing.fill(settings, context, keep_typed=False)
 
 
 def _young_changed(settings: Any, _: bpy.types.Context) -> None:
-    fitting.stop_following(settings, "fit_to_size")
+    sizing.stop_following(settings, "fit_to_size")
 
 
 def _damping_changed(settings: Any, _: bpy.types.Context) -> None:
-    fitting.stop_following(settings, "fit_damping")
+    sizing.stop_following(settings, "fit_damping")
 
 
 def _fit_changed(settings: Any, context: bpy.types.Context) -> None:
-    fitting.refit_now(settings, context)
+    sizing.refit_now(settings, context)
 
 
 def _inside_changed(settings: Any, _: bpy.types.Context) -> None:
