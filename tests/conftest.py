@@ -1,6 +1,15 @@
+import uuid
 from pathlib import Path
 
 import pytest
+
+
+@pytest.fixture(autouse=True)
+def own_presets(tmp_path_factory, monkeypatch):
+    """An empty folder in place of the developer's own."""
+    folder = tmp_path_factory.getbasetemp() / f"presets-{uuid.uuid4().hex}"
+    monkeypatch.setenv("PLIANT_PRESETS", str(folder))
+    return folder
 
 
 @pytest.fixture(scope="session")
