@@ -18,7 +18,7 @@ from ..cache.folder import Bake, open_bake
 from ..errors import BakeError, Cancelled, InputError
 from ..scene import values
 from ..scene.files import MESH_SUFFIXES, read_mesh
-from ..scene.presets import load_preset, preset_names
+from ..scene.presets import load_preset, preset_names, user_folders
 from ..scene.reader import read_scene
 from ..scene.validate import FEWEST_NODES, MOST_NODES, checked_mesh
 from .display import duration, show_progress
@@ -116,10 +116,11 @@ def info(options: Namespace) -> None:
     print(f"Device: cpu, {default_threads()} threads. This version has no GPU solver.")
     print(f"Compiled kernels: {store.root()}")
     print(f"Mesh formats: {' '.join(MESH_SUFFIXES)}")
+    print(f"Your own presets: {', '.join(map(str, user_folders()))}")
     print("Presets:")
     for name in preset_names():
         preset = load_preset(name)
-        print(f"  {name:10}{preset.description}")
+        print(f"  {name:9} {preset.description}")
 
 
 def _describe(opened: Bake, folder: Path) -> None:

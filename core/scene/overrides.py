@@ -85,7 +85,8 @@ def _inner(table: Table, key: str) -> Table:
 
 def _value(written: str, field: str, folder: Path) -> Any:
     """A TOML value. Text needs no quotes, since a shell takes them off."""
-    if field == "mesh" and not os.path.exists(folder / written) and os.path.exists(written):
+    is_path = field == "mesh" or (field == "preset" and written.lower().endswith(".toml"))
+    if is_path and not os.path.exists(folder / written) and os.path.exists(written):
         return str(Path(written).absolute())
     if field in _TEXT and not written.startswith(('"', "'")):
         return written

@@ -18,7 +18,8 @@ from .leading import leading_blade
 from .model import Blade, Body, Collider, Material, Mesh, Needle, Pin, Plane, Region, Scene, Solver
 from .motion import Key, Keys
 from .overrides import apply_overrides
-from .presets import DEFAULT_PRESET, Preset, body_size, load_preset, preset_names
+from .own_presets import anchor_presets
+from .presets import DEFAULT_PRESET, Preset, body_size, load_preset
 from .text import read_bytes
 from .validate import LAST_FRAME, checked_mesh, checked_scene
 from .wording import choose_from
@@ -41,6 +42,7 @@ def read_scene(path: str | os.PathLike[str], overrides: Iterable[str] = ()) -> S
         _default_presets(document)
         apply_overrides(document, list(overrides), path.parent)
         _default_presets(document)  # a whole material may have been set
+        anchor_presets(document, path.parent)
         scene = checked_scene(reader.scene(document := structured(document)))
         for table in document["blade"]:
             scene = reader.with_blade(scene, table)
@@ -242,8 +244,7 @@ def _material(owner: Table, field: str) -> tuple[Preset | None, Table]:
     changes = values.table(written, f"{field}.material", schema.MATERIAL)
     if "preset" not in changes:
         return None, changes
-    name = values.choice(changes.pop("preset"), f"{field}.preset", preset_names())
-    return load_preset(name), changes
+    return load_preset(changes.pop("preset"), f"{field}.preset"), changes
 
 
 def _region(table: Table, field: str, inherited: Material, size: float | None) -> Region:
