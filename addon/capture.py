@@ -11,7 +11,7 @@ from ..core.errors import InputError
 from ..core.scene.leading import leading_blade
 from ..core.scene.model import Blade, Body, Collider, Material, Needle, Pin, Scene, Solver, Triple
 from ..core.scene.motion import Samples
-from . import evaluation, playback, sizing, stack, volumes
+from . import evaluation, playback, sizing, stack, tasks, volumes
 from .properties import SETTINGS_VERSION
 from .tracking import Track
 
@@ -41,11 +41,18 @@ class Capture:
 def objects_in_role(context: bpy.types.Context, role: str) -> list[bpy.types.Object]:
     """In order of name, so that a bake does not depend on the order of the outliner."""
     found = [obj for obj in context.view_layer.objects if obj and obj.pliant.role == role]
+    if role == "BODY":  # one that is linked cannot be changed, and plays its own file's bake
+        found = [obj for obj in found if not obj.library] or found
     return sorted(found, key=lambda obj: obj.name_full)
 
 
 def capture(context: bpy.types.Context) -> Capture:
     """Read the scene as it would be with no body baked. Only fitted materials are changed."""
+    return tasks.complete(capturing(context))
+
+
+def capturing(context: bpy.types.Context) -> tasks.Steps[Capture]:
+    """`capture`, a frame at a time."""
     scene = context.scene
     context.view_layer.update()
     bodies, colliders = objects_in_role(context, "BODY"), objects_in_role(context, "COLLIDER")
@@ -60,7 +67,7 @@ def capture(context: bpy.types.Context) -> Capture:
         for obj in bodies:
             playback.suspend(obj, undo)
             stack.expose_surface(obj, undo)
-        tracks = _follow(context, bodies + colliders + tools)
+        tracks = yield from _follow(context, bodies + colliders + tools)
     soft, hard, keen, pointed = (
         [track for track in tracks if track.obj.pliant.role == role]
         for role in ("BODY", "COLLIDER", "BLADE", "NEEDLE")
@@ -107,7 +114,9 @@ def _check(
             raise InputError(f"{obj.name!r} has no surface or edge. Set its role to None.")
 
 
-def _follow(context: bpy.types.Context, objects: list[bpy.types.Object]) -> list[Track]:
+def _follow(
+    context: bpy.types.Context, objects: list[bpy.types.Object]
+) -> tasks.Steps[list[Track]]:
     """Step through the frames once for all objects, and not at all if none of them can move."""
     scene = context.scene
     scene.frame_set(scene.frame_start)
@@ -115,6 +124,7 @@ def _follow(context: bpy.types.Context, objects: list[bpy.types.Object]) -> list
     tracks = [Track(obj, scene, graph) for obj in objects]
     if lively := [track for track in tracks if track.is_lively]:
         for frame in range(scene.frame_start + 1, scene.frame_end + 1):
+            yield tasks.reading(scene, frame)
             scene.frame_set(frame)
             graph = context.evaluated_depsgraph_get()
             for track in lively:
