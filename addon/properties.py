@@ -27,11 +27,14 @@ SETTINGS_VERSION = 1
 
 _DEFAULT = load_preset(DEFAULT_PRESET).real
 _RELATIVE_PATHS = {"PATH_SUPPORTS_BLEND_RELATIVE"} if bpy.app.version >= (4, 5) else set()
+_OVERRIDABLE = {"LIBRARY_OVERRIDABLE"}  # or a linked character's settings are lost on loading
+_HIDDEN = {"options": {"HIDDEN"}, "override": _OVERRIDABLE}
 
 
 def _setting(kind: Callable[..., Any], name: str, description: str, **more: Any) -> Any:
     """A property that cannot be keyed, since a bake reads it once."""
-    return kind(name=name, description=description, **{"options": set(), **more})
+    more = {"options": set(), "override": _OVERRIDABLE, **more}
+    return kind(name=name, description=description, **more)
 
 
 def _preset_items() -> list[tuple[str, str, str, int]]:
@@ -251,11 +254,17 @@ class PliantObject(bpy.types.PropertyGroup):
             ("SHAPE_KEYS", "Shape Keys", "One key per frame, inside the .blend file", 1),
         ],
     )
+    stress: _setting(
+        BoolProperty,
+        "Stress Colours",
+        "Also bake the von Mises stress, as the colour attribute pliant_stress",
+    )
 
-    version: IntProperty(options={"HIDDEN"})
-    fit_damping: BoolProperty(default=True, options={"HIDDEN"})
-    playback: StringProperty(options={"HIDDEN"})  # a `record.Record`, while the object is baked
-    original_mesh: PointerProperty(type=bpy.types.Mesh, options={"HIDDEN"})
+    version: IntProperty(**_HIDDEN)
+    fit_damping: BoolProperty(default=True, **_HIDDEN)
+    playback: StringProperty(**_HIDDEN)  # a `record.Record`, while the object is baked
+    original_mesh: PointerProperty(type=bpy.types.Mesh, **_HIDDEN)
+    stamp: StringProperty(**_HIDDEN)  # a checksum of the stamp of the scene that baked it
 
 
 class PliantScene(bpy.types.PropertyGroup):
@@ -300,3 +309,4 @@ class PliantScene(bpy.types.PropertyGroup):
     summary: StringProperty(options={"HIDDEN"})  # of the last bake
     warnings: StringProperty(options={"HIDDEN"})  # one on each line
     error: StringProperty(options={"HIDDEN"})
+    stamp: StringProperty(options={"HIDDEN"})  # what the last bake was made from
