@@ -3,13 +3,28 @@
 import traceback
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 
 import bpy
 import numpy as np
 
 from ..core.errors import BakeError, Cancelled, InputError
-from . import evaluation, playback, record, session, stack, storage, volumes
-from .capture import Target, capture
+from . import (
+    evaluation,
+    feed,
+    live,
+    playback,
+    record,
+    session,
+    shape_keys,
+    stack,
+    staleness,
+    storage,
+    stress,
+    tasks,
+    volumes,
+)
+from .capture import Target, capturing
 from .properties import SETTINGS_VERSION
 from .session import Session
 
@@ -18,15 +33,33 @@ _EDITING = ("EDIT", "SCULPT")
 
 def start(context: bpy.types.Context) -> Session:
     """Capture the scene and start to bake it. Raises `InputError`."""
+    return tasks.complete(starting(context))
+
+
+def starting(context: bpy.types.Context) -> tasks.Steps[Session]:
+    """`start`, in steps."""
     scene = context.scene
     try:
-        captured = capture(context)
+        captured = yield from capturing(context)
+        yield 0.0, "Starting..."
+        stamp = staleness.stamp(context)
     except InputError as error:
         scene.pliant.error = str(error)
         raise
     scene.pliant.error, scene.pliant.version = "", SETTINGS_VERSION
-    session.current = Session(captured, storage.new_folder(scene), scene.session_uid)
-    return session.current
+    coloured = {obj.session_uid for obj in scene.objects if obj.pliant.stress}
+    running = Session(captured, storage.new_folder(scene), scene.session_uid, coloured)
+    running.stamp, running.view_layer = stamp, context.view_layer.name
+    session.current = running
+    return running
+
+
+def abandon(*_: object) -> None:
+    """Drop the bake and all that shows it: its file is being closed or the add-on turned off."""
+    tasks.abandon()
+    if session.current:
+        session.abandon()
+        live.clear()
 
 
 def can_finish(running: Session) -> bool:
@@ -47,9 +80,16 @@ def status(running: Session) -> tuple[float, str]:
 
 def finish(context: bpy.types.Context, running: Session) -> tuple[str, str]:
     """Hand the frames of a bake that has ended to its objects. Gives a report's level and text."""
+    return tasks.complete(finishing(context, running))
+
+
+def finishing(context: bpy.types.Context, running: Session) -> tasks.Steps[tuple[str, str]]:
+    """`finish`, in steps."""
     session.current = None
+    live.clear()
+    storage.delete_live_files(running.folder)
     scene = next((s for s in bpy.data.scenes if s.session_uid == running.scene_uid), None)
-    error = _explain(running.error)
+    error = explain(running.error)
     was_baked = any(obj.pliant.playback or volumes.results(obj) for _, obj in _survivors(running))
     if scene is None or running.bake is None or (error and was_baked):
         storage.delete(running.folder)
@@ -58,15 +98,16 @@ def finish(context: bpy.types.Context, running: Session) -> tuple[str, str]:
         return ("ERROR", error) if error else ("INFO", "Stopped before any frame was baked")
 
     earlier = storage.folders_in_use()
-    layer = context.view_layer if scene == context.scene else scene.view_layers[0]
-    with context.temp_override(scene=scene, view_layer=layer), ExitStack() as undo:
+    layer = scene.view_layers.get(running.view_layer) or scene.view_layers[0]
+    in_scene = partial(context.temp_override, scene=scene, view_layer=layer)
+    with ExitStack() as undo:
         if running.cuts:  # they are of the faces and normals of the first frame
             undo.callback(scene.frame_set, scene.frame_current, subframe=scene.frame_subframe)
             scene.frame_set(running.bake.frames[0])
-        warnings = _attach_all(bpy.context, running)
+        warnings = yield from tasks.each_within(in_scene, _attaching(bpy.context, running))
+    stress.remove_unused()
     storage.release(earlier, scene, wait_for_save=True)
-    if running.folder not in storage.folders_in_use():
-        storage.delete(running.folder)  # shape keys need no files
+    storage.handed_over(running.folder)
 
     frames, last = running.bake.frames, running.capture.scene.frame_end
     took = session.duration(running.bake.report["timings"]["total"])
@@ -85,8 +126,9 @@ def free(scene: bpy.types.Scene) -> None:
     earlier = storage.folders_in_use()
     for obj in baked_objects(scene):
         _undo_bake(obj)
+    stress.remove_unused()
     storage.release(earlier, scene, wait_for_save=False)
-    for name in ("summary", "warnings", "error"):
+    for name in ("summary", "warnings", "error", "stamp"):
         scene.pliant.property_unset(name)
 
 
@@ -119,10 +161,15 @@ def _survivors(running: Session) -> list[tuple[Target, bpy.types.Object]]:
     return [(each, objects[each.uid]) for each in running.capture.targets if each.uid in objects]
 
 
-def _attach_all(context: bpy.types.Context, running: Session) -> list[str]:
+def _attaching(context: bpy.types.Context, running: Session) -> tasks.Steps[list[str]]:
     assert running.bake is not None
     warnings = [*running.capture.warnings, *running.bake.report["warnings"]]
-    first = running.bake.frames[0]
+    first, baked = running.bake.frames[0], []
+    warnings += [
+        f"{obj.name!r} is linked from another file, so it was left out. Make a library override."
+        for obj in context.view_layer.objects
+        if obj and obj.library and obj.pliant.role == "BODY" and not obj.pliant.playback
+    ]
     for target, obj in _survivors(running):
         if obj.type == "VOLUME":
             obj = _new_result(running, target, obj)
@@ -130,14 +177,36 @@ def _attach_all(context: bpy.types.Context, running: Session) -> list[str]:
         if vertex_count != target.vertex_count or (cuts and faces != target.faces):
             warnings.append(f"The mesh of {obj.name!r} was changed during the bake. Bake again.")
             continue
+        yield 1.0, "Finishing..."
         playback.detach(obj)
+        colours = yield from _stress(context, running, target, obj)
         if target.output == "CACHE":
             path = storage.playback_file(running.folder, running.capture.targets.index(target))
             stored = storage.blender_path(path, context.scene, bpy.data.filepath)
-            playback.attach_cache(context, obj, stored, first, cuts)
+            playback.attach_cache(context, obj, stored, first, cuts, colours)
         else:
-            playback.attach_keys(context, obj, first, running.local_frames(target), cuts)
+            frames = running.local_frames(target)
+            yield from playback.attaching_keys(context, obj, first, frames, cuts, colours)
+        baked.append(obj)
+    staleness.mark(context.scene, baked, running.stamp)
     return warnings
+
+
+def _stress(
+    context: bpy.types.Context, running: Session, target: Target, obj: bpy.types.Object
+) -> tasks.Steps[playback.Stress | None]:
+    """The carrier of a body's stress, which is stored as the body's motion is."""
+    if target.name not in running.stress_tops:
+        return None
+    path = storage.playback_file(running.folder, running.capture.targets.index(target), "stress")
+    (points, frames), first = feed.read_pc2(path), running.capture.scene.frame_start
+    carrier = stress.new_carrier(obj, points)
+    if target.output == "CACHE":
+        stored = storage.blender_path(path, context.scene, bpy.data.filepath)
+        playback.attach_cache(context, carrier, stored, first, None)
+    else:
+        yield from shape_keys.adding(carrier, first, frames)
+    return playback.Stress(carrier, running.stress_tops[target.name])
 
 
 def _undo_bake(obj: bpy.types.Object) -> None:
@@ -172,7 +241,7 @@ def _fingerprint(context: bpy.types.Context, obj: bpy.types.Object) -> tuple[int
             return len(mesh.vertices), evaluation.face_checksum(mesh)
 
 
-def _explain(error: BaseException | None) -> str:
+def explain(error: BaseException | None) -> str:
     if error is None or isinstance(error, Cancelled):
         return ""
     if isinstance(error, InputError | BakeError):

@@ -14,9 +14,17 @@ LEAD = 0.45  # of a frame; the faces must not change while the shutter is open
 SHARP = math.radians(30)  # between inside faces
 
 
-class _Builder:
+class Builder:
     def __init__(self, tree: bpy.types.NodeTree) -> None:
         self.tree = tree
+
+    @staticmethod
+    def modifier(name: str) -> "Builder":
+        """For a new group that takes a geometry and gives one."""
+        tree = bpy.data.node_groups.new(name, "GeometryNodeTree")
+        for side in ("INPUT", "OUTPUT"):
+            tree.interface.new_socket("Geometry", in_out=side, socket_type="NodeSocketGeometry")
+        return Builder(tree)
 
     def node(self, kind: str, inputs: dict[Any, Any] | None = None, **settings: Any) -> Any:
         """Add a node. Each input, by name or number, is a socket or a constant."""
@@ -50,10 +58,7 @@ class _Builder:
 
 
 def new_group(name: str, first_cut: int, keep_normals: bool) -> bpy.types.NodeTree:
-    tree = bpy.data.node_groups.new(name, "GeometryNodeTree")
-    for side in ("INPUT", "OUTPUT"):
-        tree.interface.new_socket("Geometry", in_out=side, socket_type="NodeSocketGeometry")
-    build = _Builder(tree)
+    build = Builder.modifier(name)
     mesh = build.out("NodeGroupInput")
     time = build.math("ADD", build.node("GeometryNodeInputSceneTime").outputs["Frame"], LEAD)
     unborn = build.math("LESS_THAN", time, build.read(BIRTH))
@@ -64,10 +69,10 @@ def new_group(name: str, first_cut: int, keep_normals: bool) -> bpy.types.NodeTr
     choice = {"Switch": uncut, "True": mesh, "False": _shaded(build, mesh, keep_normals)}
     mesh = build.out("GeometryNodeSwitch", choice, input_type="GEOMETRY")
     build.node("NodeGroupOutput", {0: mesh})
-    return tree
+    return build.tree
 
 
-def _shaded(build: _Builder, mesh: Any, keep_normals: bool) -> Any:
+def _shaded(build: Builder, mesh: Any, keep_normals: bool) -> Any:
     """Done in the rest shape, since Blender keeps custom normals relative to the surface."""
     moved = "pliant_position"
     position = build.out("GeometryNodeInputPosition")
@@ -85,7 +90,7 @@ def _shaded(build: _Builder, mesh: Any, keep_normals: bool) -> Any:
     return build.out("GeometryNodeRemoveAttribute", {"Geometry": mesh, "Name": moved})
 
 
-def _rim(build: _Builder) -> Any:
+def _rim(build: Builder) -> Any:
     """Edges between the inside and the outside, and folds of the inside."""
     of_face = build.math("MULTIPLY", build.read(INSIDE), 1.0)
     share = build.out("GeometryNodeFieldOnDomain", {0: of_face}, domain="FACE", data_type="FLOAT")

@@ -5,15 +5,12 @@ from typing import Any, ClassVar
 import bpy
 
 from ..core.errors import InputError
-from . import baking, session
+from . import baking, live, mesh_preview, modal, session, tasks
 
-POLL_SECONDS = 0.2
 PRINT_SECONDS = 10.0  # between the console's progress lines in a blocking bake
 
-_timer: Any = None
 
-
-class PLIANT_OT_bake(bpy.types.Operator):
+class PLIANT_OT_bake(modal.Sliced, bpy.types.Operator):
     """Simulate every body over the scene's frame range. Esc stops and keeps the finished frames"""
 
     bl_idname = "pliant.bake"
@@ -22,11 +19,17 @@ class PLIANT_OT_bake(bpy.types.Operator):
 
     @classmethod
     def poll(cls, _: bpy.types.Context) -> bool:
-        return _is_idle(cls)
+        return modal.is_idle(cls)
+
+    def starting(self) -> tasks.Steps[session.Session]:
+        return baking.starting(bpy.context)
 
     def execute(self, context: bpy.types.Context) -> set[str]:
         with baking.outside_edit_mode(context):
-            if not self._start(context):
+            try:
+                self._running = tasks.complete(self.starting())
+            except InputError as error:
+                self.report({"ERROR"}, str(error))
                 return {"CANCELLED"}
             try:
                 while not self._running.wait(PRINT_SECONDS):
@@ -34,49 +37,45 @@ class PLIANT_OT_bake(bpy.types.Operator):
             except KeyboardInterrupt:
                 self._running.cancel()
                 self._running.wait()
-            return self._finish(context)
+            return self.task_ended(context, baking.finish(context, self._running))
 
     def invoke(self, context: bpy.types.Context, _: bpy.types.Event) -> set[str]:
-        global _timer
         baking.leave_edit_mode(context)
-        if not self._start(context):
-            return {"CANCELLED"}
-        stop_polling()
-        _timer = context.window_manager.event_timer_add(POLL_SECONDS, window=context.window)
-        context.window_manager.modal_handler_add(self)
-        return {"RUNNING_MODAL"}
+        mesh_preview.hide()
+        modal.redraw(viewports=True)
+        return self.run_modal(context, self.starting())
 
     def modal(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
-        if self._running is not session.current:
+        if self._task:
+            return self.attend(context, event)
+        running = self._running
+        if running is not session.current:
             return {"CANCELLED", "PASS_THROUGH"}
-        if event.type == "ESC" and event.value == "PRESS" and not self._running.cancelled:
-            self._running.cancel()
+        # While the finished frames play, Esc is for stopping that.
+        if modal.is_escape(event) and not (running.cancelled or _is_playing(context)):
+            running.cancel()
             return {"RUNNING_MODAL"}
         if event.type != "TIMER":
             return {"PASS_THROUGH"}
-        _redraw(context)
-        if _is_interacting(context) or not baking.can_finish(self._running):
-            _, text = baking.status(self._running)
-            context.workspace.status_text_set(f"Pliant: {text}    Esc: stop")
-            return {"PASS_THROUGH"}
-        stop_polling()
-        return self._finish(context)
+        if not modal.is_interacting(context):
+            if baking.can_finish(running):
+                return self.begin(context, baking.finishing(bpy.context, running), may_drop=False)
+            live.show(context, running)
+        modal.redraw()
+        context.workspace.status_text_set(f"Pliant: {baking.status(running)[1]}    Esc: stop")
+        return {"PASS_THROUGH"}
 
     def cancel(self, _: bpy.types.Context) -> None:
         """Blender calls this when the window closes or another file is loaded."""
-        session.abandon()
-        stop_polling()
+        baking.abandon()
+        modal.stop_polling()
 
-    def _start(self, context: bpy.types.Context) -> bool:
-        try:
-            self._running = baking.start(context)
-        except InputError as error:
-            self.report({"ERROR"}, str(error))
-            return False
-        return True
-
-    def _finish(self, context: bpy.types.Context) -> set[str]:
-        level, text = baking.finish(context, self._running)
+    def task_ended(self, context: bpy.types.Context, result: Any) -> set[str]:
+        if isinstance(result, session.Session):
+            self._running = result
+            modal.poll_every(context, modal.POLL_SECONDS)
+            return {"RUNNING_MODAL"}
+        level, text = result
         self.report({level}, text)
         return {"FINISHED"} if self._running.bake else {"CANCELLED"}
 
@@ -89,9 +88,10 @@ class PLIANT_OT_stop(bpy.types.Operator):
 
     @classmethod
     def poll(cls, _: bpy.types.Context) -> bool:
-        return session.current is not None
+        return bool(session.current or tasks.current)
 
     def execute(self, _: bpy.types.Context) -> set[str]:
+        tasks.abandon()
         if session.current:
             session.current.cancel()
         return {"FINISHED"}
@@ -106,7 +106,7 @@ class PLIANT_OT_free(bpy.types.Operator):
 
     @classmethod
     def poll(cls, _: bpy.types.Context) -> bool:
-        return _is_idle(cls)
+        return modal.is_idle(cls)
 
     def execute(self, context: bpy.types.Context) -> set[str]:
         try:
@@ -120,34 +120,5 @@ class PLIANT_OT_free(bpy.types.Operator):
 CLASSES = (PLIANT_OT_bake, PLIANT_OT_stop, PLIANT_OT_free)
 
 
-def stop_polling() -> None:
-    global _timer
-    if _timer is not None:
-        bpy.context.window_manager.event_timer_remove(_timer)
-        for window in bpy.context.window_manager.windows:
-            with bpy.context.temp_override(window=window):
-                window.workspace.status_text_set(None)
-    _timer = None
-
-
-def _is_idle(operator: Any) -> bool:
-    if session.current:
-        operator.poll_message_set("A bake is running")
-    return session.current is None
-
-
-def _is_interacting(context: bpy.types.Context) -> bool:
-    """A drag or a brush stroke holds on to the objects that finishing would change."""
-    return any(
-        operator.bl_idname.startswith(("TRANSFORM_OT", "PAINT_OT"))
-        for window in context.window_manager.windows
-        for operator in window.modal_operators
-    )
-
-
-def _redraw(context: bpy.types.Context) -> None:
-    for window in context.window_manager.windows:
-        for area in window.screen.areas:
-            for region in area.regions:
-                if area.type == "VIEW_3D" and region.type == "UI":
-                    region.tag_redraw()
+def _is_playing(context: bpy.types.Context) -> bool:
+    return any(window.screen.is_animation_playing for window in context.window_manager.windows)

@@ -5,10 +5,10 @@ from typing import Any, ClassVar
 
 import bpy
 
-from . import baking, session, storage
+from . import baking, mesh_preview, session, staleness, storage, stress, tasks
 from .capture import COLLIDER_TYPES
 
-MOST_WARNINGS = 6
+MOST_WARNINGS, MOST_CHANGES = 6, 3
 FEW_VERTICES = 100
 
 
@@ -36,18 +36,32 @@ class PLIANT_PT_main(_Tab, bpy.types.Panel):
         else:
             self.layout.label(text="Select a mesh", icon="INFO")
         self.layout.separator()
-        if session.current:
-            self._draw_progress(session.current)
+        if tasks.current:
+            self._draw_progress(*tasks.current.status)
+        elif running := session.current:
+            self._draw_progress(*baking.status(running))
+            if running.scene_uid != context.scene.session_uid:
+                self._note(context, "Another scene is baking.", "INFO")
+            elif running.feed.bake:
+                self._note(context, "Play or scrub to see the finished frames.", "PLAY")
         else:
+            self._draw_preview(context)
             self._draw_result(context)
 
     def _draw_object(self, obj: bpy.types.Object) -> None:
         settings = obj.pliant
+        if obj.library:
+            text = "Linked from another file. Make a library override to change or bake it."
+            self._note(bpy.context, text, "LINKED")
         self.layout.grid_flow(row_major=True, columns=3, align=True).prop(
             settings, "role", expand=True
         )
         if settings.role == "BODY":
-            column = self.fields(settings, "preset", "nodes")
+            column = self.fields(settings)
+            row = column.row(align=True)
+            row.prop(settings, "preset")
+            row.menu("PLIANT_MT_presets", text="", icon="PRESET")
+            column.prop(settings, "nodes")
             if obj.type == "MESH":
                 column.prop_search(settings, "pin_group", obj, "vertex_groups")
             if _is_coarse(obj):
@@ -60,8 +74,22 @@ class PLIANT_PT_main(_Tab, bpy.types.Panel):
         elif settings.role == "NEEDLE":
             self.fields(settings, "puncture_force", "grip")
 
-    def _draw_progress(self, running: session.Session) -> None:
-        share, text = baking.status(running)
+    def _draw_preview(self, context: bpy.types.Context) -> None:
+        if (preview := mesh_preview.of_scene(context.scene)) is None:
+            self.layout.operator("pliant.show_mesh", icon="MESH_ICOSPHERE")
+            return
+        row = self.layout.row(align=True)
+        row.operator("pliant.hide_mesh", icon="MESH_ICOSPHERE", depress=True)
+        row.operator("pliant.show_mesh", text="", icon="FILE_REFRESH")
+        if preview.error:
+            self._note(context, preview.error, "CANCEL", alert=True)
+        elif not preview.done:
+            self._note(context, "Meshing... The first time takes a while.", "SORTTIME")
+        else:
+            self._note(context, preview.counts(), "MESH_DATA")
+            self._note(context, preview.cost(context.scene), "TIME")
+
+    def _draw_progress(self, share: float, text: str) -> None:
         row = self.layout.row(align=True)
         row.scale_y = 1.4
         row.progress(factor=share, text=text)
@@ -82,6 +110,9 @@ class PLIANT_PT_main(_Tab, bpy.types.Panel):
         played = storage.played_file(context.object) if context.object else None
         if played and not played.is_file():
             self._note(context, "The cache file is missing. Bake again.", "CANCEL", alert=True)
+        elif changes := staleness.known_changes(context):
+            text = " ".join(changes[:MOST_CHANGES]) + " And more." * (len(changes) > MOST_CHANGES)
+            self._note(context, f"The bake is out of date. {text}", "FILE_REFRESH", alert=True)
         elif settings.summary:
             self._note(context, settings.summary, "CHECKMARK")
         warnings = settings.warnings.splitlines()
@@ -150,7 +181,9 @@ class PLIANT_PT_output(_Folded, bpy.types.Panel):
 
     def draw(self, context: bpy.types.Context) -> None:
         if _OfBody.poll(context):
-            self.fields(context.object.pliant, "output")
+            self.fields(context.object.pliant, "output", "stress")
+            if context.object.pliant.stress:
+                self.layout.label(text=f"Colour attribute: {stress.COLOUR}", icon="GROUP_VCOL")
         self.fields(context.scene.pliant, "cache_folder")
 
 

@@ -8,7 +8,7 @@ import bpy
 
 from ..core.arrays import Floats
 from ..core.cache.history import History
-from . import cut_mesh, cut_nodes, record, shape_keys, stack
+from . import cut_mesh, cut_nodes, record, shape_keys, stack, stress, tasks
 from .evaluation import override, reveal
 from .record import Record
 
@@ -32,12 +32,19 @@ class Cuts:
     mirrored: bool  # by the object's scale
 
 
+@dataclass(frozen=True, eq=False)
+class Stress:
+    carrier: bpy.types.Object  # it plays the stress of each vertex
+    top: float  # Pa, at the red end of the scale
+
+
 def attach_cache(
     context: bpy.types.Context,
     obj: bpy.types.Object,
     path: str,
     first_frame: int,
     cuts: Cuts | None,
+    colours: Stress | None = None,
 ) -> None:
     """Play a PC2 file of local positions. It overwrites the pose, which is thus applied once."""
     plan, done = stack.plan(obj), _new_record(obj)
@@ -49,16 +56,17 @@ def attach_cache(
             done.change(*change)
     cache = _insert(obj, done, "Pliant", "MESH_CACHE", len(plan.shaping))
     cache.cache_format, cache.filepath, cache.frame_start = "PC2", path, first_frame
-    _finish(obj, done, plan, cuts)
+    _finish(obj, done, plan, cuts, colours)
 
 
-def attach_keys(
+def attaching_keys(
     context: bpy.types.Context,
     obj: bpy.types.Object,
     first_frame: int,
     frames: Iterable[Floats],
     cuts: Cuts | None,
-) -> None:
+    colours: Stress | None = None,
+) -> tasks.Steps[None]:
     """Play shape keys. They come before all modifiers, so those in the bake are switched off."""
     plan, done, mesh = stack.plan(obj), _new_record(obj), obj.data
     baked = [each for each in plan.shaping if each.show_viewport or each.show_render]
@@ -70,9 +78,9 @@ def attach_keys(
     if not done.keys_in_place:
         _swap_in_stand_in(context, obj, done, cuts)
     _switch_off(done, baked)
-    _finish(obj, done, plan, cuts)
+    _finish(obj, done, plan, cuts, colours)
     obj.show_only_shape_key = False
-    shape_keys.add(obj, first_frame, frames)
+    yield from shape_keys.adding(obj, first_frame, frames)
 
 
 def show_inside_material(obj: bpy.types.Object) -> None:
@@ -101,10 +109,13 @@ def detach(obj: bpy.types.Object) -> None:
         _swap_back(obj, done)
         obj.active_shape_key_index, obj.show_only_shape_key = done.active_key
     obj.pliant.property_unset("playback")
+    obj.pliant.property_unset("stamp")
 
 
 def suspend(obj: bpy.types.Object, undo: ExitStack) -> None:
     """Make a baked object evaluate as if it were not, until `undo` is closed."""
+    for modifier in stack.live_modifiers(obj):
+        override(undo, modifier, "show_viewport", False)
     if (done := record.read(obj)) is None:
         return
     for modifier in done.added_modifiers(obj):
@@ -131,8 +142,14 @@ def _switch_off(done: Record, modifiers: list[bpy.types.Modifier]) -> None:
             done.change(modifier, name, False)
 
 
-def _finish(obj: bpy.types.Object, done: Record, plan: stack.Plan, cuts: Cuts | None) -> None:
+def _finish(
+    obj: bpy.types.Object, done: Record, plan: stack.Plan, cuts: Cuts | None, colours: Stress | None
+) -> None:
     """Add what follows the moving vertices, and keep the record."""
+    if colours:
+        group = stress.new_group(colours.carrier, colours.top)
+        index = len(plan.shaping) + len(done.added)
+        _insert(obj, done, "Pliant Stress", "NODES", index).node_group = group
     if cuts:
         shaded = any(each.type in _SHADING and each.show_render for each in plan.finishing)
         keep_normals = not (shaded or plan.render_levels)
@@ -147,12 +164,7 @@ def _finish(obj: bpy.types.Object, done: Record, plan: stack.Plan, cuts: Cuts | 
 def _insert(
     obj: bpy.types.Object, done: Record, name: str, kind: str, index: int
 ) -> bpy.types.Modifier:
-    active = obj.modifiers.active
-    modifier = obj.modifiers.new(name, kind)
-    obj.modifiers.move(list(obj.modifiers).index(modifier), index)
-    modifier.show_expanded = False
-    if active:
-        obj.modifiers.active = active
+    modifier = stack.insert(obj, name, kind, index)
     done.added.append((modifier.persistent_uid, kind))
     return modifier
 

@@ -2,25 +2,57 @@
 
 import atexit
 from pathlib import Path
+from typing import Any
 
 import bpy
 
 from ..core.device import store
-from . import operators, panels, properties, session, storage
+from . import (
+    baking,
+    live,
+    mesh_preview,
+    modal,
+    operators,
+    own_presets,
+    panels,
+    properties,
+    staleness,
+    storage,
+    tasks,
+)
 
 _CLASSES = (
     properties.PliantObject,
     properties.PliantScene,
     *operators.CLASSES,
+    *mesh_preview.CLASSES,
+    *own_presets.CLASSES,
     *panels.CLASSES,
 )
+_CLOSING = (baking.abandon, mesh_preview.hide, staleness.forget, storage.forget_file)
 _HANDLERS = (
-    ("load_pre", session.abandon),
-    ("load_pre", storage.forget_file),
+    *(("load_pre", handler) for handler in _CLOSING),
+    ("load_post", live.clear),
+    ("load_post", own_presets.refresh),
+    *((event, tasks.settle) for event in ("undo_pre", "redo_pre", "save_pre")),
+    *(
+        (event, handler)
+        for event in ("undo_post", "redo_post")
+        for handler in (live.clear, storage.restore, staleness.forget)
+    ),
+    ("depsgraph_update_post", staleness.note_update),
+    ("save_pre", live.clear),
     ("save_pre", storage.before_save),
     ("save_post", storage.after_save),
     ("save_post_fail", storage.after_failed_save),
 )
+_OVERLAYS = (
+    (bpy.types.SpaceView3D, mesh_preview.draw, "POST_VIEW"),
+    (bpy.types.SpaceView3D, live.draw_surfaces, "POST_VIEW"),
+    (bpy.types.SpaceDopeSheetEditor, live.draw_finished_frames, "POST_PIXEL"),
+)
+
+_drawing: list[tuple[Any, object]] = []
 
 
 def register() -> None:
@@ -29,10 +61,15 @@ def register() -> None:
     _keep_kernels_with_the_extension()
     for kind in _CLASSES:
         bpy.utils.register_class(kind)
-    bpy.types.Object.pliant = bpy.props.PointerProperty(type=properties.PliantObject)
+    bpy.types.Object.pliant = bpy.props.PointerProperty(
+        type=properties.PliantObject, override={"LIBRARY_OVERRIDABLE"}
+    )
     bpy.types.Scene.pliant = bpy.props.PointerProperty(type=properties.PliantScene)
     for event, handler in _HANDLERS:
         getattr(bpy.app.handlers, event).append(bpy.app.handlers.persistent(handler))
+    own_presets.refresh()
+    for space, draw, stage in () if bpy.app.background else _OVERLAYS:
+        _drawing.append((space, space.draw_handler_add(draw, (), "WINDOW", stage)))
     if not bpy.app.binary_path:  # as a Python module, Blender 4 hangs at exit on a live handler
         atexit.register(unregister)
 
@@ -41,8 +78,12 @@ def unregister() -> None:
     if not properties.PliantObject.is_registered:
         return
     atexit.unregister(unregister)
-    session.abandon()
-    operators.stop_polling()
+    for close in _CLOSING:
+        close()
+    modal.stop_polling()
+    while _drawing:
+        space, handle = _drawing.pop()
+        space.draw_handler_remove(handle, "WINDOW")
     for event, handler in _HANDLERS:
         if handler in (handlers := getattr(bpy.app.handlers, event)):
             handlers.remove(handler)

@@ -1,7 +1,7 @@
 """The bake that is under way. Its threads never touch Blender."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -11,14 +11,24 @@ from ..core.bake.job import Job
 from ..core.cache.folder import Bake
 from ..core.cache.history import History
 from ..core.cache.pointcache import write_pc2
+from ..core.cache.surface_stress import surface_stress
 from . import storage
 from .capture import Capture, Target
+from .feed import Feed, in_own_space
 from .playback import Cuts
+
+FEED_SECONDS = 0.2
 
 
 class Session:
-    def __init__(self, capture: Capture, folder: Path, scene_uid: int) -> None:
+    def __init__(
+        self, capture: Capture, folder: Path, scene_uid: int, coloured: Collection[int] = ()
+    ) -> None:
         self.capture, self.folder, self.scene_uid = capture, folder, scene_uid
+        self.stamp = self.view_layer = ""  # what it was made from, and where
+        self.feed = Feed(folder, capture.targets)
+        self.stress_tops: dict[str, float] = {}  # Pa, of each body whose uid is in `coloured`
+        self._coloured = coloured
         self.bake: Bake | None = None  # set if there are frames worth playing
         self.error: Exception | None = None
         self.cuts: dict[str, Cuts] = {}  # of each body that has any
@@ -76,11 +86,23 @@ class Session:
             world = (
                 cuts.history.vertices(number) if cuts else self.bake.vertices(target.name, number)
             )
-            yield _local(world, target.matrices[min(index, len(target.matrices) - 1)])
+            yield in_own_space(target, index, world)
+
+    def stress_frames(self, target: Target) -> Iterator[Floats]:
+        """Each finished frame of a body's stress, as the X of a point for each vertex."""
+        assert self.bake is not None
+        cuts, peaks = self.cuts.get(target.name), []
+        for values in surface_stress(self.bake, target.name, cuts and cuts.history):
+            peaks.append(np.percentile(values, 98))
+            yield values[:, None] * [1.0, 0.0, 0.0]
+        # Neither one hard impact nor the rounding errors of a free fall should set the scale.
+        young = self.capture.scene.bodies[self.capture.targets.index(target)].material.young
+        self.stress_tops[target.name] = max(float(np.percentile(peaks, 90)), 1e-8 * young)
 
     def _prepare(self) -> None:
         """Wait for the frames, then write the files that Mesh Cache modifiers will read."""
-        self._job.wait()
+        while not self._job.wait(FEED_SECONDS):
+            self.feed.catch_up()
         bake, self.error, scene = self._job.bake, self._job.error, self.capture.scene
         if bake is None or len(bake.frames) <= min(1, scene.frame_end - scene.frame_start):
             return
@@ -89,20 +111,18 @@ class Session:
             for index, target in enumerate(self.capture.targets):
                 if changes := bake.cuts(target.name):
                     history, matrix = History(bake, target.name), target.matrices[0]
-                    rest = _local(history.last.rest_vertices, matrix)
+                    rest = in_own_space(target, 0, history.last.rest_vertices)
                     self.cuts[target.name] = Cuts(
                         history, changes[0], rest, np.linalg.det(matrix) < 0
                     )
                 if target.output == "CACHE":
                     path = storage.playback_file(self.folder, index)
                     write_pc2(path, self.local_frames(target), len(bake.frames))
+                if target.uid in self._coloured:
+                    path = storage.playback_file(self.folder, index, "stress")
+                    write_pc2(path, self.stress_frames(target), len(bake.frames))
         except Exception as error:  # the main thread reports it
             self.bake, self.error = None, error
-
-
-def _local(world: Floats, matrix: Floats) -> Floats:
-    # An object may be keyed to a scale of zero, which has no true inverse.
-    return np.asarray((world - matrix[:3, 3]) @ np.linalg.pinv(matrix[:3, :3]).T, np.float64)
 
 
 current: Session | None = None

@@ -7,12 +7,14 @@ import bpy
 import numpy as np
 
 from ..core.arrays import Floats
+from . import tasks
+from .curves import of_action
 
 _MARK = "pliant_bake"  # a custom property of the actions that are ours to delete
 _LINEAR = 1  # the number of Blender's 'LINEAR' interpolation
 
 
-def add(obj: bpy.types.Object, first_frame: int, frames: Iterable[Floats]) -> None:
+def adding(obj: bpy.types.Object, first_frame: int, frames: Iterable[Floats]) -> tasks.Steps[None]:
     """Give a mesh that has no shape keys one for each frame of local positions."""
     obj.shape_key_add(name="Basis", from_mix=False)
     blocks = []
@@ -21,6 +23,7 @@ def add(obj: bpy.types.Object, first_frame: int, frames: Iterable[Floats]) -> No
         block.data.foreach_set("co", np.ascontiguousarray(points, np.float32).ravel())
         block.value = 0.0
         blocks.append(block)
+        yield 1.0, f"Keying frame {number}"
     curves = _new_curves(obj.data.shape_keys, f"{obj.name} Pliant")
     last_frame = first_frame + len(blocks) - 1
     for number, block in enumerate(blocks, start=first_frame):
@@ -35,9 +38,9 @@ def add(obj: bpy.types.Object, first_frame: int, frames: Iterable[Floats]) -> No
 
 
 def baked_blocks(mesh: bpy.types.Mesh) -> list[bpy.types.ShapeKey]:
-    """The keys that `add` made, whatever they have been renamed to."""
+    """The keys that `adding` made, whatever they have been renamed to."""
     action = _our_action(mesh)
-    paths = {curve.data_path for curve in _curves(action)} if action else set()
+    paths = {curve.data_path for curve in of_action(action)} if action else set()
     return [
         block
         for block in (mesh.shape_keys.key_blocks if mesh.shape_keys else ())
@@ -46,7 +49,7 @@ def baked_blocks(mesh: bpy.types.Mesh) -> list[bpy.types.ShapeKey]:
 
 
 def remove(obj: bpy.types.Object) -> None:
-    """Take away what `add` made. Keys that the artist has added since then stay."""
+    """Take away what `adding` made. Keys that the artist has added since then stay."""
     keys, action = obj.data.shape_keys, _our_action(obj.data)
     blocks = baked_blocks(obj.data)
     if action:
@@ -76,10 +79,3 @@ def _new_curves(keys: bpy.types.Key, name: str) -> Any:
     animation.action_slot = action.slots.new("KEY", keys.name)
     strip = action.layers.new("Layer").strips.new(type="KEYFRAME")
     return strip.channelbags.new(animation.action_slot).fcurves
-
-
-def _curves(action: bpy.types.Action) -> list[bpy.types.FCurve]:
-    if bpy.app.version < (4, 4):
-        return list(action.fcurves)
-    strips = (strip for layer in action.layers for strip in layer.strips)
-    return [curve for strip in strips for bag in strip.channelbags for curve in bag.fcurves]

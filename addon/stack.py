@@ -22,6 +22,7 @@ _DETAIL = {
     "MULTIRES": ("levels", "render_levels"),
     "SCREW": ("steps", "render_steps"),
 }
+LIVE = "Pliant Live"  # the name of the modifier that shows a bake while it runs
 SWITCHES = ("show_viewport", "show_render")
 CHANGED_SETTINGS = {*SWITCHES, *(name for pair in _DETAIL.values() for name in pair)}
 
@@ -64,9 +65,34 @@ def expose_surface(obj: bpy.types.Object, undo: ExitStack) -> None:
         override(undo, modifier, "show_viewport", False)
 
 
+def insert(obj: bpy.types.Object, name: str, kind: str, index: int) -> bpy.types.Modifier:
+    """Add a modifier without disturbing the artist's view of the stack."""
+    active = obj.modifiers.active
+    modifier = obj.modifiers.new(name, kind)
+    if (place := list(obj.modifiers).index(modifier)) != index:
+        obj.modifiers.move(place, index)
+    modifier.show_expanded = False
+    if active:
+        obj.modifiers.active = active
+    return modifier
+
+
+def live_modifiers(obj: bpy.types.Object) -> list[bpy.types.Modifier]:
+    return [
+        modifier
+        for modifier in obj.modifiers
+        if modifier.name.startswith(LIVE) and modifier.type in ("MESH_CACHE", "BUILD")
+    ]
+
+
+def only_dresses(modifier: bpy.types.Modifier) -> bool:
+    group = modifier.type == "NODES" and modifier.node_group
+    return modifier.type in _FINISHING or bool(group and group.name.startswith("Smooth by Angle"))
+
+
 def _is_finishing(modifier: bpy.types.Modifier) -> bool:
-    if modifier.type in _FINISHING or modifier.use_pin_to_last:
+    if only_dresses(modifier) or modifier.use_pin_to_last:
         return True
     if modifier.type == "NODES" and modifier.node_group:
-        return bool(modifier.node_group.name.startswith("Smooth by Angle"))
+        return False
     return not modifier.show_viewport and (modifier.type == "SUBSURF" or not modifier.show_render)

@@ -4,12 +4,17 @@ Each bake gets a new folder, `<cache folder>/<name of the .blend>/<random name>`
 harm an earlier one. Bakes of an unsaved file wait in Blender's temporary folder. Saving puts the
 bakes that a file plays under its own name, and a file deletes no others, so that work on one
 version of a shot leaves the other versions playing.
+
+Undo can bring back an object whose bake was deleted. So the files that the last few such bakes
+played wait in Blender's temporary folder, which Blender empties when it quits.
 """
 
 import os
 import re
 import shutil
 import uuid
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from pathlib import Path
 
@@ -19,11 +24,16 @@ from ..core.cache.folder import delete_bake
 from ..core.errors import InputError
 from . import record
 
-_PLAYBACK_FILE = re.compile(r"body_\d+\.pc2")
+_PLAYBACK_FILE = re.compile(r"(body|stress|live)_\d+\.pc2")
+KEPT_FOR_UNDO = 4
 
 _unsaved: set[Path] = set()  # bakes that the file on disk does not know
 _superseded: dict[Path, str] = {}  # bakes that only the file on disk plays, and that file
 _moved: list[tuple[bpy.types.MeshCacheModifier, str]] = []  # by the save that is under way
+_played: set[Path] = set()  # those of `_unsaved` that have been handed to objects
+_retired: dict[Path, Path] = {}  # deleted bakes, oldest first, and where their playback files are
+_chores: list[Future[None]] = []
+_worker = ThreadPoolExecutor(1, "pliant-files")  # a dense bake takes seconds to move or delete
 
 
 def new_folder(scene: bpy.types.Scene) -> Path:
@@ -32,9 +42,9 @@ def new_folder(scene: bpy.types.Scene) -> Path:
     return folder
 
 
-def playback_file(folder: Path, body: int) -> Path:
+def playback_file(folder: Path, body: int, kind: str = "body") -> Path:
     """Numbered, since an object's name may be anything but a file's may not."""
-    return folder / f"body_{body}.pc2"
+    return folder / f"{kind}_{body}.pc2"
 
 
 def blender_path(path: Path, scene: bpy.types.Scene, blend: str) -> str:
@@ -60,12 +70,34 @@ def release(folders: set[Path], scene: bpy.types.Scene, *, wait_for_save: bool) 
     """Delete those of this file's `folders` that no object plays any more."""
     for folder in folders - folders_in_use():
         if folder in _unsaved or _is_temporary(folder):
-            delete(folder)
+            _retire(folder)
         elif folder.parent == _home(scene, bpy.data.filepath):
             if wait_for_save:
                 _superseded[folder] = bpy.data.filepath
             else:
-                delete(folder)
+                _retire(folder)
+
+
+def handed_over(folder: Path) -> None:
+    """A bake has ended. Shape keys need no files, so it may be that nothing plays its folder."""
+    if folder in folders_in_use():
+        _played.add(folder)
+    else:
+        _later(delete, folder)
+
+
+def restore(*_: object) -> None:
+    """After an undo or a redo, bring back the files that objects play again."""
+    for folder in folders_in_use() & _retired.keys():
+        wait(_chores)
+        with suppress(OSError):  # the panel says that the cache is missing
+            _move_playback_files(_retired.pop(folder), folder)
+
+
+def delete_live_files(folder: Path) -> None:
+    for path in folder.glob("live_*.pc2"):
+        with suppress(OSError):
+            path.unlink()
 
 
 def delete(folder: Path) -> None:
@@ -106,15 +138,18 @@ def before_save(blend: str, *_: object) -> None:
 
 
 def after_save(blend: str, *_: object) -> None:
-    _unsaved.clear()
-    if blend != bpy.data.filepath:  # only a copy was saved
+    if only_a_copy := blend != bpy.data.filepath:
         after_failed_save()
+    for folder in _orphans():
+        _retire(folder)
+    _unsaved.clear()
+    if only_a_copy:
         return
     _moved.clear()
     in_use = folders_in_use()
     for folder, owner in _superseded.items():
         if owner == blend and folder not in in_use:
-            delete(folder)
+            _retire(folder)
     _superseded.clear()
 
 
@@ -125,8 +160,39 @@ def after_failed_save(*_: object) -> None:
 
 
 def forget_file(*_: object) -> None:
-    _unsaved.clear()
-    _superseded.clear()
+    for folder in (*_orphans(), *_retired.values()):
+        _later(delete, folder)
+    for known in (_unsaved, _superseded, _played, _retired):
+        known.clear()
+
+
+def _orphans() -> set[Path]:
+    """Bakes that neither this file nor the one on disk plays, after an Undo or a Delete."""
+    folders = {folder for folder in _played & _unsaved if not _is_temporary(folder)}
+    return folders and folders - folders_in_use() - _retired.keys()
+
+
+def _retire(folder: Path) -> None:
+    kept = _retired[folder] = _temporary_home() / "undo" / uuid.uuid4().hex[:8]
+    _later(_move_playback_files, folder, kept)
+    _later(delete, folder)
+    if len(_retired) > KEPT_FOR_UNDO:
+        _later(delete, _retired.pop(next(iter(_retired))))
+
+
+def _move_playback_files(source: Path, target: Path) -> None:
+    for path in filter(_is_playback_file, source.iterdir()):
+        target.mkdir(parents=True, exist_ok=True)
+        shutil.move(path, target / path.name)
+
+
+def _later(work: Callable[..., None], *paths: Path) -> None:
+    """A script expects files to be gone when its call returns. A window should not wait."""
+    if bpy.app.background:
+        with suppress(OSError):
+            work(*paths)
+    else:
+        _chores[:] = [*(each for each in _chores if not each.done()), _worker.submit(work, *paths)]
 
 
 def _is_playback_file(path: Path) -> bool:
