@@ -15,6 +15,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..errors import InputError
+from ..meshing.nearby import on_the_side_of
 from ..meshing.solid import Skin, Solid
 from ..scene.model import Body, Box, Pin
 from ..scene.motion import Keys, Motion, Samples
@@ -167,6 +168,8 @@ def _under_pinned_triangles(solid: Solid, vertices: Ints) -> Ints:
         tree.query(solid.contact.vertices, distance_upper_bound=reach)[0] < reach
     )
     in_them = np.flatnonzero(tree.query(solid.nodes, distance_upper_bound=reach)[0] < reach)
+    on_them = on_the_side_of(skin, vertices, solid.contact.vertices, on_them)
+    in_them = on_the_side_of(skin, vertices, solid.nodes, in_them)
     return np.concatenate([_carriers(solid.contact, on_them), in_them])
 
 
