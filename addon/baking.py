@@ -1,7 +1,7 @@
 """What Bake and Free do, on the main thread."""
 
 import traceback
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
 
@@ -24,31 +24,35 @@ from . import (
     tasks,
     volumes,
 )
-from .capture import Target, capturing
+from .capture import Target, capturing, objects_in_role
 from .properties import SETTINGS_VERSION
 from .session import Session
 
 _EDITING = ("EDIT", "SCULPT")
 
 
-def start(context: bpy.types.Context) -> Session:
-    """Capture the scene and start to bake it. Raises `InputError`."""
-    return tasks.complete(starting(context))
+def start(context: bpy.types.Context, prepare: Callable[..., None] = lambda *_: None) -> Session:
+    """Capture the scene, `prepare` its new folder and start to bake it. Raises `InputError`."""
+    return tasks.complete(starting(context, prepare))
 
 
-def starting(context: bpy.types.Context) -> tasks.Steps[Session]:
+def starting(
+    context: bpy.types.Context, prepare: Callable[..., None] = lambda *_: None
+) -> tasks.Steps[Session]:
     """`start`, in steps."""
     scene = context.scene
     try:
+        _check_overrides(context)
         captured = yield from capturing(context)
         yield 0.0, "Starting..."
         stamp = staleness.stamp(context)
+        prepare(scene, captured.scene, folder := storage.new_folder(scene))
     except InputError as error:
         scene.pliant.error = str(error)
         raise
     scene.pliant.error, scene.pliant.version = "", SETTINGS_VERSION
     coloured = {obj.session_uid for obj in scene.objects if obj.pliant.stress}
-    running = Session(captured, storage.new_folder(scene), scene.session_uid, coloured)
+    running = Session(captured, folder, scene.session_uid, coloured)
     running.stamp, running.view_layer = stamp, context.view_layer.name
     session.current = running
     return running
@@ -133,7 +137,7 @@ def free(scene: bpy.types.Scene) -> None:
 
 
 def baked_objects(scene: bpy.types.Scene) -> list[bpy.types.Object]:
-    return [obj for obj in scene.objects if obj.pliant.playback and not obj.library]
+    return [obj for obj in scene.objects if obj.pliant.playback and not record.is_inherited(obj)]
 
 
 def leave_edit_mode(context: bpy.types.Context) -> str | None:
@@ -155,6 +159,15 @@ def outside_edit_mode(context: bpy.types.Context) -> Iterator[None]:
             bpy.ops.object.mode_set(mode=mode)
 
 
+def _check_overrides(context: bpy.types.Context) -> None:
+    for obj in objects_in_role(context, "BODY"):
+        if obj.override_library and record.is_inherited(obj):
+            raise InputError(
+                f"{obj.name!r} plays a bake from its library, which an override cannot remove. "
+                "Press Free in that file, or set its role to None."
+            )
+
+
 def _survivors(running: Session) -> list[tuple[Target, bpy.types.Object]]:
     """The bodies whose objects have not been deleted since the bake began."""
     objects = {obj.session_uid: obj for obj in bpy.data.objects if obj.users_scene}
@@ -168,7 +181,7 @@ def _attaching(context: bpy.types.Context, running: Session) -> tasks.Steps[list
     warnings += [
         f"{obj.name!r} is linked from another file, so it was left out. Make a library override."
         for obj in context.view_layer.objects
-        if obj and obj.library and obj.pliant.role == "BODY" and not obj.pliant.playback
+        if obj and obj.library and obj.pliant.role == "BODY"
     ]
     for target, obj in _survivors(running):
         if obj.type == "VOLUME":

@@ -91,8 +91,10 @@ class Reader:
             return self.of_object(block)
         if isinstance(block, kinds.Collection):
             return sorted(map(self._block, block.all_objects))
-        if isinstance(block, kinds.Material | kinds.Scene | kinds.Image | kinds.Action):
-            return self._settings(block)
+        if isinstance(block, kinds.Material | kinds.Image):  # what matters is which one it is
+            return block.name
+        if isinstance(block, kinds.Scene | kinds.Action):
+            return None
         if isinstance(block, kinds.Mesh):
             return _mesh(block)
         if isinstance(block, kinds.NodeTree):
@@ -102,7 +104,7 @@ class Reader:
         return self._struct(block, skip=set(_names(kinds.ID))), self._animation(block)
 
     def _settings(self, block: bpy.types.ID) -> object:
-        return self._struct(block.pliant, skip=_IDLE_SETTINGS) if hasattr(block, "pliant") else []
+        return self._struct(block.pliant, skip=_IDLE_SETTINGS)
 
     def _data(self, obj: bpy.types.Object) -> object:
         data, done = obj.pliant.original_mesh or obj.data, record.read(obj)
@@ -127,11 +129,10 @@ class Reader:
         if obj.type != "MESH":
             return None
         lists = [name for name, kind, _ in self._fields_of(settings) if kind == "COLLECTION"]
-        given = [self._settings(material) if material else [] for material in mesh.materials]
-        if not (any(given) or any(len(getattr(settings, name)) for name in lists)):
+        if not any(len(getattr(settings, name)) for name in lists):
             return None
         layer = mesh.attributes.get("material_index")
-        return given, layer and _bulk(layer.data, "value", 1, np.int32)
+        return mesh.materials.keys(), layer and _bulk(layer.data, "value", 1, np.int32)
 
     def _modifiers(self, obj: bpy.types.Object) -> Iterator[object]:
         done = record.read(obj) or record.Record()

@@ -17,7 +17,7 @@ from .capture import Target
 from .session import Session
 
 _NEVER = 1_048_574  # the last frame that Blender knows
-_COLOUR = (0.62, 0.62, 0.62)
+_COLOUR = (0.3, 0.32, 0.36)
 
 _shown = range(0)  # the frames that the viewports know of
 

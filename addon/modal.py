@@ -1,5 +1,6 @@
 """The part of an operator that keeps the window alive while it works."""
 
+from functools import partial
 from typing import Any
 
 import bpy
@@ -89,10 +90,18 @@ def poll_every(context: bpy.types.Context, seconds: float) -> None:
     _timer = context.window_manager.event_timer_add(seconds, window=context.window)
 
 
-def stop_polling() -> None:
+def stop_polling(linger: bool = False) -> None:
+    """Let the timer `linger` where an operator is unregistered while it runs.
+
+    Blender lets go of that only at the next event, and crashes if another one starts before then.
+    """
     global _timer
     if _timer is not None:
-        bpy.context.window_manager.event_timer_remove(_timer)
+        remove = partial(bpy.context.window_manager.event_timer_remove, _timer)
+        if linger:
+            bpy.app.timers.register(remove, first_interval=3 * POLL_SECONDS)
+        else:
+            remove()
         for window in bpy.context.window_manager.windows:
             with bpy.context.temp_override(window=window):
                 window.workspace.status_text_set(None)

@@ -25,6 +25,14 @@ class _Tab:
             column.prop(owner, name)
         return column
 
+    def _note(self, context: bpy.types.Context, text: str, icon: str, alert: bool = False) -> None:
+        """Blender's labels do not wrap, so the lines are broken to the side bar's width."""
+        pixels = context.region.width / (context.preferences.system.ui_scale or 1.0)
+        column = self.layout.column(align=True)
+        column.alert, column.scale_y = alert, 0.8
+        for index, line in enumerate(textwrap.wrap(text, max(int((pixels - 80) / 6), 12))):
+            column.label(text=line, icon="BLANK1" if index else icon, translate=False)
+
 
 class PLIANT_PT_main(_Tab, bpy.types.Panel):
     bl_label = "Pliant"
@@ -64,6 +72,8 @@ class PLIANT_PT_main(_Tab, bpy.types.Panel):
             column.prop(settings, "nodes")
             if obj.type == "MESH":
                 column.prop_search(settings, "pin_group", obj, "vertex_groups")
+            if _only_falls(obj, bpy.context.scene):
+                self._note(bpy.context, "Nothing stops its fall: make a floor a Collider.", "INFO")
             if _is_coarse(obj):
                 self._note(bpy.context, "Few vertices: subdivide it to see it wobble.", "INFO")
         elif settings.role == "COLLIDER":
@@ -121,13 +131,10 @@ class PLIANT_PT_main(_Tab, bpy.types.Panel):
         if len(warnings) > MOST_WARNINGS:
             self.layout.label(text=f"and {len(warnings) - MOST_WARNINGS} more", icon="BLANK1")
 
-    def _note(self, context: bpy.types.Context, text: str, icon: str, alert: bool = False) -> None:
-        """Blender's labels do not wrap, so the lines are broken to the side bar's width."""
-        pixels = context.region.width / (context.preferences.system.ui_scale or 1.0)
-        column = self.layout.column(align=True)
-        column.alert, column.scale_y = alert, 0.8
-        for index, line in enumerate(textwrap.wrap(text, max(int((pixels - 80) / 6), 12))):
-            column.label(text=line, icon="BLANK1" if index else icon, translate=False)
+
+def _only_falls(obj: bpy.types.Object, scene: bpy.types.Scene) -> bool:
+    held = obj.pliant.pin_group or obj.find_armature() or not scene.use_gravity
+    return not held and all(each.pliant.role == "NONE" for each in scene.objects if each != obj)
 
 
 def _is_coarse(obj: bpy.types.Object) -> bool:
@@ -183,7 +190,9 @@ class PLIANT_PT_output(_Folded, bpy.types.Panel):
         if _OfBody.poll(context):
             self.fields(context.object.pliant, "output", "stress")
             if context.object.pliant.stress:
-                self.layout.label(text=f"Colour attribute: {stress.COLOUR}", icon="GROUP_VCOL")
+                self.fields(None).prop(context.space_data.shading, "color_type", text="Viewport")
+                text = f"Choose Attribute to see it. Shaders read it as {stress.COLOUR}."
+                self._note(context, text, "GROUP_VCOL")
         self.fields(context.scene.pliant, "cache_folder")
 
 

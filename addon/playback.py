@@ -23,6 +23,8 @@ _DEFORMING = {
 # Modifiers that work out normals for themselves, which those of the uncut surface would upset.
 _SHADING = {"EDGE_SPLIT", "NODES", "NORMAL_EDIT", "SUBSURF", "WEIGHTED_NORMAL"}
 
+_UNSHARED = "pliant_unshared"  # on the stand-in for a mesh with one user: its name when it was made
+
 
 @dataclass(frozen=True, eq=False)
 class Cuts:
@@ -103,6 +105,8 @@ def detach(obj: bpy.types.Object) -> None:
             bpy.data.node_groups.remove(group)
     for modifier, name, value in done.settings_before(obj):
         setattr(modifier, name, value)
+    if obj.type == "MESH":
+        stress.withdraw_colours(obj.data)
     if done.keys_in_place:
         shape_keys.remove(obj)
     elif obj.pliant.original_mesh:
@@ -147,6 +151,7 @@ def _finish(
 ) -> None:
     """Add what follows the moving vertices, and keep the record."""
     if colours:
+        stress.offer_colours(obj.data)
         group = stress.new_group(colours.carrier, colours.top)
         index = len(plan.shaping) + len(done.added)
         _insert(obj, done, "Pliant Stress", "NODES", index).node_group = group
@@ -191,6 +196,8 @@ def _swap_in_stand_in(
             obj.evaluated_get(graph), preserve_all_data_layers=True, depsgraph=graph
         )
     mesh.name = f"{obj.data.name} Pliant"
+    if obj.data.users - obj.data.use_fake_user == 1:
+        mesh[_UNSHARED] = mesh.name
     obj.pliant.original_mesh, obj.data = obj.data, mesh
     obj.shape_key_clear()
     if cuts and not mesh.materials:
@@ -204,6 +211,8 @@ def _swap_in_stand_in(
 
 def _swap_back(obj: bpy.types.Object, done: Record) -> None:
     stand_in, original = obj.data, obj.pliant.original_mesh
+    if stand_in.get(_UNSHARED, stand_in.name) != stand_in.name and original.users > 1:
+        original = original.copy()  # Duplicate copied the stand-in, and meant to copy this
     materials = list(stand_in.materials)
     if done.inside_slot is not None and done.inside_slot < len(materials):
         inside = materials.pop(done.inside_slot)

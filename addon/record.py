@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, field
 import bpy
 
 from ..core.errors import InputError
-from .stack import CHANGED_SETTINGS
+from .stack import CHANGED_SETTINGS, LIVE
 
 VERSION = 1
 
@@ -26,6 +26,10 @@ class Record:
 
     def added_modifiers(self, obj: bpy.types.Object) -> list[bpy.types.Modifier]:
         added = {tuple(entry) for entry in self.added}
+        if obj.override_library and not is_inherited(obj):  # loading renumbers its own modifiers
+            kinds = {kind for _, kind in added}
+            own = [m for m in obj.modifiers if not m.is_override_data and m.type in kinds]
+            return [m for m in own if m.name.startswith("Pliant") and not m.name.startswith(LIVE)]
         return [each for each in obj.modifiers if (each.persistent_uid, each.type) in added]
 
     def settings_before(self, obj: bpy.types.Object) -> list[tuple[bpy.types.Modifier, str, int]]:
@@ -53,6 +57,12 @@ def read(obj: bpy.types.Object) -> Record | None:
     if fields["version"] > VERSION:
         raise InputError(f"{obj.name!r} was baked by a newer Pliant. Update the add-on.")
     return Record(**fields)
+
+
+def is_inherited(obj: bpy.types.Object) -> bool:
+    """Whether the object plays a bake that belongs to the file that it is linked from."""
+    source = obj.override_library.reference if obj.override_library else obj
+    return bool(source and source.library and source.pliant.playback)
 
 
 def cache_modifier(obj: bpy.types.Object) -> bpy.types.MeshCacheModifier | None:

@@ -80,7 +80,7 @@ def unregister() -> None:
     atexit.unregister(unregister)
     for close in _CLOSING:
         close()
-    modal.stop_polling()
+    modal.stop_polling(linger=not bpy.app.background)
     while _drawing:
         space, handle = _drawing.pop()
         space.draw_handler_remove(handle, "WINDOW")

@@ -118,7 +118,9 @@ def before_save(blend: str, *_: object) -> None:
     _moved.clear()
     for obj in bpy.data.objects:
         path, modifier = played_file(obj), record.cache_modifier(obj)
-        if not (blend and modifier and path and not obj.library and _is_playback_file(path)):
+        if not (blend and modifier and path and _is_playback_file(path)) or record.is_inherited(
+            obj
+        ):
             continue
         scene = obj.users_scene[0] if obj.users_scene else bpy.context.scene
         copy = _home(scene, blend) / path.parent.name / path.name

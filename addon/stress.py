@@ -47,6 +47,18 @@ def new_group(carrier: bpy.types.Object, top: float) -> bpy.types.NodeTree:
     return build.tree
 
 
+def offer_colours(mesh: bpy.types.Mesh) -> None:
+    """Solid shading, and a shader that names no attribute, take the one that the mesh names."""
+    if not (mesh.library or mesh.color_attributes):
+        mesh.attributes.active_color_name = mesh.attributes.default_color_name = COLOUR
+
+
+def withdraw_colours(mesh: bpy.types.Mesh) -> None:
+    for name in ("active_color_name", "default_color_name"):
+        if getattr(mesh.attributes, name) == COLOUR and COLOUR not in mesh.attributes:
+            setattr(mesh.attributes, name, "")
+
+
 def remove_unused() -> None:
     """Delete each carrier that no modifier reads any more, as when its body has been deleted."""
     carriers = [obj for obj in bpy.data.objects if _CARRIER in obj and not obj.library]

@@ -6,108 +6,90 @@ It ends with status 1 if a check fails. Under X11 with xwd and netpbm it leaves 
 FOLDER, since Blender's own are black on a virtual screen.
 """
 
-import os
-import shutil
-import subprocess
 import sys
-import time
-import traceback
-from collections.abc import Callable, Iterator
-from functools import partial
 from pathlib import Path
-from typing import Any
 
 import addon_utils
 import bpy
+import numpy as np
 
-EXTENSION = "bl_ext.user_default.pliant"
-FOLDER = Path(sys.argv[-1])
-
-Steps = Iterator[float]  # each is the seconds for which Blender runs before the next
-
-
-def running() -> Any:
-    return sys.modules[f"{EXTENSION}.addon.session"].current
+sys.path.insert(0, str(Path(__file__).parent))
+from window import (
+    EXTENSION,
+    Steps,
+    drive,
+    idle,
+    in_viewport,
+    module,
+    open_the_panel,
+    press,
+    running,
+    screenshot,
+    start_bake,
+    until,
+)
 
 
 def frames_done() -> float:
     return running().status()[0] * bpy.context.scene.frame_end
 
 
-def in_viewport() -> Any:
-    window = bpy.context.window_manager.windows[0]
-    area = next(area for area in window.screen.areas if area.type == "VIEW_3D")
-    region = next(region for region in area.regions if region.type == "WINDOW")
-    return bpy.context.temp_override(window=window, area=area, region=region)
-
-
-def press(key: str, **held: bool) -> None:
-    for value in ("PRESS", "RELEASE"):
-        bpy.context.window_manager.windows[0].event_simulate(key, value, x=400, y=400, **held)
-
-
-def until(condition: Callable[[], object], seconds: float = 600) -> Steps:
-    deadline = time.monotonic() + seconds
-    while not condition():
-        assert time.monotonic() < deadline, "timed out"
-        yield 0.1
-
-
-def screenshot(name: str) -> Steps:
-    yield 1.0
-    if shutil.which("xwd") and shutil.which("pnmtopng"):
-        with open(FOLDER / f"{name}.png", "wb") as file:
-            subprocess.run(
-                "xwd -root -silent | xwdtopnm -quiet | pnmtopng", shell=True, stdout=file
-            )
-
-
-def start_bake(frames: int) -> None:
-    bpy.context.scene.frame_end = frames
-    with in_viewport():
-        assert bpy.ops.pliant.bake("INVOKE_DEFAULT") == {"RUNNING_MODAL"}
+def height(frame: int) -> float:
+    """Of Suzanne as the viewport shows her."""
+    bpy.context.scene.frame_set(frame)
+    shown = bpy.data.objects["Suzanne"].evaluated_get(bpy.context.evaluated_depsgraph_get())
+    return float(np.mean([(shown.matrix_world @ vertex.co).z for vertex in shown.data.vertices]))
 
 
 def set_the_stage() -> Steps:
-    press("ESC")  # closes the splash screen
-    yield 0.5
+    yield from open_the_panel()
     with in_viewport():
-        bpy.ops.object.select_all(action="SELECT")
-        bpy.ops.object.delete()
         bpy.ops.mesh.primitive_plane_add(size=9)
         bpy.context.object.pliant.role = "COLLIDER"
         bpy.ops.mesh.primitive_monkey_add(location=(0, 0, 2))
         bpy.context.object.pliant.role = "BODY"
-        bpy.context.space_data.show_region_ui = True
+        view = bpy.context.region_data
+        view.view_location, view.view_distance = (1.0, 0.5, 1.1), 9
         bpy.ops.ed.undo_push()
-    yield 1.0
-    with in_viewport():
-        side_bar = next(region for region in bpy.context.area.regions if region.type == "UI")
-        side_bar.active_panel_category = "Pliant"
-        side_bar.tag_redraw()
     yield from screenshot("1-panel")
 
 
-def escape_keeps_the_frames() -> Steps:
+def the_simulation_mesh_follows_the_resolution() -> Steps:
+    previews = module("mesh_preview")
+    with in_viewport():
+        bpy.ops.pliant.show_mesh("INVOKE_DEFAULT")
+    yield from until(lambda: previews.current and previews.current.done)
+    yield from screenshot("2-mesh")
+    bpy.data.objects["Suzanne"].pliant.nodes = 600
+    yield from until(lambda: all(each.nodes < 1000 for each in previews.current.meshed.values()))
+
+
+def frames_play_while_they_bake_and_escape_keeps_them() -> Steps:
     start_bake(1000)
-    yield from screenshot("2-starting")
-    yield from until(lambda: frames_done() > 150)
+    yield from until(lambda: running() and frames_done() > 60)
+    assert height(1) - height(40) > 0.5
+    with in_viewport():
+        bpy.ops.screen.animation_play()
+    press("ESC")
+    yield 1.0
+    assert not running().cancelled, "this Esc was for the playback"
+    bpy.context.scene.frame_set(14)
     yield from screenshot("3-progress")
     press("ESC")
-    yield from until(lambda: not running(), 30)
+    yield from until(idle, 30)
     assert bpy.context.scene.pliant.summary.startswith("Stopped")
-    assert bpy.data.objects["Suzanne"].modifiers[0].type == "MESH_CACHE"
-    bpy.context.scene.frame_set(14)
+    assert bpy.data.objects["Suzanne"].modifiers.keys() == ["Pliant"]
     yield from screenshot("4-stopped")
 
 
 def undo_during_a_bake_loses_nothing() -> Steps:
     start_bake(24)
+    yield from until(running)
     with in_viewport():
         bpy.data.objects["Suzanne"].name = "Renamed"
         bpy.ops.ed.undo_push()
     press("Z", ctrl=True)
-    yield from until(lambda: not running())
+    yield from until(idle)
     assert bpy.context.scene.pliant.summary.startswith("Baked frames 1 to 24")
     assert len(bpy.data.objects["Suzanne"].modifiers) == 1
     yield from screenshot("5-baked")
@@ -116,24 +98,67 @@ def undo_during_a_bake_loses_nothing() -> Steps:
     assert not bpy.data.objects["Suzanne"].modifiers
 
 
+def stress_shows_and_a_change_is_noticed() -> Steps:
+    settings = bpy.data.objects["Suzanne"].pliant
+    settings.stress = True
+    start_bake(24)
+    yield from until(idle)
+    with in_viewport():
+        bpy.context.space_data.shading.color_type = "VERTEX"
+    bpy.context.scene.frame_set(14)
+    yield 1.5
+    assert not module("staleness").known_changes(bpy.context)
+    settings.density = 500
+    bpy.data.objects["Suzanne"].update_tag()
+    yield from until(lambda: module("staleness").known_changes(bpy.context), 10)
+    yield from screenshot("6-stress")
+
+
+def a_preset_is_saved_and_deleted() -> Steps:
+    with in_viewport():
+        bpy.ops.pliant.save_preset("INVOKE_DEFAULT")
+    yield from screenshot("7-preset")
+    for _ in range(2):  # one ends the typing
+        press("RET")
+        yield 0.5
+    assert bpy.context.object.pliant.preset == "my_jelly"
+    with in_viewport():
+        bpy.ops.pliant.delete_preset()
+    yield 0.5
+    bpy.context.object.pliant.preset = "jelly"
+
+
+def a_body_that_no_cache_fits_is_drawn() -> Steps:
+    suzanne = bpy.data.objects["Suzanne"]
+    split = suzanne.modifiers.new("Split", "EDGE_SPLIT")
+    start_bake(1000)
+    yield from until(lambda: running() and frames_done() > 20)
+    assert suzanne.modifiers["Pliant Live"].type == "BUILD"
+    yield from screenshot("8-drawn")
+    press("ESC")
+    yield from until(idle, 30)
+    suzanne.modifiers.remove(split)
+
+
 def show_every_setting() -> Steps:
     """Python cannot unfold a panel, but Blender opens one that comes under a new name."""
     suzanne = bpy.data.objects["Suzanne"]
     suzanne.pliant.pin_group = suzanne.vertex_groups.new(name="Empty").name
     start_bake(3)
-    yield from until(lambda: not running())
-    for panel in sys.modules[f"{EXTENSION}.addon.panels"].CLASSES[1:]:
+    yield from until(idle)
+    for panel in module("panels").CLASSES[1:]:
         bpy.utils.unregister_class(panel)
         panel.bl_idname, panel.bl_options = f"{panel.__name__}_open", set()
         bpy.utils.register_class(panel)
     bpy.context.preferences.view.ui_scale = 0.7
-    yield from screenshot("6-unfolded")
+    yield from screenshot("9-unfolded")
 
 
 def disabling_and_loading_end_a_bake() -> Steps:
     start_bake(5000)
-    yield 1.0
+    yield from until(lambda: bpy.data.objects["Suzanne"].modifiers.get("Pliant Live"))
     addon_utils.disable(EXTENSION)
+    assert "Pliant Live" not in bpy.data.objects["Suzanne"].modifiers
     yield 1.0
     addon_utils.enable(EXTENSION)
     assert not running()
@@ -146,22 +171,15 @@ def disabling_and_loading_end_a_bake() -> Steps:
 
 def checks() -> Steps:
     yield from set_the_stage()
-    yield from escape_keeps_the_frames()
+    yield from the_simulation_mesh_follows_the_resolution()
+    yield from frames_play_while_they_bake_and_escape_keeps_them()
     yield from undo_during_a_bake_loses_nothing()
+    yield from stress_shows_and_a_change_is_noticed()
+    yield from a_preset_is_saved_and_deleted()
+    yield from a_body_that_no_cache_fits_is_drawn()
     yield from show_every_setting()
     yield from disabling_and_loading_end_a_bake()
     print("All window checks passed", flush=True)
-    bpy.context.preferences.view.use_save_prompt = False
-    bpy.ops.wm.quit_blender()
 
 
-def step(steps: Steps) -> float | None:
-    try:
-        return next(steps, None)
-    except Exception:
-        traceback.print_exc()
-        os._exit(1)
-
-
-FOLDER.mkdir(parents=True, exist_ok=True)
-bpy.app.timers.register(partial(step, checks()), first_interval=1.0, persistent=True)
+drive(checks())

@@ -105,6 +105,7 @@ def state(obj):
         "points": [tuple(vertex.co) for vertex in obj.data.vertices],
         "keys": keys and [(block.name, block.value, block.mute) for block in keys.key_blocks],
         "active key": obj.active_shape_key_index,
+        "colours": obj.data.attributes.active_color_name,
         "groups": obj.vertex_groups.keys(),
         "modifiers": [_plain_settings(modifier) for modifier in obj.modifiers],
         "data": [sorted(getattr(bpy.data, kind).keys()) for kind in ("meshes", "actions")],

@@ -234,3 +234,14 @@ def test_blender_plays_the_usd_export_with_its_changing_faces(planes, tmp_path):
         assert values(mesh, "position") == pytest.approx(frame.vertices, abs=1e-6)
         flat = np.repeat([face.normal for face in mesh.polygons], 3, axis=0)
         np.testing.assert_allclose([each.vector for each in mesh.corner_normals], flat, atol=0.02)
+
+
+def test_stress_reaches_the_faces_of_cuts(planes, output, monkeypatch):
+    monkeypatch.setattr("pliant.core.cache.surface_stress._at_nodes", lambda f: f.rest_nodes[:, 0])
+    obj = cube()
+    obj.pliant.output, obj.pliant.stress = output, True
+    bpy.ops.pliant.bake()
+    mesh = shown(obj, 8)
+    assert closed_pieces(mesh)[0] == 4
+    along = values(mesh, "rest_position")[:, 0]
+    np.testing.assert_allclose(values(mesh, "pliant_von_mises"), along, atol=0.02)
