@@ -11,7 +11,7 @@ from ..core.errors import InputError
 from ..core.scene.leading import leading_blade
 from ..core.scene.model import Blade, Body, Collider, Material, Needle, Pin, Scene, Solver, Triple
 from ..core.scene.motion import Samples
-from . import evaluation, playback, sizing, stack, tasks, volumes
+from . import evaluation, playback, sizing, stack, tasks, volumes, weights
 from .properties import SETTINGS_VERSION
 from .tracking import Track
 
@@ -120,8 +120,12 @@ def _follow(
     """Step through the frames once for all objects, and not at all if none of them can move."""
     scene = context.scene
     scene.frame_set(scene.frame_start)
-    graph = context.evaluated_depsgraph_get()
-    tracks = [Track(obj, scene, graph) for obj in objects]
+    tracks = []
+    for obj in objects:
+        painted = yield from weights.reading(context, obj)
+        yield tasks.reading(scene, scene.frame_start)
+        graph = context.evaluated_depsgraph_get()
+        tracks.append(Track(obj, scene, graph, painted))
     if lively := [track for track in tracks if track.is_lively]:
         for frame in range(scene.frame_start + 1, scene.frame_end + 1):
             yield tasks.reading(scene, frame)

@@ -87,29 +87,21 @@ def _triangles(obj: bpy.types.Object, graph: bpy.types.Depsgraph) -> Ints:
 
 
 def face_checksum(mesh: bpy.types.Mesh) -> int:
-    corners = np.empty(len(mesh.loops), np.int32)
-    mesh.loops.foreach_get("vertex_index", corners)
-    return zlib.crc32(corners.tobytes(), len(mesh.polygons))
+    return zlib.crc32(_indices(mesh, ".corner_vert").tobytes(), len(mesh.polygons))
 
 
 def loose_edges(mesh: bpy.types.Mesh) -> Ints:
     """The (e, 2) ends of the edges that no face uses."""
-    ends, used = np.empty((len(mesh.edges), 2), np.int32), np.empty(len(mesh.loops), np.int32)
-    mesh.edges.foreach_get("vertices", ends.ravel())
-    mesh.loops.foreach_get("edge_index", used)
-    return np.delete(ends, used, axis=0)
+    return np.delete(_indices(mesh, ".edge_verts", 2), _indices(mesh, ".corner_edge")[:, 0], axis=0)
 
 
-def full_weight_vertices(obj: bpy.types.Object, graph: bpy.types.Depsgraph, group: int) -> Ints:
-    # Blender has no way to read weights in bulk.
-    with evaluated_mesh(obj, graph) as mesh:
-        found = [
-            vertex.index
-            for vertex in mesh.vertices
-            for member in vertex.groups
-            if member.group == group and member.weight >= FULL_WEIGHT
-        ]
-    return np.array(found, np.int64)
+def _indices(mesh: bpy.types.Mesh, name: str, width: int = 1) -> Ints:
+    """As attributes they are read fifty times faster than through `loops` and `edges`."""
+    layer = mesh.attributes.get(name)
+    values = np.empty((len(layer.data) if layer else 0, width), np.int32)
+    if len(values):
+        layer.data.foreach_get("value", values.ravel())
+    return values
 
 
 def may_move(obj: bpy.types.Object) -> bool:

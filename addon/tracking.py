@@ -7,13 +7,18 @@ from ..core.arrays import Floats, Ints
 from ..core.errors import InputError
 from ..core.scene.motion import Samples
 from . import evaluation
+from .weights import Weights
 
 
 class Track:
     """Positions are in world space and in metres. Make it at the scene's first frame."""
 
     def __init__(
-        self, obj: bpy.types.Object, scene: bpy.types.Scene, graph: bpy.types.Depsgraph
+        self,
+        obj: bpy.types.Object,
+        scene: bpy.types.Scene,
+        graph: bpy.types.Depsgraph,
+        weights: Weights,
     ) -> None:
         self.obj = obj
         self.unit = evaluation.metres_per_unit(scene)
@@ -22,7 +27,7 @@ class Track:
         with evaluation.evaluated_mesh(obj, graph) as mesh:
             self.faces = evaluation.face_checksum(mesh) if mesh else 0
             self.loose_edges = evaluation.loose_edges(mesh) if mesh else np.empty((0, 2), np.int64)
-        self.followed = self._vertices_to_follow(graph)
+        self.followed = self._vertices_to_follow(weights)
         self._local = evaluation.local_points(obj, graph)[self.followed]
         self._deforms = evaluation.may_deform(obj)
         self.is_lively = self._deforms or evaluation.may_move(obj)
@@ -50,7 +55,7 @@ class Track:
     def motion(self) -> Samples | None:
         return None if self._positions is None else Samples(self._frames[0], self._positions)
 
-    def _vertices_to_follow(self, graph: bpy.types.Depsgraph) -> Ints:
+    def _vertices_to_follow(self, weights: Weights) -> Ints:
         """All of a collider's or a blade's, and the pinned ones of a body."""
         settings = self.obj.pliant
         if settings.role != "BODY":
@@ -58,7 +63,7 @@ class Track:
         if not settings.pin_group:
             return np.empty(0, np.int64)
         group = self.obj.vertex_groups[settings.pin_group].index
-        return evaluation.full_weight_vertices(self.obj, graph, group)
+        return np.flatnonzero(weights.of(group) >= evaluation.FULL_WEIGHT)
 
     def _followed_points(self) -> Floats:
         # Blender's own precision, and half the memory for a dense collider in a long shot.
