@@ -44,8 +44,7 @@ def starting(
     try:
         _check_overrides(context)
         captured = yield from capturing(context)
-        yield 0.0, "Starting..."
-        stamp = staleness.stamp(context)
+        stamp = yield from staleness.stamping(context)
         prepare(scene, captured.scene, folder := storage.new_folder(scene))
     except InputError as error:
         scene.pliant.error = str(error)

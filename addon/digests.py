@@ -13,7 +13,7 @@ from typing import Any
 import bpy
 import numpy as np
 
-from . import curves, record, shape_keys, stack
+from . import curves, evaluation, record, shape_keys, stack, weight_sums
 
 ASPECTS = ("settings", "placement", "shape", "animation")
 
@@ -30,16 +30,6 @@ _BONE = re.compile(r"use_(deform|connect|inherit_rotation)|inherit_scale|bbone_s
 _NODE_LOOKS = {"location", "location_absolute", "width", "height", "label", "hide", "color"}
 _NODE_LOOKS |= {"use_custom_color", "parent", "internal_links", "outputs", "inputs"}
 _DEPTH, _FEW = 4, 64
-
-_weights: dict[int, int] = {}  # by mesh. Blender gives them one at a time, which is slow.
-
-
-def forget_weights(mesh: bpy.types.Mesh | None = None) -> None:
-    """Of a mesh that may have changed, or of all."""
-    if mesh is None:
-        _weights.clear()
-    else:
-        _weights.pop(mesh.session_uid, None)
 
 
 def checksum(value: object) -> int:
@@ -72,7 +62,7 @@ class Reader:
         self._blocks.setdefault(obj.session_uid, 0)  # a rig may point back at itself
         settings = self._settings(obj), is_effector(obj) and self._struct(obj.field)
         placement = self._struct(obj, only=_PARENTING), list(self._pose(obj))
-        shape = self._data(obj), list(self._modifiers(obj)), self._slots(obj)
+        shape = self._data(obj), list(self._modifiers(obj)), self._slots(obj), weight_sums.of(obj)
         animation = self._animation(obj, "(?!hide_|color)")
         found = list(map(checksum, (settings, placement, shape, animation)))
         self._blocks[obj.session_uid] = checksum(found)
@@ -320,28 +310,10 @@ def _bulk(items: Any, name: str, width: int = 3, kind: type = np.float32) -> int
 
 
 def _mesh(mesh: bpy.types.Mesh) -> object:
-    if mesh.session_uid not in _weights:
-        weights = [
-            number
-            for vertex in (mesh.vertices if _has_groups(mesh) else ())
-            for member in vertex.groups
-            for number in (vertex.index, member.group, member.weight)
-        ]
-        _weights[mesh.session_uid] = zlib.crc32(np.array(weights))
     creases = [mesh.attributes.get(name) for name in ("crease_vert", "crease_edge")]
     return (
         _bulk(mesh.vertices, "co"),
-        _bulk(mesh.loops, "vertex_index", 1, np.int32),
-        (len(mesh.edges), len(mesh.polygons)),
+        evaluation.face_checksum(mesh),
+        len(mesh.edges),
         [layer and _bulk(layer.data, "value", 1) for layer in creases],
-        _weights[mesh.session_uid],
-    )
-
-
-def _has_groups(mesh: bpy.types.Mesh) -> bool:
-    """A mesh holds their names, but only its objects show them."""
-    return any(
-        obj.vertex_groups
-        for obj in bpy.data.objects
-        if mesh in (obj.data, obj.pliant.original_mesh)
     )

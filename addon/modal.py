@@ -10,7 +10,7 @@ from . import session, tasks
 
 POLL_SECONDS, BUSY_SECONDS = 0.2, 0.01
 # Events that change no data, and so may reach Blender in the middle of a task.
-_HARMLESS = ("TIMER", "MIDDLEMOUSE", "WHEEL", "TRACKPAD", "NDOF", "MOUSE", "INBETWEEN", "WINDOW")
+_HARMLESS = ("TIMER", "MIDDLEMOUSE", "TRACKPAD", "NDOF", "MOUSE", "INBETWEEN", "WINDOW")
 
 _timer: Any = None
 
@@ -34,6 +34,8 @@ class Sliced:
     def begin(
         self, context: bpy.types.Context, steps: tasks.Steps[Any], may_drop: bool
     ) -> set[str]:
+        if is_playing(context):  # that would change the frame between the slices
+            bpy.ops.screen.animation_cancel(restore_frame=False)
         self._task = tasks.Task(steps, may_drop)
         poll_every(context, BUSY_SECONDS)
         return self._work(context)
@@ -45,7 +47,8 @@ class Sliced:
             self._task.end()
         if event.type == "TIMER" or self._task.done:
             return self._work(context)
-        return {"PASS_THROUGH" if event.type.startswith(_HARMLESS) else "RUNNING_MODAL"}
+        zooms = event.type.startswith("WHEEL") and not (event.alt or event.ctrl)
+        return {"PASS_THROUGH" if zooms or event.type.startswith(_HARMLESS) else "RUNNING_MODAL"}
 
     def _work(self, context: bpy.types.Context) -> set[str]:
         task = self._task
@@ -82,6 +85,10 @@ def is_interacting(context: bpy.types.Context) -> bool:
         for window in context.window_manager.windows
         for operator in window.modal_operators
     )
+
+
+def is_playing(context: bpy.types.Context) -> bool:
+    return any(window.screen.is_animation_playing for window in context.window_manager.windows)
 
 
 def poll_every(context: bpy.types.Context, seconds: float) -> None:

@@ -52,7 +52,7 @@ class PLIANT_OT_bake(modal.Sliced, bpy.types.Operator):
         if running is not session.current:
             return {"CANCELLED", "PASS_THROUGH"}
         # While the finished frames play, Esc is for stopping that.
-        if modal.is_escape(event) and not (running.cancelled or _is_playing(context)):
+        if modal.is_escape(event) and not (running.cancelled or modal.is_playing(context)):
             running.cancel()
             return {"RUNNING_MODAL"}
         if event.type != "TIMER":
@@ -118,7 +118,3 @@ class PLIANT_OT_free(bpy.types.Operator):
 
 
 CLASSES = (PLIANT_OT_bake, PLIANT_OT_stop, PLIANT_OT_free)
-
-
-def _is_playing(context: bpy.types.Context) -> bool:
-    return any(window.screen.is_animation_playing for window in context.window_manager.windows)

@@ -92,7 +92,7 @@ class Session:
         """Each finished frame of a body's stress, as the X of a point for each vertex."""
         assert self.bake is not None
         cuts, peaks = self.cuts.get(target.name), []
-        for values in surface_stress(self.bake, target.name, cuts and cuts.history):
+        for values in surface_stress(self.bake, target.name, cuts.history if cuts else None):
             peaks.append(np.percentile(values, 98))
             yield values[:, None] * [1.0, 0.0, 0.0]
         # Neither one hard impact nor the rounding errors of a free fall should set the scale.

@@ -60,7 +60,8 @@ def as_preset(settings: Any, context: bpy.types.Context, label: str, description
         raise InputError(f"{settings.id_data.name!r} has no size to go with its material.")
     names = [field.name for field in fields(Material) if hasattr(settings, field.name)]
     values = {name: _as_typed(getattr(settings, name)) for name in names}
-    real = Material(**values | {"tear_stress": values["tear_stress"] or None})
+    values["tear_stress"] = values["tear_stress"] or None
+    real = Material(**values)
     base = chosen_preset(settings)
     if base and settings.fit_to_size:  # so the new preset follows the size as that one does
         slowing = math.sqrt(base.material(size).young / base.real.young)

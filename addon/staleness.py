@@ -10,7 +10,7 @@ from typing import Any
 
 import bpy
 
-from . import digests, modal, tasks
+from . import digests, modal, tasks, weight_sums
 
 VERSION = 1
 QUIET_SECONDS = 0.4
@@ -21,9 +21,13 @@ _checked: tuple[object, ...] = ()  # the state of things for which `_found` hold
 _found: list[str] = []
 
 
-def stamp(context: bpy.types.Context) -> str:
+def stamping(context: bpy.types.Context) -> tasks.Steps[str]:
     """What a bake that started now would be made from."""
     context.view_layer.update()
+    weight_sums.forget()
+    yield 0.0, "Starting..."
+    while weight_sums.read_some(_taking_part(context.view_layer)):
+        yield 0.0, "Starting..."
     scene, reader = context.scene, digests.Reader()
     made = {
         "version": VERSION,
@@ -64,13 +68,13 @@ def note_update(_: bpy.types.Scene, graph: bpy.types.Depsgraph) -> None:
         block = update.id.original
         mesh = block.data if isinstance(block, bpy.types.Object) else block
         if update.is_updated_geometry and isinstance(mesh, bpy.types.Mesh):
-            digests.forget_weights(mesh)
+            weight_sums.forget(mesh)
 
 
 def forget(*_: object) -> None:
     global _edited
     _edited = time.monotonic()
-    digests.forget_weights()
+    weight_sums.forget()
     if bpy.app.timers.is_registered(_check):
         bpy.app.timers.unregister(_check)
 
@@ -84,9 +88,11 @@ def _check() -> float | None:
     context = bpy.context
     if time.monotonic() - _edited < QUIET_SECONDS or tasks.current or modal.is_interacting(context):
         return QUIET_SECONDS
-    _checked = _state(context)
     if not context.mode.startswith("EDIT"):  # edits reach a mesh when that mode is left
+        if weight_sums.read_some(_taking_part(context.view_layer)):
+            return modal.BUSY_SECONDS
         _found = _object_changes(context.scene, context.view_layer)
+    _checked = _state(context)
     modal.redraw()
     return None
 
@@ -138,8 +144,8 @@ def _object_changes(scene: bpy.types.Scene, layer: bpy.types.ViewLayer) -> list[
 
 
 def _objects(layer: bpy.types.ViewLayer, reader: digests.Reader) -> list[list[Any]]:
-    return [
-        [obj.name_full, reader.of_object(obj)]
-        for obj in layer.objects
-        if obj and (obj.pliant.role != "NONE" or digests.is_effector(obj))
-    ]
+    return [[obj.name_full, reader.of_object(obj)] for obj in _taking_part(layer)]
+
+
+def _taking_part(layer: bpy.types.ViewLayer) -> list[bpy.types.Object]:
+    return [o for o in layer.objects if o and (o.pliant.role != "NONE" or digests.is_effector(o))]

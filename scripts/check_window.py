@@ -49,7 +49,7 @@ def set_the_stage() -> Steps:
         bpy.ops.mesh.primitive_monkey_add(location=(0, 0, 2))
         bpy.context.object.pliant.role = "BODY"
         view = bpy.context.region_data
-        view.view_location, view.view_distance = (1.0, 0.5, 1.1), 9
+        view.view_location, view.view_distance = (1.0, 0.5, 1.1), 7.5
         bpy.ops.ed.undo_push()
     yield from screenshot("1-panel")
 

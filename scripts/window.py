@@ -70,6 +70,8 @@ def start_bake(frames: int) -> None:
 
 def open_the_panel() -> Steps:
     """In an empty scene."""
+    bpy.context.preferences.use_preferences_save = False
+    bpy.context.preferences.view.ui_scale = 1.0
     press("ESC")  # closes the splash screen
     yield 0.5
     with in_viewport():
