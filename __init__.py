@@ -4,6 +4,7 @@ Importing this loads neither Blender nor the compiled solver.
 """
 
 from .core.bake.script import bake
+from .core.batch.script import batch
 from .core.cache.folder import Bake, Frame, open_bake
 from .core.errors import BakeError, InputError
 from .core.scene.files import read_mesh
@@ -11,9 +12,11 @@ from .core.scene.model import (
     Blade,
     Body,
     Collider,
+    Field,
     Material,
     Mesh,
     Needle,
+    Paint,
     Pin,
     Plane,
     Region,
@@ -31,6 +34,7 @@ __all__ = [
     "Blade",
     "Body",
     "Collider",
+    "Field",
     "Frame",
     "InputError",
     "Key",
@@ -38,12 +42,14 @@ __all__ = [
     "Material",
     "Mesh",
     "Needle",
+    "Paint",
     "Pin",
     "Plane",
     "Region",
     "Scene",
     "Solver",
     "bake",
+    "batch",
     "open_bake",
     "preset",
     "read_mesh",

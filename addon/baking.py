@@ -15,6 +15,7 @@ from . import (
     live,
     playback,
     record,
+    resuming,
     session,
     shape_keys,
     stack,
@@ -110,6 +111,7 @@ def finishing(context: bpy.types.Context, running: Session) -> tasks.Steps[tuple
         warnings = yield from tasks.each_within(in_scene, _attaching(bpy.context, running))
     stress.remove_unused()
     storage.release(earlier, scene, wait_for_save=True)
+    resuming.drop_crashed(scene)
     storage.handed_over(running.folder)
 
     frames, last = running.bake.frames, running.capture.scene.frame_end

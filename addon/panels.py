@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 import bpy
 
-from . import baking, mesh_preview, session, staleness, storage, stress, tasks
+from . import baking, mesh_preview, resuming, session, staleness, storage, stress, tasks
 from .capture import COLLIDER_TYPES
 
 MOST_WARNINGS, MOST_CHANGES = 6, 3
@@ -110,6 +110,7 @@ class PLIANT_PT_main(_Tab, bpy.types.Panel):
         row = self.layout.row(align=True)
         row.scale_y = 1.4
         row.operator("pliant.bake", icon="PHYSICS")
+        resuming.draw(row, context.scene)
         free = row.row(align=True)
         free.enabled = bool(baked)
         free.operator("pliant.free", icon="TRASH")
@@ -133,7 +134,7 @@ class PLIANT_PT_main(_Tab, bpy.types.Panel):
 
 
 def _only_falls(obj: bpy.types.Object, scene: bpy.types.Scene) -> bool:
-    held = obj.pliant.pin_group or obj.find_armature() or not scene.use_gravity
+    held = obj.pliant.pin_group or obj.pliant.flesh or not scene.use_gravity
     return not held and all(each.pliant.role == "NONE" for each in scene.objects if each != obj)
 
 

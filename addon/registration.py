@@ -9,6 +9,7 @@ import bpy
 from ..core.device import store
 from . import (
     baking,
+    character_panels,
     live,
     mesh_preview,
     modal,
@@ -16,18 +17,24 @@ from . import (
     own_presets,
     panels,
     properties,
+    resume_operator,
+    scene_export,
     staleness,
     storage,
     tasks,
 )
 
 _CLASSES = (
+    properties.PliantPart,
     properties.PliantObject,
     properties.PliantScene,
+    resume_operator.PLIANT_OT_resume,
     *operators.CLASSES,
     *mesh_preview.CLASSES,
     *own_presets.CLASSES,
     *panels.CLASSES,
+    *character_panels.CLASSES,
+    *scene_export.CLASSES,
 )
 _CLOSING = (baking.abandon, mesh_preview.hide, staleness.forget, storage.forget_file)
 _HANDLERS = (

@@ -1,6 +1,5 @@
 """Filling an object's material fields from its preset, for the size that it has."""
 
-import math
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict, fields, replace
@@ -13,6 +12,7 @@ from ..core.errors import InputError
 from ..core.scene.model import Material, Mesh
 from ..core.scene.presets import Preset, body_size, load_preset
 from . import evaluation, playback
+from .flesh import fitted
 
 _SIZED = ("young", "damping_stiffness")
 
@@ -40,7 +40,7 @@ def refit(settings: Any, mesh: Mesh) -> None:
     """Bring the values that the artist has not typed in line with the size of `mesh`."""
     if (preset := chosen_preset(settings)) is None:
         return
-    material = preset.material(body_size(mesh.used_points()))
+    material = fitted(preset, settings, mesh)
     with _our_changes():
         if settings.fit_to_size:
             settings.young = material.young
@@ -55,8 +55,8 @@ def refit_now(settings: Any, context: bpy.types.Context) -> None:
 
 def as_preset(settings: Any, context: bpy.types.Context, label: str, description: str) -> Preset:
     """The preset that gives this object the values that it has."""
-    size = body_size(_unbaked_mesh(settings.id_data, context).used_points())
-    if not size:
+    mesh = _unbaked_mesh(settings.id_data, context)
+    if not (size := body_size(mesh.used_points())):
         raise InputError(f"{settings.id_data.name!r} has no size to go with its material.")
     names = [field.name for field in fields(Material) if hasattr(settings, field.name)]
     values = {name: _as_typed(getattr(settings, name)) for name in names}
@@ -64,7 +64,8 @@ def as_preset(settings: Any, context: bpy.types.Context, label: str, description
     real = Material(**values)
     base = chosen_preset(settings)
     if base and settings.fit_to_size:  # so the new preset follows the size as that one does
-        slowing = math.sqrt(base.material(size).young / base.real.young)
+        probe = replace(base, real=replace(base.real, damping_stiffness=1.0))
+        slowing = fitted(probe, settings, mesh).damping_stiffness
         typed = real.damping_stiffness / slowing
         damping = base.real.damping_stiffness if settings.fit_damping else typed
         real, size = replace(real, young=base.real.young, damping_stiffness=damping), base.size

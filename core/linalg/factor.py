@@ -15,7 +15,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..device.compiler import inline, subroutine
-from ..device.kernel import kernel
+from ..device.kernel import host_kernel
 from ..device.matrices import (
     NOTHING,
     Mat,
@@ -57,6 +57,7 @@ class Factor:
     tree: Tree
     panels: Floats
     gain: float  # brings the diagonal to about 1
+    origin: tuple[BlockMatrix, Floats] | None = None  # A and R: a checkpoint keeps these instead
 
 
 def factorise(tree: Tree, matrix: BlockMatrix, rotations: Floats) -> Factor | None:
@@ -88,7 +89,7 @@ def factorise(tree: Tree, matrix: BlockMatrix, rotations: Floats) -> Factor | No
                 broken,
             )
         if not broken.any():
-            return Factor(tree, panels, gain)
+            return Factor(tree, panels, gain, (matrix.copy(), rotations))
     return None
 
 
@@ -112,7 +113,7 @@ def add_node(target: Floats, to: int, source: Floats, at: int, width: int) -> No
         target[np.uint64(to + 3)] += source[np.uint64(at + 3)]
 
 
-@kernel(grain=1)
+@host_kernel(grain=1)
 def _factor(
     task: int,
     stage: Stage,

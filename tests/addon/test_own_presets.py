@@ -70,3 +70,14 @@ def test_a_name_that_cannot_be_used_is_refused(name, cause):
     cube()
     with pytest.raises(RuntimeError, match=cause):
         bpy.ops.pliant.save_preset(name=name)
+
+
+def test_a_part_can_have_an_own_preset_and_says_when_that_is_gone():
+    obj = tuned()
+    bpy.ops.pliant.save_preset(name="Mine")
+    part = obj.pliant.parts.add()
+    part.preset, part.group = "mine", obj.vertex_groups.new().name
+    assert capture(bpy.context).scene.bodies[0].paints[0].material.young == 12345
+    bpy.ops.pliant.delete_preset()
+    with pytest.raises(RuntimeError, match="part of 'Cube'"):
+        bpy.ops.pliant.bake()

@@ -130,3 +130,21 @@ def test_a_bake_from_another_release_is_not_called_stale(scene, forgotten):
     bpy.ops.pliant.bake()
     scene.pliant.stamp, obj.pliant.stamp, obj.pliant.density = forgotten, "", 5
     assert changes() == ""
+
+
+def test_keyed_settings_parts_and_the_faces_of_their_materials_count(scene):
+    obj = cube()
+    for name in ("Skin", "Bone"):
+        obj.data.materials.append(bpy.data.materials.new(name))
+    obj.pliant.parts.add().material = obj.data.materials[1]
+    obj.data.polygons[0].material_index = 1
+    for frame, young in ((1, 1e5), (8, 2e5)):
+        obj.pliant.young = young
+        obj.keyframe_insert("pliant.young", frame=frame)
+    bpy.ops.pliant.bake()
+    scene.frame_set(5)
+    assert changes() == ""
+    obj.data.polygons[1].material_index = 1
+    assert changes() == "The mesh, modifiers or rig of 'Cube' changed."
+    obj.pliant.parts[0].preset = "rubber"
+    assert "settings of 'Cube'" in changes()
