@@ -58,7 +58,7 @@ def test_a_scene_with_no_body_says_what_to_do():
 
 def test_warnings_reach_the_panel_and_leave_with_the_bake(scene):
     obj = cube()
-    obj.pliant.pin_group = group(obj, "Pins", lambda _: 0.5).name
+    obj.pliant.pin_group = group(obj, "Pins", lambda _: 0).name
     bpy.ops.pliant.bake()
     assert "nothing is pinned" in scene.pliant.warnings
     bpy.ops.pliant.free()

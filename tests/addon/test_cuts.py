@@ -55,9 +55,10 @@ def planes(monkeypatch):
         "settle": lambda *_: None,
         "advance": lambda self, _: setattr(self, "frame", self.frame + 1),
         "snapshot": lambda self: next(self.states),
-        "summary": lambda _: {},
+        "summary": lambda _: {"timings": {}, "warnings": []},
     }.items():
         monkeypatch.setattr(Simulation, name, method)
+    monkeypatch.setattr("pliant.core.bake.saving.Baseline", lambda _: None)  # no checkpoints
     monkeypatch.setattr("pliant.core.bake.run._as_given", lambda state, _: state)
     return chosen
 
