@@ -3,13 +3,29 @@
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 
 import bpy
 import numpy as np
 
 from ..core.errors import BakeError, Cancelled, InputError
-from . import evaluation, playback, record, resuming, session, stack, storage, volumes
-from .capture import Target, capture
+from . import (
+    evaluation,
+    feed,
+    live,
+    playback,
+    record,
+    resuming,
+    session,
+    shape_keys,
+    stack,
+    staleness,
+    storage,
+    stress,
+    tasks,
+    volumes,
+)
+from .capture import Target, capturing, objects_in_role
 from .properties import SETTINGS_VERSION
 from .session import Session
 
@@ -18,16 +34,36 @@ _EDITING = ("EDIT", "SCULPT")
 
 def start(context: bpy.types.Context, prepare: Callable[..., None] = lambda *_: None) -> Session:
     """Capture the scene, `prepare` its new folder and start to bake it. Raises `InputError`."""
+    return tasks.complete(starting(context, prepare))
+
+
+def starting(
+    context: bpy.types.Context, prepare: Callable[..., None] = lambda *_: None
+) -> tasks.Steps[Session]:
+    """`start`, in steps."""
     scene = context.scene
     try:
-        captured = capture(context)
+        _check_overrides(context)
+        captured = yield from capturing(context)
+        stamp = yield from staleness.stamping(context)
         prepare(scene, captured.scene, folder := storage.new_folder(scene))
     except InputError as error:
         scene.pliant.error = str(error)
         raise
     scene.pliant.error, scene.pliant.version = "", SETTINGS_VERSION
-    session.current = Session(captured, folder, scene.session_uid)
-    return session.current
+    coloured = {obj.session_uid for obj in scene.objects if obj.pliant.stress}
+    running = Session(captured, folder, scene.session_uid, coloured)
+    running.stamp, running.view_layer = stamp, context.view_layer.name
+    session.current = running
+    return running
+
+
+def abandon(*_: object) -> None:
+    """Drop the bake and all that shows it: its file is being closed or the add-on turned off."""
+    tasks.abandon()
+    if session.current:
+        session.abandon()
+        live.clear()
 
 
 def can_finish(running: Session) -> bool:
@@ -48,9 +84,16 @@ def status(running: Session) -> tuple[float, str]:
 
 def finish(context: bpy.types.Context, running: Session) -> tuple[str, str]:
     """Hand the frames of a bake that has ended to its objects. Gives a report's level and text."""
+    return tasks.complete(finishing(context, running))
+
+
+def finishing(context: bpy.types.Context, running: Session) -> tasks.Steps[tuple[str, str]]:
+    """`finish`, in steps."""
     session.current = None
+    live.clear()
+    storage.delete_live_files(running.folder)
     scene = next((s for s in bpy.data.scenes if s.session_uid == running.scene_uid), None)
-    error = _explain(running.error)
+    error = explain(running.error)
     was_baked = any(obj.pliant.playback or volumes.results(obj) for _, obj in _survivors(running))
     if scene is None or running.bake is None or (error and was_baked):
         storage.delete(running.folder)
@@ -59,16 +102,17 @@ def finish(context: bpy.types.Context, running: Session) -> tuple[str, str]:
         return ("ERROR", error) if error else ("INFO", "Stopped before any frame was baked")
 
     earlier = storage.folders_in_use()
-    layer = context.view_layer if scene == context.scene else scene.view_layers[0]
-    with context.temp_override(scene=scene, view_layer=layer), ExitStack() as undo:
+    layer = scene.view_layers.get(running.view_layer) or scene.view_layers[0]
+    in_scene = partial(context.temp_override, scene=scene, view_layer=layer)
+    with ExitStack() as undo:
         if running.cuts:  # they are of the faces and normals of the first frame
             undo.callback(scene.frame_set, scene.frame_current, subframe=scene.frame_subframe)
             scene.frame_set(running.bake.frames[0])
-        warnings = _attach_all(bpy.context, running)
+        warnings = yield from tasks.each_within(in_scene, _attaching(bpy.context, running))
+    stress.remove_unused()
     storage.release(earlier, scene, wait_for_save=True)
     resuming.drop_crashed(scene)
-    if running.folder not in storage.folders_in_use():
-        storage.delete(running.folder)  # shape keys need no files
+    storage.handed_over(running.folder)
 
     frames, last = running.bake.frames, running.capture.scene.frame_end
     took = session.duration(running.bake.report["timings"]["total"])
@@ -87,13 +131,14 @@ def free(scene: bpy.types.Scene) -> None:
     earlier = storage.folders_in_use()
     for obj in baked_objects(scene):
         _undo_bake(obj)
+    stress.remove_unused()
     storage.release(earlier, scene, wait_for_save=False)
-    for name in ("summary", "warnings", "error"):
+    for name in ("summary", "warnings", "error", "stamp"):
         scene.pliant.property_unset(name)
 
 
 def baked_objects(scene: bpy.types.Scene) -> list[bpy.types.Object]:
-    return [obj for obj in scene.objects if obj.pliant.playback and not obj.library]
+    return [obj for obj in scene.objects if obj.pliant.playback and not record.is_inherited(obj)]
 
 
 def leave_edit_mode(context: bpy.types.Context) -> str | None:
@@ -115,16 +160,30 @@ def outside_edit_mode(context: bpy.types.Context) -> Iterator[None]:
             bpy.ops.object.mode_set(mode=mode)
 
 
+def _check_overrides(context: bpy.types.Context) -> None:
+    for obj in objects_in_role(context, "BODY"):
+        if obj.override_library and record.is_inherited(obj):
+            raise InputError(
+                f"{obj.name!r} plays a bake from its library, which an override cannot remove. "
+                "Press Free in that file, or set its role to None."
+            )
+
+
 def _survivors(running: Session) -> list[tuple[Target, bpy.types.Object]]:
     """The bodies whose objects have not been deleted since the bake began."""
     objects = {obj.session_uid: obj for obj in bpy.data.objects if obj.users_scene}
     return [(each, objects[each.uid]) for each in running.capture.targets if each.uid in objects]
 
 
-def _attach_all(context: bpy.types.Context, running: Session) -> list[str]:
+def _attaching(context: bpy.types.Context, running: Session) -> tasks.Steps[list[str]]:
     assert running.bake is not None
     warnings = [*running.capture.warnings, *running.bake.report["warnings"]]
-    first = running.bake.frames[0]
+    first, baked = running.bake.frames[0], []
+    warnings += [
+        f"{obj.name!r} is linked from another file, so it was left out. Make a library override."
+        for obj in context.view_layer.objects
+        if obj and obj.library and obj.pliant.role == "BODY"
+    ]
     for target, obj in _survivors(running):
         if obj.type == "VOLUME":
             obj = _new_result(running, target, obj)
@@ -132,14 +191,36 @@ def _attach_all(context: bpy.types.Context, running: Session) -> list[str]:
         if vertex_count != target.vertex_count or (cuts and faces != target.faces):
             warnings.append(f"The mesh of {obj.name!r} was changed during the bake. Bake again.")
             continue
+        yield 1.0, "Finishing..."
         playback.detach(obj)
+        colours = yield from _stress(context, running, target, obj)
         if target.output == "CACHE":
             path = storage.playback_file(running.folder, running.capture.targets.index(target))
             stored = storage.blender_path(path, context.scene, bpy.data.filepath)
-            playback.attach_cache(context, obj, stored, first, cuts)
+            playback.attach_cache(context, obj, stored, first, cuts, colours)
         else:
-            playback.attach_keys(context, obj, first, running.local_frames(target), cuts)
+            frames = running.local_frames(target)
+            yield from playback.attaching_keys(context, obj, first, frames, cuts, colours)
+        baked.append(obj)
+    staleness.mark(context.scene, baked, running.stamp)
     return warnings
+
+
+def _stress(
+    context: bpy.types.Context, running: Session, target: Target, obj: bpy.types.Object
+) -> tasks.Steps[playback.Stress | None]:
+    """The carrier of a body's stress, which is stored as the body's motion is."""
+    if target.name not in running.stress_tops:
+        return None
+    path = storage.playback_file(running.folder, running.capture.targets.index(target), "stress")
+    (points, frames), first = feed.read_pc2(path), running.capture.scene.frame_start
+    carrier = stress.new_carrier(obj, points)
+    if target.output == "CACHE":
+        stored = storage.blender_path(path, context.scene, bpy.data.filepath)
+        playback.attach_cache(context, carrier, stored, first, None)
+    else:
+        yield from shape_keys.adding(carrier, first, frames)
+    return playback.Stress(carrier, running.stress_tops[target.name])
 
 
 def _undo_bake(obj: bpy.types.Object) -> None:
@@ -174,7 +255,7 @@ def _fingerprint(context: bpy.types.Context, obj: bpy.types.Object) -> tuple[int
             return len(mesh.vertices), evaluation.face_checksum(mesh)
 
 
-def _explain(error: BaseException | None) -> str:
+def explain(error: BaseException | None) -> str:
     if error is None or isinstance(error, Cancelled):
         return ""
     if isinstance(error, InputError | BakeError):

@@ -5,10 +5,10 @@ from typing import Any, ClassVar
 
 import bpy
 
-from . import baking, resuming, session, storage
+from . import baking, mesh_preview, resuming, session, staleness, storage, stress, tasks
 from .capture import COLLIDER_TYPES
 
-MOST_WARNINGS = 6
+MOST_WARNINGS, MOST_CHANGES = 6, 3
 FEW_VERTICES = 100
 
 
@@ -25,6 +25,14 @@ class _Tab:
             column.prop(owner, name)
         return column
 
+    def _note(self, context: bpy.types.Context, text: str, icon: str, alert: bool = False) -> None:
+        """Blender's labels do not wrap, so the lines are broken to the side bar's width."""
+        pixels = context.region.width / (context.preferences.system.ui_scale or 1.0)
+        column = self.layout.column(align=True)
+        column.alert, column.scale_y = alert, 0.8
+        for index, line in enumerate(textwrap.wrap(text, max(int((pixels - 80) / 6), 12))):
+            column.label(text=line, icon="BLANK1" if index else icon, translate=False)
+
 
 class PLIANT_PT_main(_Tab, bpy.types.Panel):
     bl_label = "Pliant"
@@ -36,20 +44,36 @@ class PLIANT_PT_main(_Tab, bpy.types.Panel):
         else:
             self.layout.label(text="Select a mesh", icon="INFO")
         self.layout.separator()
-        if session.current:
-            self._draw_progress(session.current)
+        if tasks.current:
+            self._draw_progress(*tasks.current.status)
+        elif running := session.current:
+            self._draw_progress(*baking.status(running))
+            if running.scene_uid != context.scene.session_uid:
+                self._note(context, "Another scene is baking.", "INFO")
+            elif running.feed.bake:
+                self._note(context, "Play or scrub to see the finished frames.", "PLAY")
         else:
+            self._draw_preview(context)
             self._draw_result(context)
 
     def _draw_object(self, obj: bpy.types.Object) -> None:
         settings = obj.pliant
+        if obj.library:
+            text = "Linked from another file. Make a library override to change or bake it."
+            self._note(bpy.context, text, "LINKED")
         self.layout.grid_flow(row_major=True, columns=3, align=True).prop(
             settings, "role", expand=True
         )
         if settings.role == "BODY":
-            column = self.fields(settings, "preset", "nodes")
+            column = self.fields(settings)
+            row = column.row(align=True)
+            row.prop(settings, "preset")
+            row.menu("PLIANT_MT_presets", text="", icon="PRESET")
+            column.prop(settings, "nodes")
             if obj.type == "MESH":
                 column.prop_search(settings, "pin_group", obj, "vertex_groups")
+            if _only_falls(obj, bpy.context.scene):
+                self._note(bpy.context, "Nothing stops its fall: make a floor a Collider.", "INFO")
             if _is_coarse(obj):
                 self._note(bpy.context, "Few vertices: subdivide it to see it wobble.", "INFO")
         elif settings.role == "COLLIDER":
@@ -60,8 +84,22 @@ class PLIANT_PT_main(_Tab, bpy.types.Panel):
         elif settings.role == "NEEDLE":
             self.fields(settings, "puncture_force", "grip")
 
-    def _draw_progress(self, running: session.Session) -> None:
-        share, text = baking.status(running)
+    def _draw_preview(self, context: bpy.types.Context) -> None:
+        if (preview := mesh_preview.of_scene(context.scene)) is None:
+            self.layout.operator("pliant.show_mesh", icon="MESH_ICOSPHERE")
+            return
+        row = self.layout.row(align=True)
+        row.operator("pliant.hide_mesh", icon="MESH_ICOSPHERE", depress=True)
+        row.operator("pliant.show_mesh", text="", icon="FILE_REFRESH")
+        if preview.error:
+            self._note(context, preview.error, "CANCEL", alert=True)
+        elif not preview.done:
+            self._note(context, "Meshing... The first time takes a while.", "SORTTIME")
+        else:
+            self._note(context, preview.counts(), "MESH_DATA")
+            self._note(context, preview.cost(context.scene), "TIME")
+
+    def _draw_progress(self, share: float, text: str) -> None:
         row = self.layout.row(align=True)
         row.scale_y = 1.4
         row.progress(factor=share, text=text)
@@ -83,6 +121,9 @@ class PLIANT_PT_main(_Tab, bpy.types.Panel):
         played = storage.played_file(context.object) if context.object else None
         if played and not played.is_file():
             self._note(context, "The cache file is missing. Bake again.", "CANCEL", alert=True)
+        elif changes := staleness.known_changes(context):
+            text = " ".join(changes[:MOST_CHANGES]) + " And more." * (len(changes) > MOST_CHANGES)
+            self._note(context, f"The bake is out of date. {text}", "FILE_REFRESH", alert=True)
         elif settings.summary:
             self._note(context, settings.summary, "CHECKMARK")
         warnings = settings.warnings.splitlines()
@@ -91,13 +132,10 @@ class PLIANT_PT_main(_Tab, bpy.types.Panel):
         if len(warnings) > MOST_WARNINGS:
             self.layout.label(text=f"and {len(warnings) - MOST_WARNINGS} more", icon="BLANK1")
 
-    def _note(self, context: bpy.types.Context, text: str, icon: str, alert: bool = False) -> None:
-        """Blender's labels do not wrap, so the lines are broken to the side bar's width."""
-        pixels = context.region.width / (context.preferences.system.ui_scale or 1.0)
-        column = self.layout.column(align=True)
-        column.alert, column.scale_y = alert, 0.8
-        for index, line in enumerate(textwrap.wrap(text, max(int((pixels - 80) / 6), 12))):
-            column.label(text=line, icon="BLANK1" if index else icon, translate=False)
+
+def _only_falls(obj: bpy.types.Object, scene: bpy.types.Scene) -> bool:
+    held = obj.pliant.pin_group or obj.pliant.flesh or not scene.use_gravity
+    return not held and all(each.pliant.role == "NONE" for each in scene.objects if each != obj)
 
 
 def _is_coarse(obj: bpy.types.Object) -> bool:
@@ -151,7 +189,11 @@ class PLIANT_PT_output(_Folded, bpy.types.Panel):
 
     def draw(self, context: bpy.types.Context) -> None:
         if _OfBody.poll(context):
-            self.fields(context.object.pliant, "output")
+            self.fields(context.object.pliant, "output", "stress")
+            if context.object.pliant.stress:
+                self.fields(None).prop(context.space_data.shading, "color_type", text="Viewport")
+                text = f"Choose Attribute to see it. Shaders read it as {stress.COLOUR}."
+                self._note(context, text, "GROUP_VCOL")
         self.fields(context.scene.pliant, "cache_folder")
 
 

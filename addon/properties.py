@@ -22,17 +22,20 @@ from bpy.props import (
 
 from ..core.scene.model import Body
 from ..core.scene.presets import DEFAULT_PRESET, load_preset, preset_names
-from . import fitting, playback
+from . import playback, sizing
 
 SETTINGS_VERSION = 1
 
 _DEFAULT = load_preset(DEFAULT_PRESET).real
 _RELATIVE_PATHS = {"PATH_SUPPORTS_BLEND_RELATIVE"} if bpy.app.version >= (4, 5) else set()
+_OVERRIDABLE = {"LIBRARY_OVERRIDABLE"}  # or a linked character's settings are lost on loading
+_HIDDEN = {"options": {"HIDDEN"}, "override": _OVERRIDABLE}
 
 
 def _setting(kind: Callable[..., Any], name: str, description: str, **more: Any) -> Any:
     """A property that cannot be keyed, since a bake reads it once."""
-    return kind(name=name, description=description, **{"options": set(), **more})
+    more = {"options": set(), "override": _OVERRIDABLE, **more}
+    return kind(name=name, description=description, **more)
 
 
 def _preset_items() -> list[tuple[str, str, str, int]]:
@@ -49,23 +52,23 @@ def _role_changed(settings: Any, context: bpy.types.Context) -> None:
     if settings.id_data.type == "VOLUME" and not settings.is_property_set("discretization"):
         settings.discretization = "GRID"
     if settings.role == "BODY" and not settings.is_property_set("fit_damping"):
-        fitting.fill(settings, context, keep_typed=True)
+        sizing.fill(settings, context, keep_typed=True)
 
 
 def _preset_changed(settings: Any, context: bpy.types.Context) -> None:
-    fitting.fill(settings, context, keep_typed=False)
+    sizing.fill(settings, context, keep_typed=False)
 
 
 def _young_changed(settings: Any, _: bpy.types.Context) -> None:
-    fitting.stop_following(settings, "fit_to_size")
+    sizing.stop_following(settings, "fit_to_size")
 
 
 def _damping_changed(settings: Any, _: bpy.types.Context) -> None:
-    fitting.stop_following(settings, "fit_damping")
+    sizing.stop_following(settings, "fit_damping")
 
 
 def _fit_changed(settings: Any, context: bpy.types.Context) -> None:
-    fitting.refit_now(settings, context)
+    sizing.refit_now(settings, context)
 
 
 def _inside_changed(settings: Any, _: bpy.types.Context) -> None:
@@ -191,6 +194,7 @@ class PliantObject(bpy.types.PropertyGroup):
         "Parts",
         "Vertex groups and materials with presets of their own",
         type=PliantPart,
+        override={*_OVERRIDABLE, "USE_INSERTION"},
     )
     field_weight: _setting(
         FloatProperty,
@@ -350,11 +354,17 @@ class PliantObject(bpy.types.PropertyGroup):
             ("SHAPE_KEYS", "Shape Keys", "One key per frame, inside the .blend file", 1),
         ],
     )
+    stress: _setting(
+        BoolProperty,
+        "Stress Colours",
+        "Also bake the von Mises stress, as the colour attribute pliant_stress",
+    )
 
-    version: IntProperty(options={"HIDDEN"})
-    fit_damping: BoolProperty(default=True, options={"HIDDEN"})
-    playback: StringProperty(options={"HIDDEN"})  # a `record.Record`, while the object is baked
-    original_mesh: PointerProperty(type=bpy.types.Mesh, options={"HIDDEN"})
+    version: IntProperty(**_HIDDEN)
+    fit_damping: BoolProperty(default=True, **_HIDDEN)
+    playback: StringProperty(**_HIDDEN)  # a `record.Record`, while the object is baked
+    original_mesh: PointerProperty(type=bpy.types.Mesh, **_HIDDEN)
+    stamp: StringProperty(**_HIDDEN)  # a checksum of the stamp of the scene that baked it
 
 
 class PliantScene(bpy.types.PropertyGroup):
@@ -409,3 +419,4 @@ class PliantScene(bpy.types.PropertyGroup):
     summary: StringProperty(options={"HIDDEN"})  # of the last bake
     warnings: StringProperty(options={"HIDDEN"})  # one on each line
     error: StringProperty(options={"HIDDEN"})
+    stamp: StringProperty(options={"HIDDEN"})  # what the last bake was made from

@@ -2,7 +2,7 @@
 
 import bpy
 
-from . import baking, resuming
+from . import baking, resuming, tasks
 from .operators import PLIANT_OT_bake
 from .session import Session
 
@@ -14,5 +14,5 @@ class PLIANT_OT_resume(PLIANT_OT_bake):
     bl_idname = "pliant.resume"
     bl_label = "Resume"
 
-    def starting(self) -> Session:
-        return baking.start(bpy.context, resuming.carry_over)
+    def starting(self) -> tasks.Steps[Session]:
+        return baking.starting(bpy.context, resuming.carry_over)
