@@ -16,6 +16,7 @@ from . import (
     operators,
     own_presets,
     panels,
+    preferences,
     properties,
     resume_operator,
     scene_export,
@@ -25,6 +26,7 @@ from . import (
 )
 
 _CLASSES = (
+    preferences.PliantPreferences,
     properties.PliantPart,
     properties.PliantObject,
     properties.PliantScene,

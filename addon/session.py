@@ -13,7 +13,7 @@ from ..core.cache.folder import Bake
 from ..core.cache.history import History
 from ..core.cache.pointcache import write_pc2
 from ..core.cache.surface_stress import surface_stress
-from . import storage
+from . import preferences, storage
 from .capture import Capture, Target
 from .feed import Feed, in_own_space
 from .playback import Cuts
@@ -34,7 +34,8 @@ class Session:
         self.error: Exception | None = None
         self.cuts: dict[str, Cuts] = {}  # of each body that has any
         self.cancelled = False
-        self._job = new_job(capture.scene, folder, resume=True)  # it is empty, but for Resume
+        # The folder is empty, but for Resume.
+        self._job = new_job(capture.scene, folder, resume=True, device=preferences.device())
         self._job.start()
         self._thread = threading.Thread(target=self._prepare, name="pliant-playback", daemon=True)
         self._thread.start()

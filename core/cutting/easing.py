@@ -18,6 +18,7 @@ from ..contact.detection.touches import Touches
 from ..contact.overlaps import Overlaps
 from ..contact.resolve import Interval
 from ..contact.world import World
+from ..device.memory import download
 from ..geometry.normals import area_vectors, units, vertex_normals
 from ..geometry.sweep import NEVER
 from .carriers import in_box
@@ -40,7 +41,7 @@ class Sweep(NamedTuple):
         return self.world.span(surface)
 
     def at_rest(self) -> Floats:
-        return self.world.vertices((), self.interval.end)
+        return download(self.world.vertices((), self.interval.end))
 
 
 def ease_out(sweep: Sweep, body: int, other: int, outward: Floats, depth: float) -> Touches:

@@ -133,7 +133,7 @@ class BodyStep:
         return self._anchor if self.body.turns else self.body.rest
 
     def _rotations(self) -> Floats:
-        """The nodes' frames that go with the matrix. That of posed flesh is its strained shape's."""
+        """The nodes' frames for the matrix. That of posed flesh is its strained shape's."""
         if self._posture and self.body.turns:
             return self.body.rotations(self._posture.strained(self._anchor))
         return self.body.rotations(self._balanced)
