@@ -6,7 +6,7 @@ import bpy
 
 from ..core.errors import InputError
 from ..core.scene.writer import write_scene
-from . import baking, session
+from . import baking, modal
 from .capture import capture
 from .panels import _Folded
 
@@ -30,7 +30,7 @@ class PLIANT_OT_export_scene(bpy.types.Operator):
 
     @classmethod
     def poll(cls, _: bpy.types.Context) -> bool:
-        return session.current is None
+        return modal.is_idle(cls)
 
     def invoke(self, context: bpy.types.Context, _: bpy.types.Event) -> set[str]:
         self.filepath = self.filepath or str(
