@@ -15,7 +15,7 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints
 from ..device.kernel import host_kernel
 from ..device.memory import download
-from ..device.vectors import cross, dot, load, sub, unit
+from ..device.vectors import add_scaled, cross, dot, load, sub, unit
 from ..fem.body import SoftBody
 from ..geometry.bvh import Nearest, Tree, build_tree, element_boxes, nearest_points, refit
 from ..geometry.embedding import carry
@@ -45,6 +45,23 @@ class _Places:
 
     def on(self, vertices: Floats) -> Floats:
         return carry(self.corners, self.weights, vertices)
+
+    def farther_than(self, gap: float, points: Floats, vertices: Floats) -> "tuple[_Places, Ints]":
+        """Those whose points have left them by more than `gap`, and their rows."""
+        far = np.empty(len(points), np.bool_)
+        _are_far(len(far), self.corners, self.weights, vertices, points, gap, far)
+        rows = np.flatnonzero(far)
+        return _Places(self.triangles[rows], self.corners[rows], self.weights[rows]), rows
+
+
+@host_kernel(grain=4096)
+def _are_far(
+    i: int, corners: Ints, weights: Floats, vertices: Floats, points: Floats, gap: float, out: Bools
+) -> None:
+    way = load(points, i)
+    for k in range(3):
+        way = add_scaled(way, -weights[i, k], load(vertices, np.uint32(corners[i, k])))
+    out[i] = dot(way, way) > gap * gap
 
 
 class _Surfaces:
@@ -123,21 +140,21 @@ class VisibleGuard:
         world, slack = self._world, SLACK * self._world.sizes[number]
         surfaces, skin = self._surfaces[number], skins[world.span(number)]
         if len(skin) == len(skins) and len(visible) > FINE:  # only planes can be in the way
-            suspects = _beneath(planes, visible, 0.5 * slack)
-            if not len(suspects):
+            rows = _beneath(planes, visible, 0.5 * slack)
+            if not len(rows):
                 return
-            anchors = _Places.of(surfaces.visible.vertices[suspects], surfaces.skin).on(skin)
-            ways = visible[suspects] - anchors
+            places = _Places.of(surfaces.visible.vertices[rows], surfaces.skin)
+            places, bulging = places.farther_than(slack, visible[rows], skin)
+            rows = rows[bulging]
         else:
-            suspects, anchors = np.arange(len(visible)), surfaces.on_skin.on(skin)
-            ways = visible - anchors
-        rows = np.flatnonzero(np.einsum("vx,vx->v", ways, ways) > slack**2)
+            places, rows = surfaces.on_skin.farther_than(slack, visible, skin)
         if len(rows):
-            lengths = np.linalg.norm(ways[rows], axis=1)
-            origins, ways = anchors[rows], ways[rows] / lengths[:, None]
+            origins = places.on(skin)
+            lengths = np.linalg.norm(ways := visible[rows] - origins, axis=1)
+            ways /= lengths[:, None]
             room = world.detector.room(skins, number, origins, ways)
             room = np.minimum(room, _room_before_planes(planes, origins, ways))
-            visible[suspects[rows]] -= np.maximum(lengths - room - slack, 0.0)[:, None] * ways
+            visible[rows] -= np.maximum(lengths - room - slack, 0.0)[:, None] * ways
 
     def _lift_others(
         self, number: int, visible: Floats, others: Ints, visibles: Sequence[Floats], skins: Floats
@@ -145,7 +162,7 @@ class VisibleGuard:
         """Where a body's visible faces stand off its skin, others' vertices stay above them."""
         surfaces = self._surfaces[number]
         reach = 2.0 * surfaces.parting(visible, skins[self._world.span(number)])
-        low, high = visible.min(0), visible.max(0)
+        low, high = bounds(visible)
         rows = [np.flatnonzero(((visibles[b] > low) & (visibles[b] < high)).all(1)) for b in others]
         points = np.vstack([visibles[b][some] for b, some in zip(others, rows, strict=True)])
         counts = [len(some) for some in rows]

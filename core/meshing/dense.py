@@ -3,11 +3,13 @@
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..geometry.graphs import group
 from ..geometry.normals import area_vectors
-from ..geometry.soup import extent, merged, weld
+from ..geometry.soup import WELD, extent, merged, voxels, weld
 from .decimate import Decimator, Limits
 
-ERROR = 0.0005  # of the model's size: no point is left farther from the surface
+ERROR = 0.0008  # of the model's size: about the farthest that a point is left from the surface
+STAGES = (2, 0.4), (20, 0.6)  # the most sweeps in each, and its share of the error
 LEAST_VERTICES = 8000  # that are kept, and `PER_NODE` for each node
 PER_NODE = 3
 DENSE = 10  # times as many triangles as those vertices, from which thinning pays
@@ -18,24 +20,49 @@ STALLED = 0.1  # a sweep that removes no larger share of the vertices is the las
 def welded(points: Floats, triangles: Ints, nodes: int) -> tuple[Ints, Ints, Ints]:
     """As `weld`. A point that is thinned out gets a vertex beside it, on its own side."""
     wanted = max(LEAST_VERTICES, PER_NODE * nodes)
-    if len(triangles) < DENSE * wanted:
+    if len(triangles) < DENSE * wanted or len((whole := merged(points, triangles))[1]) < wanted:
         return weld(points, triangles)
-    leaders, triangles = merged(points, triangles)
+    homes, triangles = whole
+    edge = (_area(points, triangles) / wanted) ** 0.5
+    order = np.arange(len(points))
+    if _is_scattered(points, triangles, edge):
+        order = np.argsort(voxels(points, max(edge, WELD * extent(points)), 0.0), kind="stable")
+        numbers = group(order, len(order)).items
+        points, homes, triangles = points.take(order, axis=0), numbers[homes], numbers[triangles]
+        triangles = triangles.take(group(triangles[:, 0], len(points)).items, axis=0)
+    # The first sweeps remove most of the points, and the later ones need not carry those along.
+    for sweeps, share in STAGES:
+        heirs, triangles = _thinned(points, triangles, wanted, edge, share * ERROR, sweeps)
+        homes = np.append(heirs, -1)[homes]
+    kept, triangles, vertex = weld(points, triangles)
+    return order[kept], triangles, np.append(vertex, -1)[homes]
+
+
+def _thinned(
+    points: Floats, triangles: Ints, wanted: int, edge: float, error: float, sweeps: int
+) -> tuple[Ints, Ints]:
+    """For each point one that is left beside it, or else -1; and the triangles that are left."""
     homes = np.full(len(points), -1)
     for corners in triangles.T:
         homes[corners] = np.arange(len(triangles))
-    if not len(used := np.flatnonzero(homes >= 0)):
-        return used, triangles, homes
-    places = points.take(used, axis=0)
+    used = np.flatnonzero(homes >= 0)
+    places, count = points.take(used, axis=0), len(used)
     decimator = Decimator(points, triangles, places, homes[used])
-    edge = (_area(points, triangles) / wanted) ** 0.5
-    limits = Limits(edge, 2.5 * edge, ERROR * extent(places), TURN)
-    count = len(used)
-    while count > wanted and decimator.sweep(limits) > STALLED * count:
-        count = decimator.vertex_count
+    limits = Limits(edge, 2.5 * edge, error * extent(places), TURN)
+    for _ in range(sweeps):
+        if count <= wanted or (removed := decimator.sweep(limits)) < STALLED * count:
+            break
+        count -= removed
     homes[used] = decimator.corners_near_points()
-    kept, triangles, vertex = weld(points, decimator.triangles)
-    return kept, triangles, np.append(vertex, -1)[homes[leaders]]
+    return homes, decimator.triangles
+
+
+def _is_scattered(points: Floats, triangles: Ints, edge: float) -> bool:
+    """Whether neighbours in memory are far apart, which makes a sweep five times slower."""
+    some = np.random.default_rng(0).integers(len(triangles) - 1, size=200)
+    a, b = triangles[some, 0], triangles[some + 1, 0]
+    steps = np.linalg.norm(points[np.stack([b, a - 1])] - points[a], axis=2)
+    return bool(np.median(steps, axis=1).max() > 4 * edge)
 
 
 def _area(points: Floats, triangles: Ints) -> float:

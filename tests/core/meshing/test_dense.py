@@ -13,12 +13,16 @@ from pliant.core.meshing.dense import ERROR, welded
 RING = shapes.torus(0.35, 0.15, (0, 0, 0.17), (300, 150))
 
 
-def test_a_dense_surface_is_thinned_and_every_point_stays_on_it():
-    kept, triangles, vertex = welded(RING.points, RING.triangles, 300)
-    assert len(kept) < len(RING.points) / 3
+@pytest.mark.parametrize("shuffled", [False, True])
+def test_a_dense_surface_is_thinned_and_every_point_stays_on_it(shuffled):
+    count = len(RING.points)
+    order = np.random.default_rng(0).permutation(count) if shuffled else np.arange(count)
+    points = RING.points[order]
+    kept, triangles, vertex = welded(points, np.argsort(order)[RING.triangles], 300)
+    assert len(kept) < count / 3
     assert len(triangles) == 2 * len(kept)  # Euler's formula, for a torus
-    assert nearest_points(RING.points[kept], triangles, RING.points).distances.max() <= ERROR
-    assert np.linalg.norm(RING.points[kept[vertex]] - RING.points, axis=1).max() < 0.05
+    assert nearest_points(points[kept], triangles, points).distances.max() <= ERROR
+    assert np.linalg.norm(points[kept[vertex]] - points, axis=1).max() < 0.05
 
 
 def test_a_dense_soup_has_the_volume_of_its_torus_and_its_points_stay_together():
