@@ -14,6 +14,7 @@ from ..scene.model import Body, Mesh, Scene
 START_SECONDS, START_MEMORY = 1.2, 170e6  # Python, with the compiled kernels loaded
 CELLS_PER_NODE = 4.5  # of a body that Pliant meshes into tetrahedra
 MEASURED_NODES = 20_000
+LARGE_NODES, LARGE_MEMORY = 10_000, 200e6  # from about here on, two levels replace the factor
 FILE_BLOCK = 4096  # bytes: the least that a file takes
 
 
@@ -53,7 +54,7 @@ def estimate(scene: Scene) -> Estimate:
     frames = scene.frame_end - scene.frame_start + 1
     return Estimate(
         _seconds(scene, sizes, frames),
-        round(START_MEMORY + sum(_memory(body, _touches(scene)) for body in scene.bodies)),
+        round(START_MEMORY + sum(_memory(body, scene) for body in scene.bodies)),
         frames * frame_bytes(scene) + sum(_bytes_once(size, _touches(scene)) for size in sizes),
     )
 
@@ -75,10 +76,22 @@ def _touches(scene: Scene) -> bool:
     return bool(scene.colliders or scene.needles or len(scene.bodies) > 1)
 
 
+def _may_be_cut(body: Body, scene: Scene) -> bool:
+    """Such a body keeps its full factor, however large it is."""
+    return bool(scene.blades or any(material.tear_stress for material in body.materials))
+
+
+def _step(nodes: int, may_be_cut: bool) -> float:
+    return 4e-4 + nodes * (1e-6 + 1.5e-10 * (nodes if may_be_cut else min(nodes, LARGE_NODES)))
+
+
 def _seconds(scene: Scene, sizes: list[Size], frames: int) -> float:
     meshed = [body for body in scene.bodies if not len(body.mesh.tets)]
-    meshing = sum(0.2 + 9e-5 * body.nodes + 7e-6 * len(body.mesh.triangles) for body in meshed)
-    step = sum(4e-4 + 1e-6 * size.nodes + 1.5e-10 * size.nodes**2 for size in sizes)
+    meshing = sum(0.2 + 9e-5 * body.nodes + 1.5e-6 * len(body.mesh.triangles) for body in meshed)
+    step = sum(
+        _step(size.nodes, _may_be_cut(b, scene))
+        for b, size in zip(scene.bodies, sizes, strict=True)
+    )
     if scene.solver.newton_iterations != 1:
         step *= 2
     if _touches(scene):
@@ -88,11 +101,13 @@ def _seconds(scene: Scene, sizes: list[Size], frames: int) -> float:
     return START_SECONDS + meshing + (frames - 1) * frame
 
 
-def _memory(body: Body, touches: bool) -> float:
+def _memory(body: Body, scene: Scene) -> float:
     size = Size.of(body)
     factors = size.nodes * (4000 + 780 * _nodes_across(body, size.nodes))
-    contact = 12_000 * size.outer_nodes if touches else 0
-    return 1500 * size.cells + factors + contact + 500 * size.triangles
+    if not _may_be_cut(body, scene):
+        factors = min(factors, LARGE_MEMORY + 3000 * size.nodes)
+    contact = 12_000 * size.outer_nodes if _touches(scene) else 0
+    return 1500 * size.cells + factors + contact + 200 * size.triangles
 
 
 def _nodes_across(body: Body, nodes: int) -> float:

@@ -115,7 +115,7 @@ def _interpolation(graph: Graph, rest: Floats, free: int, spacing: float) -> tup
 def _join_parts(low: Ints, high: Ints, corners: Ints, parts: Ints) -> None:
     """Give the same number to the corners that neighbouring nodes have in common."""
     for edge in range(len(low)):
-        i, j = np.int64(low[edge]), np.int64(high[edge])
+        i, j = low[edge], high[edge]
         for a in range(4 if j < len(corners) else 0):
             for b in range(4):
                 if corners[i, a] == corners[j, b]:

@@ -8,8 +8,7 @@ from ..geometry.normals import area_vectors
 from ..geometry.soup import WELD, extent, merged, voxels, weld
 from .decimate import Decimator, Limits
 
-ERROR = 0.0008  # of the model's size: about the farthest that a point is left from the surface
-STAGES = (2, 0.4), (20, 0.6)  # the most sweeps in each, and its share of the error
+ERROR = 0.0005  # of the model's size: no point is left farther from the surface
 LEAST_VERTICES = 8000  # that are kept, and `PER_NODE` for each node
 PER_NODE = 3
 DENSE = 10  # times as many triangles as those vertices, from which thinning pays
@@ -30,17 +29,12 @@ def welded(points: Floats, triangles: Ints, nodes: int) -> tuple[Ints, Ints, Int
         numbers = group(order, len(order)).items
         points, homes, triangles = points.take(order, axis=0), numbers[homes], numbers[triangles]
         triangles = triangles.take(group(triangles[:, 0], len(points)).items, axis=0)
-    # The first sweeps remove most of the points, and the later ones need not carry those along.
-    for sweeps, share in STAGES:
-        heirs, triangles = _thinned(points, triangles, wanted, edge, share * ERROR, sweeps)
-        homes = np.append(heirs, -1)[homes]
+    heirs, triangles = _thinned(points, triangles, wanted, edge)
     kept, triangles, vertex = weld(points, triangles)
-    return order[kept], triangles, np.append(vertex, -1)[homes]
+    return order[kept], triangles, np.append(vertex, -1)[heirs[homes]]
 
 
-def _thinned(
-    points: Floats, triangles: Ints, wanted: int, edge: float, error: float, sweeps: int
-) -> tuple[Ints, Ints]:
+def _thinned(points: Floats, triangles: Ints, wanted: int, edge: float) -> tuple[Ints, Ints]:
     """For each point one that is left beside it, or else -1; and the triangles that are left."""
     homes = np.full(len(points), -1)
     for corners in triangles.T:
@@ -48,10 +42,8 @@ def _thinned(
     used = np.flatnonzero(homes >= 0)
     places, count = points.take(used, axis=0), len(used)
     decimator = Decimator(points, triangles, places, homes[used])
-    limits = Limits(edge, 2.5 * edge, error * extent(places), TURN)
-    for _ in range(sweeps):
-        if count <= wanted or (removed := decimator.sweep(limits)) < STALLED * count:
-            break
+    limits = Limits(edge, 2.5 * edge, ERROR * extent(places), TURN)
+    while count > wanted and (removed := decimator.sweep(limits)) > STALLED * count:
         count -= removed
     homes[used] = decimator.corners_near_points()
     return homes, decimator.triangles

@@ -39,10 +39,15 @@ def test_a_bake_that_the_memory_cannot_hold_is_refused(tmp_path, monkeypatch):
     limits.check_room(checked_scene(crowd(100, 300)), tmp_path, 0)  # which takes 890 MB
 
 
-def test_a_sheet_needs_far_less_memory_than_a_cube_of_as_many_nodes():
-    cube = crowd(1, 500_000)
+def test_a_sheet_that_may_tear_needs_far_less_memory_than_a_cube_of_as_many_nodes():
+    (body,) = crowd(1, 500_000).bodies
+    cube = Scene([replace(body, material=replace(body.material, tear_stress=1e4))])
     sheet = Scene([replace(cube.bodies[0], mesh=shapes.box((1, 1, 0.01)))])
     assert estimate(sheet).memory < estimate(cube).memory / 2
+
+
+def test_a_hundred_thousand_nodes_are_expected_to_fit_in_three_gigabytes():
+    assert 1e9 < estimate(crowd(1, 100_000)).memory < 3e9
 
 
 def test_the_disk_need_hold_only_what_is_added_or_what_is_not_replaced(tmp_path, monkeypatch):
