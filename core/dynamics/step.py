@@ -1,6 +1,6 @@
 """One step of the whole scene (Zeng 2023, Algorithm 3, inside a Newton loop)."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -30,6 +30,8 @@ class System:
     newton_passes: int  # at most
     judged: bool  # False where nothing depends on whether Newton's method converged
     needles: Sequence[Needle] = ()
+    body_step: Callable[..., BodyStep] = BodyStep  # a fit puts in steps that record themselves
+    contact_step: Callable[..., ContactStep] = ContactStep
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,10 +57,10 @@ def step(system: System, state: State, interval: Interval, ledger: Ledger) -> Ou
     h, frame = interval.seconds, interval.end
     with ledger.timing("integration"):
         movers = [
-            BodyStep(body, start.resampled(h), system.integrator, interval)
+            system.body_step(body, start.resampled(h), system.integrator, interval)
             for body, start in zip(system.bodies, state.bodies, strict=True)
         ]
-        contact = system.world and ContactStep(
+        contact = system.world and system.contact_step(
             system.world,
             [start.x for start in state.bodies],
             state.loads,
