@@ -1,0 +1,232 @@
+"""As `tet_slopes`, for the cut cells of a grid.
+
+The law is differenced at the cell's mean gradient. What `fem.hexes` adds for bending is differenced
+along the cell's 21 modes, as work, which is some twenty times cheaper than through its 28 blocks.
+"""
+
+from functools import cache
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..device.compiler import inline, subroutine
+from ..device.kernel import Kernel, kernel
+from ..device.matrices import (
+    NOTHING,
+    Mat,
+    apply,
+    apply_transposed,
+    cofactor,
+    determinant,
+    inner,
+    load_matrix,
+    nearest_rotation,
+    plus,
+    plus_identity,
+    plus_outer,
+    product,
+    skew,
+    times,
+    transpose,
+)
+from ..device.vectors import ZERO, Vec, add, add_scaled, cross, dot, load, save, scale, sub
+from ..fem.grid import Grid
+from ..fem.hexes import (
+    AT_REST,
+    BETA,
+    BRACE,
+    FIRM,
+    HELD,
+    LAMBDA,
+    LIFTED,
+    MEAN,
+    MU,
+    ONSET,
+    PRODUCTS,
+    TWIST,
+    TWIST_SHARE,
+    VOLUME,
+    _crosses,
+    _modes,
+    _parity,
+    _shape,
+)
+from ..fem.tets import gather_forces
+from ..materials.law import Law
+from .tet_slopes import NUDGE, Fields, Slopes, tangent_work
+
+Modes: TypeAlias = tuple[Mat, Mat, Vec]  # the mean gradient, the products, and the twist
+
+_MODES = 21
+_NUDGES = tuple(part.copy() for part in np.split(NUDGE * np.eye(_MODES + 1, _MODES), [9, 18], 1))
+
+
+def grid_slopes(grid: Grid, fields: Fields, frequency: float) -> Slopes:
+    """The grid is aimed as it was for the pass."""
+    count, nodes, arrays = len(grid._corners), len(fields.anchor), tuple(fields)
+    opening = grid._gaps._start is not None
+    lifts = grid._gaps.lifts(fields.anchor, fields.velocity, frequency)
+    scratch, corners = np.empty((3 * count, 9)), tuple(np.empty((3, 8 * count, 3)))
+    _bend(count, grid._cells, arrays, frequency, _NUDGES, scratch, corners)
+    for law, run in grid._groups:
+        settings = frequency, opening, _NUDGES[0]
+        _cell_kernel(law)(len(run), run, grid._cells, arrays, settings, lifts, scratch, corners)
+    slopes = np.empty((3, nodes, 3))
+    for values, slope in zip(corners, slopes, strict=True):
+        gather_forces(nodes, grid._node_map, values, slope)
+    return Slopes(*slopes)
+
+
+@inline
+def _moved(a: Modes, s: float, b: Modes) -> Modes:
+    return plus(a[0], times(s, b[0])), plus(a[1], times(s, b[1])), add_scaled(a[2], s, b[2])
+
+
+@inline
+def _at_corner(loads: Modes, shapes: Floats, e: int, a: int) -> Vec:
+    mean = apply(loads[0], _shape(shapes, e, a, MEAN))
+    bent = apply(loads[1], _shape(shapes, e, a, PRODUCTS))
+    return add_scaled(add(mean, bent), _parity(a), loads[2])
+
+
+@inline
+def _moments(stiffness: Floats, e: int, r: Mat, brace: float, bent: Mat) -> Mat:
+    xx, yy = load_matrix(stiffness, 6 * e), load_matrix(stiffness, 6 * e + 1)
+    zz, xy = load_matrix(stiffness, 6 * e + 2), load_matrix(stiffness, 6 * e + 3)
+    xz, yz = load_matrix(stiffness, 6 * e + 4), load_matrix(stiffness, 6 * e + 5)
+    p, q, s = product(transpose(r), bent)
+    local = (
+        add(add(apply(xx, p), apply(xy, q)), apply(xz, s)),
+        add(add(apply_transposed(xy, p), apply(yy, q)), apply(yz, s)),
+        add(add(apply_transposed(xz, p), apply_transposed(yz, q)), apply(zz, s)),
+    )
+    return plus(product(r, local), times(brace, bent))
+
+
+@subroutine
+def _respond(
+    cells: Any, e: int, r: Mat, shape: Modes, rate: Modes, test: Modes, move: Modes, damped: float
+) -> tuple[Modes, float]:
+    """The loads of bending on each mode, and the work of its tangent between `test` and `move`."""
+    _, _, constants, stiffness = cells
+    (f, products, twist), beta, onset = shape, constants[e, BETA], constants[e, ONSET]
+    warp = inner(products, products) + TWIST_SHARE * dot(twist, twist)
+    brace = constants[e, BRACE] * (warp + AT_REST * onset) / (warp + onset)
+    hardening = 2.0 * (1.0 - AT_REST) * constants[e, BRACE] * onset / (warp + onset) ** 2
+    twisting = constants[e, TWIST] + TWIST_SHARE * brace
+    lever = plus_identity(times(-1.0, product(f, transpose(r))), inner(f, r))
+    turning = times(1.0 / max(determinant(lever), 0.5), cofactor(lever))
+    unspin = skew(scale(-1.0, apply(turning, _crosses(r, rate[0]))))
+    bent = plus(products, times(beta, plus(rate[1], product(unspin, products))))
+    twisted = scale(twisting, add_scaled(twist, beta, add(rate[2], apply(unspin, twist))))
+    moments = _moments(stiffness, e, r, brace, bent)
+    torque = add(_crosses(products, moments), cross(twist, twisted))
+    loads = product(skew(apply(turning, torque)), r), times(-1.0, moments), scale(-1.0, twisted)
+    work = inner(test[1], _moments(stiffness, e, r, brace, move[1]))
+    tested = inner(products, test[1]) + TWIST_SHARE * dot(twist, test[2])
+    moved = inner(products, move[1]) + TWIST_SHARE * dot(twist, move[2])
+    return loads, damped * (work + twisting * dot(test[2], move[2])) + hardening * tested * moved
+
+
+@kernel(grain=16)
+def _bend(
+    e: int, cells: Any, fields: Any, frequency: float, nudges: Any, scratch: Floats, out: Any
+) -> None:
+    corners, shapes, constants, _ = cells
+    shape, rate = _modes(fields[0], corners, shapes, e), _modes(fields[1], corners, shapes, e)
+    test, move = _modes(fields[2], corners, shapes, e), _modes(fields[3], corners, shapes, e)
+    r, damped, plain = nearest_rotation(shape[0]), 1.0 + constants[e, BETA] * frequency, 0.0
+    still = _respond(cells, e, r, shape, _moved(test, -1.0, test), test, move, damped)[0]
+    viscous = _moved(_respond(cells, e, r, shape, test, test, move, damped)[0], -1.0, still)
+    for k in range(_MODES, -1, -1):
+        nudge = load_matrix(nudges[0], k), load_matrix(nudges[1], k), load(nudges[2], k)
+        nudged, faster = _moved(shape, 1.0, nudge), _moved(rate, frequency, nudge)
+        if k < 9:
+            r = nearest_rotation(nudged[0])
+        loads, held = _respond(cells, e, r, nudged, faster, test, _moved(move, -1.0, nudge), damped)
+        work = inner(loads[0], test[0]) + inner(loads[1], test[1]) + dot(loads[2], test[2]) - held
+        if k == _MODES:
+            plain = work
+        else:
+            scratch[3 * e + k // 9, k % 9] = (work - plain) / NUDGE
+    slope = load_matrix(scratch, 3 * e), load_matrix(scratch, 3 * e + 1), load(scratch, 3 * e + 2)
+    for a in range(8):
+        save(out[0], 8 * e + a, _at_corner(slope, shapes, e, a))
+        save(out[1], 8 * e + a, _at_corner(viscous, shapes, e, a))
+
+
+@inline
+def _gradient(field: Floats, corners: Ints, shapes: Floats, e: int, lifted: bool) -> Mat:
+    """The lifted gradient is what a pin leaves of the mean one, and it does see a translation."""
+    origin, total = ZERO if lifted else load(field, corners[e, 0]), NOTHING
+    for a in range(8):
+        value = sub(load(field, corners[e, a]), origin)
+        total = plus_outer(total, value, _shape(shapes, e, a, LIFTED if lifted else MEAN))
+    return total
+
+
+@cache
+def _cell_kernel(law: Law) -> Kernel:
+    law_respond, stiffness, omitted = law.respond, tangent_work(law), float(law.nodal_volume)
+
+    @subroutine
+    def respond(f: Mat, rate: Mat, moduli: Any, test: Mat, move: Mat) -> tuple[Mat, float]:
+        minors, bulk, beta = cofactor(f), omitted * moduli[1], moduli[2]
+        pressure = bulk * (determinant(f) - 1.0 + beta * inner(minors, rate))
+        stress, tangent = law_respond(f, rate, moduli, pressure)
+        swelling = bulk * (1.0 + beta * moduli[3]) * inner(minors, test) * inner(minors, move)
+        return stress, stiffness(tangent, test, move) + swelling
+
+    def evaluate(
+        i: int,
+        run: Ints,
+        cells: Any,
+        fields: Any,
+        settings: Any,
+        lifts: Any,
+        scratch: Any,
+        out: Any,
+    ) -> None:
+        corners, shapes, constants, _ = cells
+        e, (frequency, opening, nudges) = run[i], settings
+        held, firm, plain = int(constants[e, HELD]), constants[e, FIRM], 0.0
+        moduli = constants[e, MU], constants[e, LAMBDA], constants[e, BETA], frequency
+        pinned = held >= 0
+        f = _gradient(fields[0], corners, shapes, e, False)
+        rate = _gradient(fields[1], corners, shapes, e, False)
+        test = times(firm, _gradient(fields[2], corners, shapes, e, pinned))
+        borne = times(constants[e, VOLUME] - firm, _gradient(fields[2], corners, shapes, e, False))
+        pulled, move = plus(test, borne), _gradient(fields[3], corners, shapes, e, pinned)
+        if pinned:
+            f = plus(f, times(-1.0, load_matrix(lifts[0], held)))
+            rate = plus(rate, times(-1.0, load_matrix(lifts[1], held)))
+            move = plus(move, times(-1.0, load_matrix(lifts[2], held)))
+        for k in range(9, -1, -1):
+            nudge = load_matrix(nudges, k)
+            faster, left = plus(rate, times(frequency, nudge)), plus(move, times(-1.0, nudge))
+            stress, work = respond(plus(f, nudge), faster, moduli, test, left)
+            work += inner(stress, pulled)
+            if k == 9:
+                plain = work
+            else:
+                scratch[3 * e, k] = (plain - work) / NUDGE
+        # `pulled` carries the cell's volume, which would leave it too small beside the strain.
+        gain = 1.0 / (firm + 1e-100)
+        moving = respond(f, times(gain, pulled), moduli, test, move)[0]
+        still = respond(f, times(0.0, f), moduli, test, move)[0]
+        slope, viscous = load_matrix(scratch, 3 * e), times(firm, plus(still, times(-1.0, moving)))
+        # The rate of swelling is part of the pressure, which the tangent depends on too.
+        minors, more = cofactor(f), frequency * NUDGE
+        change = respond(f, plus(rate, times(more, minors)), moduli, test, move)[1]
+        change -= respond(f, rate, moduli, test, move)[1]
+        viscous = plus(viscous, times(-change / (more * inner(minors, minors) + 1e-100), minors))
+        for a in range(8):
+            row, lifted = 8 * e + a, _shape(shapes, e, a, LIFTED)
+            # A first pass takes the pin's gap from the start of the step, not from its anchor.
+            arm = _shape(shapes, e, a, MEAN) if opening else lifted
+            save(out[0], row, add(load(out[0], row), apply(slope, arm)))
+            save(out[1], row, add(load(out[1], row), apply(viscous, lifted)))
+            save(out[2], row, apply(slope, sub(lifted, arm)))
+
+    return Kernel(evaluate, 32, law_respond.__module__.rpartition(".")[2])

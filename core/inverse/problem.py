@@ -1,0 +1,190 @@
+"""The cost of a point in the parameters' space: by an ordinary bake, or with its gradient."""
+
+import math
+from collections.abc import Callable, Sequence
+from copy import copy
+from dataclasses import astuple, replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..dynamics.simulation import Simulation
+from ..dynamics.state import BodyState
+from ..errors import BakeError, Cancelled
+from ..fem.body import SoftBody
+from ..meshing.solid import Solid
+from .adjoint import Adjoint, Twin, carried
+from .costs import Match, Target
+from .observations import Cloud
+from .parameters import ELASTIC, PLANE, Space
+from .tape import Checkpoint, Record, Recorder
+
+NUDGE = 1e-6  # of a coordinate, for a twin
+SETTLING_NUDGE = 1e-2  # settling stops short of equilibrium, which a smaller one would measure
+TAPE_BYTES = 256 << 20
+_ARRAYS_IN_A_STEP = 16  # of (n, 3), beside seven for each pass
+
+
+class Problem:
+    """A window is the first so many observed frames, and is given by the loss's scale in each."""
+
+    def __init__(
+        self,
+        space: Space,
+        solid: Solid,
+        clouds: dict[int, Cloud],
+        cancelled: Callable[[], bool] = lambda: False,
+    ) -> None:
+        self.space, self._solid, self.cancelled = space, solid, cancelled
+        self.self_collision, self.tape_bytes = False, TAPE_BYTES
+        self.target = Target(clouds, self._body(space.start))
+
+    def simulation(self, point: Floats) -> Simulation:
+        scene = self.space.scene_at(point)
+        body = replace(scene.bodies[0], self_collision=self.self_collision)
+        simulation = Simulation(replace(scene, bodies=(body,)), [self._solid])
+        simulation.settle(self.cancelled)
+        return simulation
+
+    def gradient(self, point: Floats, scales: Floats) -> tuple[float, Floats]:
+        """The mean cost of a point, and its slopes. Raises BakeError.
+
+        Only the last stretch of frames stays on tape. Each earlier one is run again from its
+        checkpoint when the adjoint gets there.
+        """
+        simulation, target = self.simulation(point), self.target
+        start, recorder = simulation.stepper.state.bodies[0], Recorder(simulation.stepper)
+        first, last = simulation.frame, target.frames[len(scales) - 1]
+        checkpoints, tape = self._record(recorder, first, last)
+        twins = self._twins(point)
+        adjoint = Adjoint(simulation.stepper.system, list(twins.values()))
+        seen, cost = {frame: index for index, frame in enumerate(target.frames)}, 0.0
+        for frame in range(last, first - 1, -1):
+            if frame > first and not tape:
+                begin, checkpoint = checkpoints.pop()
+                recorder.restore(checkpoint)
+                tape = [recorder.advance() for _ in range(begin, frame)]
+            records = tape.pop() if tape else []
+            if frame in seen:
+                x, scale = records[-1].step.x if records else start.x, scales[seen[frame]]
+                match = target.match(seen[frame], target.vertices(x))
+                cost += match.cost(scale)
+                adjoint.state[0] += target.slope(match, scale)
+            self._stop_if_cancelled()
+            while records:
+                adjoint.retreat(records.pop())
+        slopes = self._slopes(point, simulation.system.bodies[0], adjoint, twins)
+        return cost / target.count(len(scales)), slopes / target.count(len(scales))
+
+    def _record(
+        self, recorder: Recorder, first: int, last: int
+    ) -> tuple[list[tuple[int, Checkpoint]], list[list[Record]]]:
+        """The frames and checkpoints that the dropped stretches start from, and the last one."""
+        checkpoints, tape = [(first, recorder.checkpoint())], list[list[Record]]()
+        held: dict[int, int] = {}
+        for frame in range(first, last):
+            self._stop_if_cancelled()
+            if sum(held.values()) > self.tape_bytes:
+                checkpoints.append((frame, recorder.checkpoint()))
+                tape, held = [], {}
+            tape.append(recorder.advance())
+            for step, _, _ in tape[-1]:
+                held[id(step)] = (_ARRAYS_IN_A_STEP + 7 * len(step.passes)) * step.x.nbytes
+                factors = (done.factor.inverse.factor for done in step.passes)
+                held.update((id(factor), factor.panels.nbytes) for factor in factors)
+        return checkpoints[:-1], tape
+
+    def _twins(self, point: Floats) -> dict[int, Twin]:
+        """For each coordinate that the equations of a step depend on."""
+        return {
+            k: Twin(self._body(_nudged(point, k, NUDGE)), parameter.field in ELASTIC)
+            for k, parameter in enumerate(self.space.of_coordinate)
+            if parameter.field not in (*PLANE, "velocity")
+        }
+
+    def _slopes(
+        self, point: Floats, body: SoftBody, adjoint: Adjoint, twins: dict[int, Twin]
+    ) -> Floats:
+        """What comes through the steps, the planes and the initial state."""
+        scene, changes = self.space.scene_at(point), np.zeros(len(point))
+        changes[list(twins)] = adjoint.changes
+        start = carried(BodyState.initial(body, scene.frame_start, scene.fps))
+        for k, parameter in enumerate(self.space.of_coordinate):
+            other = self.space.scene_at(_nudged(point, k, NUDGE))
+            if parameter.field in PLANE:
+                number, row = parameter.owners[0], PLANE.index(parameter.field)
+                after, before = (astuple(s.colliders[number].shape)[row] for s in (other, scene))
+                changes[k] += adjoint.planes[number, row] @ np.subtract(after, before)
+            if scene.solver.settle:
+                change = self._settling_change(point, k)
+            else:
+                twin = twins[k].body if k in twins else _with_spec(body, other.bodies[0])
+                change = carried(BodyState.initial(twin, scene.frame_start, scene.fps)) - start
+            changes[k] += np.vdot(adjoint.state, change)
+        return changes / NUDGE
+
+    def _settling_change(self, point: Floats, k: int) -> Floats:
+        low, high = max(point[k] - SETTLING_NUDGE, self.space.low[k]), point[k] + SETTLING_NUDGE
+        runs = (self.simulation(_nudged(point, k, end - point[k])) for end in (high, low))
+        after, before = (carried(run.stepper.state.bodies[0]) for run in runs)
+        return (after - before) * (NUDGE / (high - low))
+
+    def _body(self, point: Floats) -> SoftBody:
+        scene = self.space.scene_at(point)
+        return SoftBody(scene.bodies[0], self._solid, scene.gravity)
+
+    def _stop_if_cancelled(self) -> None:
+        if self.cancelled():
+            raise Cancelled
+
+
+class Trial:
+    """An ordinary bake at one point, which is taken only as far as it is asked about."""
+
+    def __init__(self, problem: Problem, point: Floats) -> None:
+        self.point, self._problem, self.touched_itself = point, problem, False
+        self._simulation: Simulation | None = problem.simulation(point)
+        self._vertices, self._matches = list[Floats](), list[Match]()
+
+    def vertices(self, index: int) -> Floats:
+        """In an observed frame. Raises BakeError."""
+        target, simulation = self._problem.target, self._simulation
+        while len(self._vertices) <= index:
+            assert simulation is not None
+            while simulation.frame < target.frames[len(self._vertices)]:
+                simulation.advance(self._problem.cancelled)
+                self.touched_itself |= bool(
+                    (simulation.stepper.state.loads.surfaces[:, 1] == 0).any()
+                )
+            self._vertices.append(target.vertices(simulation.stepper.state.bodies[0].x))
+        if len(self._vertices) == len(target.frames):
+            self._simulation = None
+        return self._vertices[index]
+
+    def match(self, index: int) -> Match:
+        for k in range(len(self._matches), index + 1):
+            self._matches.append(self._problem.target.match(k, self.vertices(k)))
+        return self._matches[index]
+
+    def cost(self, scales: Sequence[float] | Floats, limit: float = math.inf) -> float:
+        """The mean cost of a point, or infinity as soon as it is sure to exceed `limit`."""
+        total, count = 0.0, self._problem.target.count(len(scales))
+        try:
+            for index, scale in enumerate(scales):
+                total += self.match(index).cost(scale) / count
+                if not total <= limit:
+                    return math.inf
+        except BakeError:
+            return math.inf
+        return total
+
+
+def _nudged(point: Floats, k: int, by: float) -> Floats:
+    return point + by * np.eye(len(point))[k]
+
+
+def _with_spec(body: SoftBody, spec: Any) -> SoftBody:
+    other = copy(body)
+    other.spec = spec
+    return other

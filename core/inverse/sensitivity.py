@@ -1,0 +1,108 @@
+"""How the gaps answer each parameter, from one more bake for each.
+
+This gives the Gauss-Newton model of the cost. An adjoint cannot, since it sums over the points as
+it goes (Weiss, section 5.6). The model scales L-BFGS, tells when to stop, and tells what the
+observations cannot decide. Its differences are wide, and so see past the small jumps that a bake's
+choices of step leave in the cost.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Bools, Floats
+from ..errors import BakeError
+from .parameters import MATERIAL
+from .problem import Problem, Trial
+
+WIDTH, CONTACT_WIDTH = 0.01, 0.04  # of a coordinate; the second is for a material that collides
+LOSS = 2.4  # the loss's scale, in typical gaps: Cauchy's is then 95% as efficient as squares
+FINEST = 1e-5  # of the body's size: less than this is the solver's own error
+
+
+def scales_of(trial: Trial, window: int, size: float) -> Floats:
+    """The loss's scale in each frame. It is wider in frames that the body has lost track of."""
+    own = misfits(trial, window)
+    return LOSS * np.maximum(own, max(np.median(own), 0.1 * rms(own), FINEST * size))
+
+
+def misfits(trial: Trial, window: int) -> Floats:
+    """m, in each frame. For a cloud with Gaussian noise, that is about its standard deviation."""
+    return np.array([trial.match(index).typical for index in range(window)])
+
+
+def rms(values: Floats) -> float:
+    return float(np.sqrt(np.mean(np.square(values))))
+
+
+def evidence(count: float) -> float:
+    """The log likelihood that a unit of the mean cost stands for, among `count` points."""
+    return count * LOSS**2 / 2
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """The mean cost about a point."""
+
+    slope: Floats  # (k,)
+    curvature: Floats  # (k, k)
+    motion: Floats  # (k, k) the mean square of the gaps' change, in body sizes
+
+    def step(self, count: float, low: Floats, high: Floats) -> Floats:
+        """To the least cost within the limits, if `count` points are weighed against staying."""
+        precision = self.precision(count) / evidence(count)
+        step, free = np.zeros(len(low)), self.felt
+        while free.any():
+            rest = self.slope + precision[:, ~free] @ step[~free]
+            step[free] = -np.linalg.solve(precision[np.ix_(free, free)], rest[free])
+            beyond = (step < low) | (step > high)
+            if not beyond.any():
+                break
+            step, free = np.clip(step, low, high), free & ~beyond
+        return step
+
+    def precision(self, count: float) -> Floats:
+        """Each coordinate is taken to be known to about 1 beforehand."""
+        felt = np.outer(self.felt, self.felt)
+        return evidence(count) * self.curvature * felt + np.eye(len(felt))
+
+    def errors(self, count: float) -> Floats:
+        """Of each coordinate, with the others free to make up for it."""
+        return np.sqrt(np.linalg.inv(self.precision(count)).diagonal())
+
+    @property
+    def felt(self) -> Bools:
+        return np.asarray(self.motion.diagonal() > FINEST**2)
+
+
+class Neighbours:
+    """A trial, and one beside it along each coordinate."""
+
+    def __init__(self, problem: Problem, centre: Trial) -> None:
+        self.centre, self._size, space = centre, problem.target.size, problem.space
+        fields = np.array([parameter.field for parameter in space.of_coordinate])
+        wide = np.isin(fields, MATERIAL) & bool(space.scene.colliders)
+        self._widths = np.where(wide, CONTACT_WIDTH, WIDTH)
+        # Lighter is the very same change as stiffer, where only their ratio matters.
+        self._widths[(fields == "density") | (centre.point + self._widths > space.high)] *= -1.0
+        self._trials = [Trial(problem, centre.point + way) for way in np.diag(self._widths)]
+
+    def model(self, scales: Floats) -> Model:
+        count, points = len(self._trials), 0
+        slope, curvature, motion = np.zeros(count), *np.zeros((2, count, count))
+        for index, scale in enumerate(scales):
+            match = self.centre.match(index)
+            changes = np.array([match.changes(self._moves(k, index)) for k in range(count)])
+            weights = np.repeat(1.0 / (scale**2 + match.squares), 3)
+            changes, points = changes.reshape(count, -1), points + len(match.gaps)
+            slope += 2.0 * changes @ (weights * match.gaps.ravel())
+            curvature += 2.0 * (changes * weights) @ changes.T
+            motion += changes @ changes.T / self._size**2
+        return Model(slope / points, curvature / points, motion / points)
+
+    def _moves(self, k: int, index: int) -> Floats:
+        vertices = self.centre.vertices(index)
+        try:
+            return (self._trials[k].vertices(index) - vertices) / self._widths[k]
+        except BakeError:
+            return 0.0 * vertices

@@ -1,0 +1,192 @@
+"""How the linearised forces of tetrahedra depend on where they were linearised.
+
+A Newton pass balances f(a, v) - K(a) (x - a), where K is not the derivative of f: it is made
+definite, and leaves out how damping turns with the cell. An exact adjoint therefore needs the slope
+of the work λ · (f - K (x - a)) along the anchor a, K's own change included. That work is a sum over
+cells, so nine differences of the law's own `respond` and `block` give it for any law.
+"""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats
+from ..device.compiler import inline
+from ..device.kernel import Kernel, kernel
+from ..device.matrices import NOTHING, Mat, cofactor, inner, load_matrix, plus, times, transpose
+from ..device.vectors import add, cross
+from ..fem.tets import (
+    BETA,
+    LAMBDA,
+    MU,
+    SHARE,
+    VOLUME,
+    Tets,
+    _gradient_of,
+    _node_strains,
+    _save_corners,
+    _volume_changes,
+    gather_forces,
+)
+from ..linalg.matrix import BlockMatrix
+from ..materials.law import Law
+
+NUDGE = 3e-8  # a strain, at which rounding and curvature spoil a difference about equally
+# One evaluation in each column: every entry of F nudged, then the pressure, then nothing.
+_PRESSURE, _PLAIN, _LANES = 9, 10, 16
+_NUDGES = NUDGE * np.eye(_PLAIN, _LANES)
+
+
+class Fields(NamedTuple):
+    """Each is (n, 3)."""
+
+    anchor: Floats  # m
+    velocity: Floats  # m/s, at the anchor
+    test: Floats  # λ
+    move: Floats  # m, x - a
+
+
+class Slopes(NamedTuple):
+    """Of the work, along these (n, 3) fields."""
+
+    anchor: Floats  # with x held, and with the velocity following it
+    velocity: Floats
+    start: Floats | float = 0.0  # the positions at the start of the step
+
+
+def tangent_work(law: Law) -> Callable[[Any, Mat, Mat], float]:
+    """Λ : C : M for the law's tangent C. Of each block, only the entry that is read is computed."""
+    block = law.block
+
+    @inline
+    def row(tangent: Any, a: Any, moves: Mat, i: int) -> float:
+        first, second = block(tangent, a, moves[0])[0][i], block(tangent, a, moves[1])[1][i]
+        return first + second + block(tangent, a, moves[2])[2][i]
+
+    @inline
+    def work(tangent: Any, test: Mat, move: Mat) -> float:
+        (a, b, c), moves = transpose(test), transpose(move)
+        return row(tangent, a, moves, 0) + row(tangent, b, moves, 1) + row(tangent, c, moves, 2)
+
+    return work
+
+
+def tet_slopes(tets: Tets, matrix: BlockMatrix, fields: Fields, frequency: float) -> Slopes:
+    """`matrix` has been assembled at the anchor."""
+    count, nodes, arrays = len(tets._order), len(fields.anchor), tuple(fields)
+
+    def at_nodes(values: Floats, weights: Floats) -> Floats:
+        result = np.zeros(nodes)
+        if tets.has_bulk:
+            _node_strains(nodes, tets._node_map, values, weights, result)
+        return result
+
+    changes = np.empty(count)
+    if tets.has_bulk:
+        _volume_changes(count, tets._cells, fields.anchor, fields.velocity, changes)
+    strains = at_nodes(changes, tets._per_bulk)
+    works, viscous, swellings = (
+        np.empty((count, _LANES)),
+        np.empty((count, 9)),
+        np.empty((3, count)),
+    )
+    for law, run in tets._groups:
+        cells = tuple(array[run] for array in tets._cells)
+        staged = (works[run], viscous[run], *(values[run] for values in swellings))
+        _cell_kernel(law)(len(cells[0]), cells, arrays, frequency, strains, _NUDGES, staged)
+    pressures = tuple(map(at_nodes, swellings, (tets._per_bulk, matrix.bulk, matrix.bulk)))
+    corners = np.empty((count, 12)), np.empty((count, 12))
+    _spread(count, tets._cells, arrays, frequency, (works, viscous), pressures, corners)
+    slopes = np.empty((2, nodes, 3))
+    for values, slope in zip(corners, slopes, strict=True):
+        gather_forces(nodes, tets._node_map, values.reshape(-1, 3), slope)
+    return Slopes(slopes[0], slopes[1])
+
+
+@inline
+def _column(array: Floats, k: int) -> Mat:
+    return (
+        (array[0, k], array[1, k], array[2, k]),
+        (array[3, k], array[4, k], array[5, k]),
+        (array[6, k], array[7, k], array[8, k]),
+    )
+
+
+@inline
+def _gradients(cells: Any, fields: Any, e: int) -> tuple[Mat, Mat, Mat, Mat]:
+    corners, shape = cells[0], load_matrix(cells[1], e)
+    return (
+        _gradient_of(fields[0], corners, e, shape),
+        _gradient_of(fields[1], corners, e, shape),
+        _gradient_of(fields[2], corners, e, shape),
+        _gradient_of(fields[3], corners, e, shape),
+    )
+
+
+@cache
+def _cell_kernel(law: Law) -> Kernel:
+    respond, stiffness = law.respond, tangent_work(law)
+
+    def evaluate(
+        e: int, cells: Any, fields: Any, frequency: float, strains: Floats, nudges: Any, staged: Any
+    ) -> None:
+        corners, _, constants = cells
+        works, viscous, by_pressure, of_test, of_move = staged
+        f, rate, test, move = _gradients(cells, fields, e)
+        volume, beta = constants[e, VOLUME], constants[e, BETA]
+        mu, share, pressure = volume * constants[e, MU], volume * constants[e, SHARE], 0.0
+        moduli = mu, volume * constants[e, LAMBDA], beta, frequency
+        for k in range(4):
+            pressure += share * strains[corners[e, k]]
+        for k in range(nudges.shape[1]):
+            nudge, pushed = _column(nudges, k), pressure + mu * nudges[_PRESSURE, k]
+            faster = plus(rate, times(frequency, nudge))
+            stress, tangent = respond(plus(f, nudge), faster, moduli, pushed)
+            left = plus(move, times(-1.0, nudge))
+            works[e, k] = -inner(stress, test) - stiffness(tangent, test, left)
+        by_pressure[e] = share * (works[e, _PRESSURE] - works[e, _PLAIN]) / (mu * NUDGE)
+        minors, damping = cofactor(f), NOTHING
+        of_test[e], of_move[e] = share * inner(minors, test), share * inner(minors, move)
+        if beta > 0.0:  # damping is linear and symmetric in the rate
+            moving = respond(f, test, moduli, 0.0)[0]
+            damping = plus(respond(f, NOTHING, moduli, 0.0)[0], times(-1.0, moving))
+        for k in range(3):
+            viscous[e, 3 * k], viscous[e, 3 * k + 1], viscous[e, 3 * k + 2] = damping[k]
+
+    return Kernel(evaluate, 32, respond.__module__.rpartition(".")[2])
+
+
+@inline
+def _cofactor_change(f: Mat, m: Mat) -> Mat:
+    """The slope of cof F : M along F."""
+    return (
+        add(cross(f[1], m[2]), cross(m[1], f[2])),
+        add(cross(f[2], m[0]), cross(m[2], f[0])),
+        add(cross(f[0], m[1]), cross(m[0], f[1])),
+    )
+
+
+@kernel(grain=256)
+def _spread(
+    e: int, cells: Any, fields: Any, frequency: float, staged: Any, pressures: Any, out: Any
+) -> None:
+    """Take the differences, add what passes through the nodes' volumes, and go to the corners."""
+    corners, shapes, constants = cells
+    works, viscous = staged
+    f, rate, test, move = _gradients(cells, fields, e)
+    share, beta = constants[e, VOLUME] * constants[e, SHARE], constants[e, BETA]
+    swelling = tested = moved = 0.0
+    for k in range(4):
+        swelling += share * pressures[0][corners[e, k]]
+        tested += share * pressures[1][corners[e, k]]
+        moved += share * pressures[2][corners[e, k]]
+    for k in range(9):
+        works[e, k] = (works[e, k] - works[e, _PLAIN]) / NUDGE
+    minors, shape = cofactor(f), load_matrix(shapes, e)
+    turned = plus(times(beta * swelling, rate), plus(times(-moved, test), times(-tested, move)))
+    swollen = times(swelling * (1.0 + beta * frequency) + tested, minors)
+    slope = plus(load_matrix(works, e), plus(swollen, _cofactor_change(f, turned)))
+    _save_corners(out[0], e, slope, shape)
+    _save_corners(out[1], e, plus(load_matrix(viscous, e), times(beta * swelling, minors)), shape)
