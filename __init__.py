@@ -6,6 +6,8 @@ Importing this loads neither Blender nor the compiled solver.
 from .core.bake.script import bake
 from .core.cache.folder import Bake, Frame, open_bake
 from .core.errors import BakeError, InputError
+from .core.inverse.result import Fit
+from .core.inverse.run import fit
 from .core.scene.files import read_mesh
 from .core.scene.model import (
     Blade,
@@ -31,6 +33,7 @@ __all__ = [
     "Blade",
     "Body",
     "Collider",
+    "Fit",
     "Frame",
     "InputError",
     "Key",
@@ -44,6 +47,7 @@ __all__ = [
     "Scene",
     "Solver",
     "bake",
+    "fit",
     "open_bake",
     "preset",
     "read_mesh",

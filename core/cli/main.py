@@ -13,7 +13,7 @@ from ..cache.export import FORMATS
 from ..errors import BakeError, Cancelled, InputError
 from ..scene.model import Body
 from ..scene.wording import suggestion
-from . import commands
+from . import commands, fitting
 
 DONE, FAILED, BAD_INPUT, CANCELLED = 0, 1, 2, 130
 
@@ -64,6 +64,7 @@ def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
         command = group.add_parser(name, help=run.__doc__, description=run.__doc__)
         command.set_defaults(run=run)
         declare(command)
+    fitting.declare(group)
     options, unknown = parser.parse_known_args(arguments)
     if unknown:
         command = group.choices[options.command]
