@@ -17,12 +17,15 @@ from scipy.optimize import minimize
 from ..arrays import Floats
 from ..errors import BakeError
 from .problem import Problem, Trial
-from .sensitivity import Model, Neighbours, evidence, misfits, rms, scales_of
+from .sensitivity import Model, Neighbours, along_axes, along_valleys, evidence, misfits, rms, scales_of
 
 FIRST_WINDOW = 2  # observed frames
 REACH = 1.2  # of a coordinate, in one round
 LONG = 0.1  # of a coordinate: a shorter move is not worth a gradient
 GRADIENTS = 4  # in one run of L-BFGS
+SPREADS = (1.5, -3.0, 0.5)  # misfits: how far differences through contact go, try after try
+WALKS, STRIDES = 3, tuple(s * way for s in (0.04, 0.1, 0.25, 0.6) for way in (1, -1))
+STUCK = 0.01  # of a coordinate: a shorter step that fails is not worth another try
 DECIDED = 0.1  # of a coordinate: with less error than this, no other start is tried
 LOST = 2.0  # times the misfit of the last window, from which they are tried again
 INDEPENDENT = 300  # points: a model that is still wrong errs alike at neighbouring ones
@@ -36,7 +39,7 @@ class Goal(NamedTuple):
     rounds: int
 
 
-ROUGH, FINE = Goal(0.02, 4.0, 5), Goal(1e-3, 0.25, 12)
+ROUGH, FINE = Goal(0.02, 4.0, 6), Goal(1e-3, 0.25, 14)
 
 
 class Visit(NamedTuple):
@@ -60,6 +63,7 @@ class Search:
         self._notify, self.visits = notify, list[Visit]()
         self.best = Trial(problem, problem.space.start)
         self._neighbours: Neighbours | None = None
+        self._rough = bool(problem.space.scene.colliders)  # contact makes the cost jump
 
     def run(self) -> None:
         frames, decided, before = len(self._target.frames), False, math.inf
@@ -71,6 +75,10 @@ class Search:
             leaping = [bool(parameter.leaps) for parameter in self._space.of_coordinate]
             decided = bool((self.model.errors(self._count(window))[leaping] < DECIDED).all())
             before = self.visits[-1].misfit
+        for _ in range(WALKS * self._rough):
+            if not self._walk_valley(frames):
+                break
+            self._descend(frames, FINE)
         if self._space.scene.bodies[0].self_collision:
             self._allow_self_collision(frames)
 
@@ -80,7 +88,7 @@ class Search:
         whole = Trial(self._problem, self.best.point)
         whole.vertices(frames - 1)
         if whole.touched_itself:
-            self.best = whole
+            self.best, self._rough = whole, True
             self._descend(frames, FINE)
 
     def _try_starts(self, window: int) -> None:
@@ -99,16 +107,24 @@ class Search:
                     cost = self.best.cost(scales)
                 tried.add(point[k])
 
+    def _walk_valley(self, window: int) -> bool:
+        """Jumps in the cost dam its flattest valley into pools. Look for a deeper one."""
+        before, scales = self.best, self._scales(window)
+        way = along_valleys(self._space, self.model, 1.0)[0]
+        margin = ROUGH.gain / evidence(self._count(window))
+        for stride in STRIDES:
+            self._accept(before.point + stride * way, scales, self.best.cost(scales) - margin)
+        return self.best is not before
+
     def _descend(self, window: int, goal: Goal) -> None:
         count, by_gradient = self._count(window), not self._problem.self_collision
+        spreads = list(SPREADS if self._rough else SPREADS[:1])
         for done in range(goal.rounds + 1):
             scales, point = self._scales(window), self.best.point
-            if self._neighbours is None or self._neighbours.centre is not self.best:
-                self._neighbours = Neighbours(self._problem, self.best)
-            self.model = model = self._neighbours.model(scales)
+            neighbours = self._measure(scales, spreads[0])
             low, high = self._space.low - point, self._space.high - point
-            step = self.left = model.step(count, low, high)
-            length, gain = np.abs(step).max(), -evidence(count) * (model.slope @ step) / 2
+            step = self.left = self.model.step(count, low, high)
+            length, gain = np.abs(step).max(), -evidence(count) * (self.model.slope @ step) / 2
             if length < goal.step or gain < goal.gain or done == goal.rounds:
                 return
             cost, step = self.best.cost(scales), step * min(REACH / length, 1.0)
@@ -116,8 +132,26 @@ class Search:
                 by_gradient = False
                 if self._accept(self._lbfgs(scales, count, goal), scales, cost):
                     continue
-            if not self._search_line(step, scales, length > goal.step * 5):
+            if self._search_line(step, scales, length > goal.step * 5):
+                continue
+            if self._rough and any(self._adopt(other, scales, cost) for other in neighbours):
+                continue
+            spreads.pop(0)
+            if not spreads or length < STUCK:
                 return
+
+    def _measure(self, scales: Floats, spread: float) -> list[Trial]:
+        """Make the model about the best point, and give the trials that it rests on."""
+        if self._rough and self._neighbours is None:
+            self.model = Neighbours(self._problem, self.best, along_axes(self._space)).model(scales)
+        if self._rough:
+            motion = spread * rms(misfits(self.best, len(scales))) / self._target.size
+            ways = math.copysign(1.0, spread) * along_valleys(self._space, self.model, abs(motion))
+            self._neighbours = Neighbours(self._problem, self.best, ways)
+        elif self._neighbours is None or self._neighbours.centre is not self.best:
+            self._neighbours = Neighbours(self._problem, self.best, along_axes(self._space))
+        self.model = self._neighbours.model(scales)
+        return self._neighbours.trials
 
     def _search_line(self, step: Floats, scales: Floats, boldly: bool) -> bool:
         """Far from the points, their nearest places slide along, and a step falls short."""
@@ -159,7 +193,10 @@ class Search:
         """Move to `point` if it costs less than `limit`."""
         if limit <= 0.0 or np.array_equal(point, self.best.point):
             return False
-        trial = Trial(self._problem, np.clip(point, self._space.low, self._space.high))
+        point = np.clip(point, self._space.low, self._space.high)
+        return self._adopt(Trial(self._problem, point), scales, limit)
+
+    def _adopt(self, trial: Trial, scales: Floats, limit: float) -> bool:
         if not trial.cost(scales, limit) < limit:
             return False
         self.best = trial

@@ -12,10 +12,11 @@ import numpy as np
 
 from ..arrays import Bools, Floats
 from ..errors import BakeError
-from .parameters import MATERIAL
+from .parameters import MATERIAL, Space
 from .problem import Problem, Trial
 
-WIDTH, CONTACT_WIDTH = 0.01, 0.04  # of a coordinate; the second is for a material that collides
+WIDTH = 0.01  # of a coordinate, for a difference
+WIDEST = (0.5, 0.1)  # of a material's coordinate and of any other, for one through contact
 LOSS = 2.4  # the loss's scale, in typical gaps: Cauchy's is then 95% as efficient as squares
 FINEST = 1e-5  # of the body's size: less than this is the solver's own error
 
@@ -75,26 +76,43 @@ class Model:
         return np.asarray(self.motion.diagonal() > FINEST**2)
 
 
-class Neighbours:
-    """A trial, and one beside it along each coordinate."""
+def along_axes(space: Space) -> Floats:
+    """(k, k): a small way along each coordinate."""
+    # Lighter is the very same change as stiffer, where only their ratio matters.
+    return np.diag([-WIDTH if each.field == "density" else WIDTH for each in space.of_coordinate])
 
-    def __init__(self, problem: Problem, centre: Trial) -> None:
+
+def along_valleys(space: Space, model: Model, motion: float) -> Floats:
+    """(k, k): ways that each change the gaps by about `motion` body sizes, and in unlike manners.
+
+    A softer body on a higher floor bounces almost as before. What tells the two apart is less than
+    the jumps in the cost, unless the difference goes a long way along that valley.
+    """
+    widest = np.array([WIDEST[each.field not in MATERIAL] for each in space.of_coordinate])
+    squares, ways = np.linalg.eigh(model.motion * np.outer(widest, widest))
+    lengths = np.clip(motion / np.sqrt(np.abs(squares) + 1e-30), WIDTH, 1.0)
+    return np.asarray((ways * lengths).T * widest)
+
+
+class Neighbours:
+    """A trial, and one beside it along each of some `ways`, or against it at a limit."""
+
+    def __init__(self, problem: Problem, centre: Trial, ways: Floats) -> None:
         self.centre, self._size, space = centre, problem.target.size, problem.space
-        fields = np.array([parameter.field for parameter in space.of_coordinate])
-        wide = np.isin(fields, MATERIAL) & bool(space.scene.colliders)
-        self._widths = np.where(wide, CONTACT_WIDTH, WIDTH)
-        # Lighter is the very same change as stiffer, where only their ratio matters.
-        self._widths[(fields == "density") | (centre.point + self._widths > space.high)] *= -1.0
-        self._trials = [Trial(problem, centre.point + way) for way in np.diag(self._widths)]
+        ahead, back = (np.clip(centre.point + w, space.low, space.high) for w in (ways, -ways))
+        room = [np.abs((ends - centre.point) * ways).sum(axis=1) for ends in (ahead, back)]
+        points = np.where((room[0] >= 0.999 * room[1])[:, None], ahead, back)
+        self.trials = [Trial(problem, point) for point in points]
+        self._to_axes = np.linalg.pinv(points - centre.point)
 
     def model(self, scales: Floats) -> Model:
-        count, points = len(self._trials), 0
+        count, points = len(self.trials), 0
         slope, curvature, motion = np.zeros(count), *np.zeros((2, count, count))
         for index, scale in enumerate(scales):
             match = self.centre.match(index)
             changes = np.array([match.changes(self._moves(k, index)) for k in range(count)])
             weights = np.repeat(1.0 / (scale**2 + match.squares), 3)
-            changes, points = changes.reshape(count, -1), points + len(match.gaps)
+            changes, points = self._to_axes @ changes.reshape(count, -1), points + len(match.gaps)
             slope += 2.0 * changes @ (weights * match.gaps.ravel())
             curvature += 2.0 * (changes * weights) @ changes.T
             motion += changes @ changes.T / self._size**2
@@ -103,6 +121,6 @@ class Neighbours:
     def _moves(self, k: int, index: int) -> Floats:
         vertices = self.centre.vertices(index)
         try:
-            return (self._trials[k].vertices(index) - vertices) / self._widths[k]
+            return self.trials[k].vertices(index) - vertices
         except BakeError:
             return 0.0 * vertices
