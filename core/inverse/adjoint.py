@@ -18,7 +18,7 @@ from ..dynamics.step import System
 from ..fem.body import SoftBody
 from ..fem.tets import Tets
 from .spinning import through_repair, through_spin
-from .tape import Pass, Record, TapedStep, solve
+from .tape import Pass, Record, TapedStep
 from .tet_slopes import Fields, Slopes, tet_slopes
 from .touching import Touching
 
@@ -27,7 +27,7 @@ CARRIED = ("x", "v", "moved", "gained", "acceleration")  # what a step reads of 
 
 class Twin(NamedTuple):
     body: SoftBody
-    elastic: bool  # its internal forces differ, and not only its masses or loads
+    gain: float | None  # the share by which all its internal forces are larger, if there is one
 
 
 @dataclass(eq=False)
@@ -90,21 +90,21 @@ class Adjoint:
     ) -> Floats:
         """From the slopes along a pass's positions and contact forces, that along its anchor."""
         body, formula, move = self._body, step._formula, done.x - done.anchor
-        balance = _balance(step, step, done, move)
-        test = self._solve(step, done, x, contact, sums)
+        test, shift = self._solve(step, done, x, contact, sums), done.x - formula.x0
+        balance, external = done.forces - done.matrix.multiply(move), _external(step, shift)
         for number, (twin, other) in enumerate(zip(self._twins, twins, strict=True)):
-            if twin.elastic:
-                change = _balance(other, step, done, move) - balance
+            if twin.gain is None:
+                _aim(twin.body, step, done)
+                change = other._linearise(done.anchor) - twin.body.matrix.multiply(move) - balance
             else:
-                change = other._load - step._load
-                change -= (other._inertia - step._inertia) * (done.x - formula.x0)
+                change = _external(other, shift) - external + twin.gain * (balance - external)
             self.changes[number] += np.vdot(test, change)
         # At the size of a velocity, the test's damping is not lost beside the elastic stress.
         frequency = 1.0 / formula.tau
         size = float(np.abs(test).max()) * formula.tau / body.size or 1.0
         fields = Fields(done.anchor, (done.anchor - formula.x0) * frequency, test / size, move)
         _aim(body, step, done)
-        slopes = _slopes(body, fields, frequency)
+        slopes = _slopes(body, done, fields, frequency)
         sums.loads = sums.loads + test
         sums.x0 = sums.x0 + step._inertia * test - (size * frequency) * slopes.velocity
         sums.start = sums.start + size * slopes.start
@@ -115,7 +115,7 @@ class Adjoint:
     def _solve(self, step: TapedStep, done: Pass, x: Floats, contact: Any, sums: _Sums) -> Floats:
         if done.touch is None:
             test = np.zeros_like(x)
-            solve(self._body, done.factor, test, x.copy(), 0.0)
+            done.solve(test, x.copy(), 0.0)
             return test
         assert self._system.world is not None
         touching = Touching(self._system.world, done, step.start.x, step.interval.end)
@@ -163,16 +163,14 @@ def _aim(body: SoftBody, step: TapedStep, done: Pass) -> None:
             body._grid._gaps._start = None
 
 
-def _balance(mover: BodyStep, step: TapedStep, done: Pass, move: Floats) -> Floats:
-    """Assemble the pass again for `mover`'s body, and give what contact has to balance."""
-    _aim(mover.body, step, done)
-    mover.body.matrix.inertia = mover._inertia[:, 0].copy()
-    return mover._linearise(done.anchor) - mover.body.matrix.multiply(move)
+def _external(mover: BodyStep, shift: Floats) -> Floats:
+    """The loads and inertial forces at x₀ + `shift`."""
+    return mover._load - mover._inertia * shift
 
 
-def _slopes(body: SoftBody, fields: Fields, frequency: float) -> Slopes:
+def _slopes(body: SoftBody, done: Pass, fields: Fields, frequency: float) -> Slopes:
     if isinstance(body.elements, Tets):
-        return tet_slopes(body.elements, body.matrix, fields, frequency)
+        return tet_slopes(body.elements, done.matrix, fields, frequency)
     from .grid_slopes import grid_slopes  # tetrahedra need none of it
 
     return grid_slopes(body.elements, fields, frequency)

@@ -23,7 +23,6 @@ from .tape import Checkpoint, Record, Recorder
 NUDGE = 1e-6  # of a coordinate, for a twin
 SETTLING_NUDGE = 1e-2  # settling stops short of equilibrium, which a smaller one would measure
 TAPE_BYTES = 256 << 20
-_ARRAYS_IN_A_STEP = 16  # of (n, 3), beside seven for each pass
 
 
 class Problem:
@@ -89,19 +88,19 @@ class Problem:
                 checkpoints.append((frame, recorder.checkpoint()))
                 tape, held = [], {}
             tape.append(recorder.advance())
-            for step, _, _ in tape[-1]:
-                held[id(step)] = (_ARRAYS_IN_A_STEP + 7 * len(step.passes)) * step.x.nbytes
-                factors = (done.factor.inverse.factor for done in step.passes)
-                held.update((id(factor), factor.panels.nbytes) for factor in factors)
+            for done in (done for record in tape[-1] for done in record.step.passes):
+                held |= done.sizes()
         return checkpoints[:-1], tape
 
     def _twins(self, point: Floats) -> dict[int, Twin]:
         """For each coordinate that the equations of a step depend on."""
-        return {
-            k: Twin(self._body(_nudged(point, k, NUDGE)), parameter.field in ELASTIC)
-            for k, parameter in enumerate(self.space.of_coordinate)
-            if parameter.field not in (*PLANE, "velocity")
-        }
+        twins, materials = {}, len(self.space.scene.bodies[0].materials)
+        for k, each in enumerate(self.space.of_coordinate):
+            if each.field not in (*PLANE, "velocity"):
+                uniform = each.field == "young" and len(each.owners) == materials
+                gain = math.expm1(NUDGE) if uniform else None if each.field in ELASTIC else 0.0
+                twins[k] = Twin(self._body(_nudged(point, k, NUDGE)), gain)
+        return twins
 
     def _slopes(
         self, point: Floats, body: SoftBody, adjoint: Adjoint, twins: dict[int, Twin]

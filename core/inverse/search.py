@@ -16,15 +16,17 @@ from scipy.optimize import minimize
 
 from ..arrays import Floats
 from ..errors import BakeError
+from .misfit import LOOSE, evidence, misfits, rms, scales_of, unexplained
 from .problem import Problem, Trial
-from .sensitivity import Model, Neighbours, along_axes, along_valleys, evidence, misfits, rms, scales_of
+from .sensitivity import Model, Neighbours, along_axes, along_valleys
 
 FIRST_WINDOW = 2  # observed frames
 REACH = 1.2  # of a coordinate, in one round
 LONG = 0.1  # of a coordinate: a shorter move is not worth a gradient
 GRADIENTS = 4  # in one run of L-BFGS
 SPREADS = (1.5, -3.0, 0.5)  # misfits: how far differences through contact go, try after try
-WALKS, STRIDES = 3, tuple(s * way for s in (0.04, 0.1, 0.25, 0.6) for way in (1, -1))
+CHANCES, RESTARTS = 2, (2.0, -1.5)  # windows that may be started over, and from what logarithms
+WALKS, STRIDES = 2, tuple(s * way for s in (0.04, 0.1, 0.25, 0.6) for way in (1, -1))
 STUCK = 0.01  # of a coordinate: a shorter step that fails is not worth another try
 DECIDED = 0.1  # of a coordinate: with less error than this, no other start is tried
 LOST = 2.0  # times the misfit of the last window, from which they are tried again
@@ -63,24 +65,51 @@ class Search:
         self._notify, self.visits = notify, list[Visit]()
         self.best = Trial(problem, problem.space.start)
         self._neighbours: Neighbours | None = None
+        frames = len(self._target.frames)
+        halvings = max(int(math.log2(frames / FIRST_WINDOW)), 0)
+        self._windows = [math.ceil(frames / 2**k) for k in range(halvings, -1, -1)]
         self._rough = bool(problem.space.scene.colliders)  # contact makes the cost jump
 
     def run(self) -> None:
-        frames, decided, before = len(self._target.frames), False, math.inf
-        halvings = max(int(math.log2(frames / FIRST_WINDOW)), 0)
-        for window in (math.ceil(frames / 2**k) for k in range(halvings, -1, -1)):
+        decided, before, chances = False, math.inf, CHANCES
+        leaping = [bool(parameter.leaps) for parameter in self._space.of_coordinate]
+        for window in self._windows:
             if self._visit(window) > LOST * before or not decided:
                 self._try_starts(window)
-            self._descend(window, FINE if window == frames else ROUGH)
-            leaping = [bool(parameter.leaps) for parameter in self._space.of_coordinate]
+            self._descend(window)
+            if chances and not self._is_close(window):
+                self._start_over(window)
+                chances -= 1
             decided = bool((self.model.errors(self._count(window))[leaping] < DECIDED).all())
             before = self.visits[-1].misfit
-        for _ in range(WALKS * self._rough):
-            if not self._walk_valley(frames):
-                break
-            self._descend(frames, FINE)
+        self._walk_valley(window)
         if self._space.scene.bodies[0].self_collision:
-            self._allow_self_collision(frames)
+            self._allow_self_collision(window)
+
+    def _is_close(self, window: int) -> bool:
+        """Little but noise is left. Through contact, a false minimum can come closer."""
+        return unexplained(self.best, self._target, window) <= LOOSE / (1 + self._rough)
+
+    def _start_over(self, window: int) -> None:
+        """Descend through the last two windows again, from other stiffnesses."""
+        fields = np.array([parameter.field for parameter in self._space.of_coordinate])
+        way = 1.0 * (fields == ("young" if "young" in fields else "density"))
+        for leap in RESTARTS if way.any() else ():
+            best, model, left, scales = self.best, self.model, self.left, self._scales(window)
+            path, limit = {v.window: v.point for v in self.visits}, best.cost(scales)
+            start = np.clip(best.point + leap * way, self._space.low, self._space.high)
+            self.best = Trial(self._problem, start)
+            with suppress(BakeError):
+                for shorter in [each for each in self._windows if each <= window][-2:]:
+                    self._visit(shorter)
+                    self._descend(shorter)
+                    if np.abs(self.best.point - path[shorter]).max() < DECIDED:
+                        break  # it has joined the earlier path
+            if shorter < window or not self.best.cost(scales, limit) < limit:
+                self.best, self.model, self.left = best, model, left
+                self._visit(window)
+            if self._is_close(window):
+                return
 
     def _allow_self_collision(self, frames: int) -> None:
         """Most bodies never touch themselves. One that does is finished by ordinary bakes."""
@@ -89,7 +118,7 @@ class Search:
         whole.vertices(frames - 1)
         if whole.touched_itself:
             self.best, self._rough = whole, True
-            self._descend(frames, FINE)
+            self._descend(frames)
 
     def _try_starts(self, window: int) -> None:
         """Leap along each coordinate. A bad start is dropped once it has cost more than the best."""
@@ -107,16 +136,20 @@ class Search:
                     cost = self.best.cost(scales)
                 tried.add(point[k])
 
-    def _walk_valley(self, window: int) -> bool:
+    def _walk_valley(self, frames: int) -> None:
         """Jumps in the cost dam its flattest valley into pools. Look for a deeper one."""
-        before, scales = self.best, self._scales(window)
-        way = along_valleys(self._space, self.model, 1.0)[0]
-        margin = ROUGH.gain / evidence(self._count(window))
-        for stride in STRIDES:
-            self._accept(before.point + stride * way, scales, self.best.cost(scales) - margin)
-        return self.best is not before
+        margin = ROUGH.gain / evidence(self._count(frames))
+        for _ in range(WALKS * self._rough):
+            before, scales = self.best, self._scales(frames)
+            way = along_valleys(self._space, self.model, 1.0)[0]
+            for stride in STRIDES:
+                self._accept(before.point + stride * way, scales, self.best.cost(scales) - margin)
+            if self.best is before:
+                return
+            self._descend(frames)
 
-    def _descend(self, window: int, goal: Goal) -> None:
+    def _descend(self, window: int) -> None:
+        goal = FINE if window == self._windows[-1] else ROUGH
         count, by_gradient = self._count(window), not self._problem.self_collision
         spreads = list(SPREADS if self._rough else SPREADS[:1])
         for done in range(goal.rounds + 1):
@@ -206,7 +239,8 @@ class Search:
     def _visit(self, window: int) -> float:
         """Note where the search stands, and give its misfit."""
         self.visits.append(Visit(window, self.best.point, rms(misfits(self.best, window))))
-        self._notify(window / len(self._target.frames) * 0.9, self.visits[-1])
+        widest = max(visit.window for visit in self.visits)
+        self._notify(0.8 * widest / self._windows[-1], self.visits[-1])
         return self.visits[-1].misfit
 
     def _scales(self, window: int) -> Floats:

@@ -12,33 +12,12 @@ import numpy as np
 
 from ..arrays import Bools, Floats
 from ..errors import BakeError
+from .misfit import FINEST, evidence
 from .parameters import MATERIAL, Space
 from .problem import Problem, Trial
 
 WIDTH = 0.01  # of a coordinate, for a difference
 WIDEST = (0.5, 0.1)  # of a material's coordinate and of any other, for one through contact
-LOSS = 2.4  # the loss's scale, in typical gaps: Cauchy's is then 95% as efficient as squares
-FINEST = 1e-5  # of the body's size: less than this is the solver's own error
-
-
-def scales_of(trial: Trial, window: int, size: float) -> Floats:
-    """The loss's scale in each frame. It is wider in frames that the body has lost track of."""
-    own = misfits(trial, window)
-    return LOSS * np.maximum(own, max(np.median(own), 0.1 * rms(own), FINEST * size))
-
-
-def misfits(trial: Trial, window: int) -> Floats:
-    """m, in each frame. For a cloud with Gaussian noise, that is about its standard deviation."""
-    return np.array([trial.match(index).typical for index in range(window)])
-
-
-def rms(values: Floats) -> float:
-    return float(np.sqrt(np.mean(np.square(values))))
-
-
-def evidence(count: float) -> float:
-    """The log likelihood that a unit of the mean cost stands for, among `count` points."""
-    return count * LOSS**2 / 2
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,12 +23,15 @@ from ..dynamics.step import State
 from ..dynamics.stepper import Stepper
 from ..fem.body import SoftBody
 from ..linalg import pcg
+from ..linalg.matrix import BlockMatrix
 from ..linalg.preconditioner import StaleFactor
 
 TOLERANCE = 1e-5  # of the last update in PCG
 MOST_ITERATIONS = 200
 ROUNDS = 8  # of free motion and contact in turn, about one linearisation
 AGREED = 1e-3  # of the first round's contact forces: a round that changes them less is the last
+_OVERWRITTEN = ("blocks", "volume_gradients")  # the arrays of a matrix that assembly reuses
+_NODE_ARRAYS = 24  # about how many of (n, 3) a pass and its step hold
 
 
 class Touch(NamedTuple):
@@ -45,9 +48,22 @@ class Pass:
 
     anchor: Floats
     length: float  # how far from the last anchor to the last result this anchor lies
+    forces: Floats  # N at the anchor, but for contact
+    matrix: BlockMatrix
     factor: StaleFactor  # as it was then
     x: Floats
     touch: Touch | None = None
+
+    def solve(self, x: Floats, residual: Floats, scale: float) -> None:
+        """Improve `x` and its `residual`."""
+        limits: dict[str, Any] = {"tolerance": TOLERANCE, "scale": scale, "limit": MOST_ITERATIONS}
+        pcg.improve(x, residual, self.matrix.multiply, self.factor.apply, **limits)
+
+    def sizes(self) -> dict[int, int]:
+        """Bytes by owner, since passes share their factors."""
+        own = sum(getattr(self.matrix, name).nbytes for name in _OVERWRITTEN)
+        factor = self.factor.inverse.factor
+        return {id(self): own + _NODE_ARRAYS * self.x.nbytes, id(factor): factor.panels.nbytes}
 
 
 class TapedStep(BodyStep):
@@ -58,21 +74,24 @@ class TapedStep(BodyStep):
         self.interval, self.passes = interval, list[Pass]()
 
     def move_freely(self) -> None:
+        body, length, matrix = self.body, 1.0, self.body.matrix
+        fresh = {name: np.empty_like(getattr(matrix, name)) for name in _OVERWRITTEN}
+        body.matrix = replace(matrix, **fresh)  # the last pass keeps its own
         super().move_freely()
-        length = 1.0
         if self.passes and self._anchor is not self.passes[-1].x:
             last = self.passes[-1]
             way, gone = (x[: self.body.free] for x in (last.x, self._anchor))
             way, gone = (x - last.anchor[: self.body.free] for x in (way, gone))
             length = float(np.vdot(way, gone) / (np.vdot(way, way) or 1.0))
-        self.passes.append(Pass(self._anchor, length, self.body.factor, self.x))
+        assert self._forces is not None
+        done = Pass(self._anchor, length, self._forces, body.matrix, body.factor, self.x)
+        self.passes.append(done)
         self.tighten()
 
     def tighten(self, refactorise: bool = False) -> None:
         """Go on with the linear solve of this pass, under the present contact forces."""
-        assert self._forces is not None
-        body, factor = self.body, self.body.factor
-        move, forces = self.x - self._anchor, self._forces + self.contact
+        body, factor, done = self.body, self.body.factor, self.passes[-1]
+        move, forces = self.x - self._anchor, done.forces + self.contact
         if refactorise:
             factor._inverse = None
             factor.solve(body.matrix, factor.rotations, forces, move, self._scale)
@@ -80,9 +99,9 @@ class TapedStep(BodyStep):
         residual[body.free :] = 0.0
         departure = self.x - self._coasting
         scale = self._scale + float(np.vdot(departure, self._inertia * departure))
-        solve(body, factor, move, residual, scale)
-        self.x = self.passes[-1].x = self._anchor + move
-        self.passes[-1].factor = copy(factor)
+        done.factor = copy(factor)
+        done.solve(move, residual, scale)
+        self.x = done.x = self._anchor + move
 
     def feel(self, contact: Floats) -> None:
         super().feel(contact)
@@ -110,12 +129,6 @@ class TapedContact(ContactStep):
         loaded = contacts.take(np.isin(contacts.keys, self.loads.keys))
         touch = Touch(loaded, self.loads.forces, self._slips(loaded))
         movers[0].passes[-1].touch = touch if len(loaded) else None
-
-
-def solve(body: SoftBody, factor: StaleFactor, x: Floats, residual: Floats, scale: float) -> None:
-    """Improve `x` and its `residual` for the body's matrix."""
-    limits: dict[str, Any] = {"tolerance": TOLERANCE, "scale": scale, "limit": MOST_ITERATIONS}
-    pcg.improve(x, residual, body.matrix.multiply, factor.apply, **limits)
 
 
 class Record(NamedTuple):

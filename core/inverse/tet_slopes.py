@@ -35,7 +35,7 @@ from ..materials.law import Law
 
 NUDGE = 3e-8  # a strain, at which rounding and curvature spoil a difference about equally
 # One evaluation in each column: every entry of F nudged, then the pressure, then nothing.
-_PRESSURE, _PLAIN, _LANES = 9, 10, 16
+_PRESSURE, _PLAIN, _LANES = 9, 10, 12  # the compiler takes four lanes at a time
 _NUDGES = NUDGE * np.eye(_PLAIN, _LANES)
 
 

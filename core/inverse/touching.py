@@ -29,7 +29,11 @@ class Touching:
     def __init__(self, world: World, done: Pass, start: Floats, end_frame: float) -> None:
         assert done.touch is not None
         (contacts, self._forces, slips), body = done.touch, world.bodies[0]
-        self._body, self._factor, self.planes = body, done.factor, -1 - contacts.surfaces[:, 1]
+        self._matrix, self._factor, self.planes = (
+            done.matrix,
+            done.factor,
+            -1 - contacts.surfaces[:, 1],
+        )
         vertices, count = contacts.vertices[:, 0], len(contacts)
         nodes, weights = body.skin.nodes[vertices], world._skin_weights[vertices]
         rows = np.repeat(np.arange(count), nodes.shape[1])
@@ -86,7 +90,7 @@ class Touching:
             multipliers = lu_solve(factors, wanted, check_finite=False).reshape(-1, 3)
             held = jacobian.T @ np.einsum("cix,ci->cx", self._on_end, multipliers)
             test = free - apply(held)
-            return test, multipliers, self._body.matrix.multiply(test) + held
+            return test, multipliers, self._matrix.multiply(test) + held
 
         test, multipliers, balanced = roughly(on_nodes, on_forces)
         operator = LinearOperator(

@@ -3,19 +3,15 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from ..arrays import Floats
-from .costs import Match, Target
+from .costs import Target
+from .misfit import FINEST, LOOSE, unexplained
 from .parameters import ELASTIC, Space
 from .search import Search
-from .sensitivity import FINEST, rms
 
 UNDECIDED = 0.25  # of a coordinate: a larger error is no answer
 UNFINISHED = 0.1  # of a coordinate, for a step that is still called for and is beyond its error
-UNEXPLAINED = (0.02, 0.2)  # of the body's size and of its motion: the most misfit beyond noise
-LOOSE = 0.4  # of that
-NEGLIGIBLE = 1e-4  # of the body's size
 
 
 class Verdict(NamedTuple):
@@ -34,16 +30,19 @@ def judge(search: Search, space: Space, target: Target) -> Verdict:
     # A damping that is pressed against 0 is known to be too small to matter.
     damping = np.array([each.field.startswith("damping") for each in space.of_coordinate])
     vague &= ~(damping & felt & (search.best.point + errors < 1.0) & (alone >= FINEST**2))
-    failures, doubts = _unfinished(search, space, errors, vague), _doubts(space, vague & ~felt, vague & felt)
-    unexplained = _unexplained(search, target)
+    failures, doubts = (
+        _unfinished(search, space, errors, vague),
+        _doubts(space, vague & ~felt, vague & felt),
+    )
+    excess = unexplained(search.best, target, len(target.frames))
     miss = (
         f"it misses the observations by {search.visits[-1].misfit / target.size:.2%} of the body's "
         "size, which is more than their noise. Check the scene's frame rate, pins, gravity and "
         "placement, or fit more parameters."
     )
-    if unexplained > 1.0:
+    if excess > 1.0:
         failures.insert(0, f"The fit did not converge: {miss}")
-    elif unexplained > LOOSE:
+    elif excess > LOOSE:
         doubts.append(f"The fit is loose: {miss}")
     return Verdict(not failures, _keys(space, vague), failures + doubts)
 
@@ -51,26 +50,6 @@ def judge(search: Search, space: Space, target: Target) -> Verdict:
 def _keys(space: Space, chosen: Floats) -> list[str]:
     pairs = zip(space.of_coordinate, chosen, strict=True)
     return list(dict.fromkeys(parameter.key for parameter, is_chosen in pairs if is_chosen))
-
-
-def _unexplained(search: Search, target: Target) -> float:
-    """The misfit beyond the observations' noise, as a share of the most that is allowed."""
-    best, frames = search.best, range(len(target.frames))
-    some = frames[:: -(-len(frames) // 16)]
-    misfit = rms(np.array([best.match(k).typical for k in some]))
-    noise = rms(np.array([_noise(best.match(k), target.clouds[k].points) for k in some]))
-    motion = rms(np.array([np.linalg.norm(best.vertices(k) - target.rest, axis=1) for k in some]))
-    allowed = np.clip(UNEXPLAINED[1] * motion / target.size, NEGLIGIBLE, UNEXPLAINED[0])
-    return 0.0 if misfit < 1.3 * noise else (misfit**2 - noise**2) ** 0.5 / (allowed * target.size)
-
-
-def _noise(match: Match, points: Floats) -> float:
-    """The part of the gaps that neighbouring points do not share."""
-    if len(points) < 2:
-        return 0.0
-    neighbours = cKDTree(points).query(points, 2)[1][:, 1]
-    differences = (match.gaps - match.gaps[neighbours]) / np.sqrt(2)
-    return Match(match.corners, match.weights, differences).typical
 
 
 def _unfinished(search: Search, space: Space, errors: Floats, vague: Floats) -> list[str]:
