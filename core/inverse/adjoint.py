@@ -59,7 +59,7 @@ class Adjoint:
         x, v, moved, gained, acceleration = self.state
         acceleration = acceleration * ((step.end.acceleration is not None) / tau)
         v, sums, contact = v + gained + acceleration, _Sums(start=-moved), self._on_contact
-        twins = [self._twin_of(step, twin) for twin in self._twins]
+        twins = [step.taken_by(twin.body) for twin in self._twins]
         if body.floating:
             self.changes += [np.vdot(v, twin.finish().v - step.end.v) for twin in twins]
             sums.loads, sums.anchor = through_repair(step, v)
@@ -123,11 +123,6 @@ class Adjoint:
         sums.start = sums.start + touching.along_start()
         self.planes += touching.along_planes(self._plane_count)
         return test
-
-    def _twin_of(self, step: TapedStep, twin: Twin) -> BodyStep:
-        other = BodyStep(twin.body, step.start, self._system.integrator, step.interval)
-        other.x, other.contact, other._anchor = step.x, step.contact, step._anchor
-        return other
 
     def _through_formula(self, record: Record, slopes: list[Floats]) -> Floats:
         """From the slopes along x, v, x₀ and v₀, those along the state that the step was given."""

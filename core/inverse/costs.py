@@ -114,7 +114,7 @@ def _kind(clouds: list[Cloud], solid: Solid) -> str:
     if solid.visible is solid.contact:
         candidates["nodes"] = solid.nodes
     for kind, rest in candidates.items():
-        if all(cloud.count == len(rest) and _is_in_order(cloud, rest) for cloud in clouds):
+        if all(cloud.total == len(rest) and _is_in_order(cloud, rest) for cloud in clouds):
             first, own = clouds[0].points, rest[clouds[0].rows]
             # A symmetric mesh that is listed backwards keeps its distances too, as a mirror image.
             if np.linalg.det((first - first.mean(0)).T @ own) >= 0.0:

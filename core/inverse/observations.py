@@ -24,7 +24,7 @@ _UNITS = {"millimetres": 1000.0, "centimetres": 100.0, "inches": 39.37, "feet": 
 
 
 class Cloud(NamedTuple):
-    count: int  # of points before thinning
+    total: int  # of points before thinning
     rows: Ints  # (p,) the places of those that are kept
     points: Floats  # (p, 3) m
 
@@ -70,12 +70,12 @@ def checked_clouds(clouds: dict[int, Cloud], scene: Scene, source: str) -> dict[
     ratio = _extent(points) / (_extent(rest) or size)
     # A soft body may have stretched by a later frame, and a few points say little.
     largest = LARGEST * (1 if first == scene.frame_start else 2)
-    if len(points) >= 8 and not SMALLEST < ratio and ratio < 1 or _extent(points) > largest * size:
+    if (len(points) >= 8 and ratio < SMALLEST) or _extent(points) > largest * size:
         unit = next((f", as if in {u}" for u, k in _UNITS.items() if 0.6 < ratio / k < 1.5), "")
         raise InputError(
-            f"{source}: frame {first} is {ratio:.3g} times the size of the body{unit}, so the units "
-            "seem wrong. Give the points in metres or change the body's scale, and crop away "
-            "any background."
+            f"{source}: frame {first} is {ratio:.3g} times the size of the body{unit}, so the "
+            "units seem wrong. Give the points in metres or change the body's scale, and crop "
+            "away any background."
         )
     gap = float(np.linalg.norm(np.median(points, axis=0) - (rest.min(0) + rest.max(0)) / 2))
     if first == scene.frame_start and gap > 1.5 * size and not scene.solver.settle:

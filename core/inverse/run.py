@@ -1,6 +1,6 @@
 """A whole fit: check the scene, mesh it, search, judge, and write the results.
 
-The kernels are imported only once a fit runs, so that the package and the add-on start without them.
+The kernels are imported only once a fit runs, so that the add-on starts without them.
 """
 
 import os
@@ -42,9 +42,9 @@ def fit(
 ) -> Fit:
     """Find the `parameters` with which the scene moves as the folder `observed` shows.
 
-    With `out`, a preset is written there, and two pictures beside it. `progress` is given the share
-    of the work that is done, and a line of text. Raises InputError, or BakeError if the scene cannot
-    be simulated.
+    With `out`, a preset is written there, and two pictures beside it. `progress` is given the
+    share of the work that is done, and a line of text. Raises InputError, or BakeError if the
+    scene cannot be simulated.
     """
     if not isinstance(scene, Scene | str | os.PathLike):
         values.refuse("scene", "a Scene or the path of a file", scene)

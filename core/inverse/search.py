@@ -18,6 +18,7 @@ from ..arrays import Floats
 from ..errors import BakeError
 from .misfit import LOOSE, evidence, misfits, rms, scales_of, unexplained
 from .problem import Problem, Trial
+from .profile import profile
 from .sensitivity import Model, Neighbours, along_axes, along_valleys
 
 FIRST_WINDOW = 2  # observed frames
@@ -25,7 +26,8 @@ REACH = 1.2  # of a coordinate, in one round
 LONG = 0.1  # of a coordinate: a shorter move is not worth a gradient
 GRADIENTS = 4  # in one run of L-BFGS
 SPREADS = (1.5, -3.0, 0.5)  # misfits: how far differences through contact go, try after try
-CHANCES, RESTARTS = 2, (2.0, -1.5)  # windows that may be started over, and from what logarithms
+CHANCES, RESTARTS = 2, 2  # windows that may be started over, and descents in each
+FAR, NEAR = 0.55 * np.arange(1, 6), np.array([0.06, 0.13, 0.25])  # leaps of the log of the modulus
 WALKS, STRIDES = 2, tuple(s * way for s in (0.04, 0.1, 0.25, 0.6) for way in (1, -1))
 STUCK = 0.01  # of a coordinate: a shorter step that fails is not worth another try
 DECIDED = 0.1  # of a coordinate: with less error than this, no other start is tried
@@ -77,39 +79,38 @@ class Search:
             if self._visit(window) > LOST * before or not decided:
                 self._try_starts(window)
             self._descend(window)
-            if chances and not self._is_close(window):
-                self._start_over(window)
+            if chances and not self._is_close(window, window == self._windows[-1]):
+                self._start_over(window, FAR)
                 chances -= 1
             decided = bool((self.model.errors(self._count(window))[leaping] < DECIDED).all())
             before = self.visits[-1].misfit
         self._walk_valley(window)
+        if self._rough and not self._is_close(window):
+            self._start_over(window, NEAR)
         if self._space.scene.bodies[0].self_collision:
             self._allow_self_collision(window)
 
-    def _is_close(self, window: int) -> bool:
+    def _is_close(self, window: int, leniently: bool = False) -> bool:
         """Little but noise is left. Through contact, a false minimum can come closer."""
-        return unexplained(self.best, self._target, window) <= LOOSE / (1 + self._rough)
+        allowed = LOOSE / 2 if self._rough and not leniently else LOOSE
+        return unexplained(self.best, self._target, window) <= allowed
 
-    def _start_over(self, window: int) -> None:
-        """Descend through the last two windows again, from other stiffnesses."""
-        fields = np.array([parameter.field for parameter in self._space.of_coordinate])
-        way = 1.0 * (fields == ("young" if "young" in fields else "density"))
-        for leap in RESTARTS if way.any() else ():
-            best, model, left, scales = self.best, self.model, self.left, self._scales(window)
-            path, limit = {v.window: v.point for v in self.visits}, best.cost(scales)
-            start = np.clip(best.point + leap * way, self._space.low, self._space.high)
-            self.best = Trial(self._problem, start)
-            with suppress(BakeError):
-                for shorter in [each for each in self._windows if each <= window][-2:]:
-                    self._visit(shorter)
-                    self._descend(shorter)
-                    if np.abs(self.best.point - path[shorter]).max() < DECIDED:
-                        break  # it has joined the earlier path
-            if shorter < window or not self.best.cost(scales, limit) < limit:
-                self.best, self.model, self.left = best, model, left
-                self._visit(window)
-            if self._is_close(window):
-                return
+    def _start_over(self, window: int, leaps: Floats) -> None:
+        """Descend from the best of other stiffnesses, each with the other parameters refitted."""
+        scales, kept = self._scales(window), (self.best, self.model, self.left)
+        # The first frames that show anything have the fewest false minima for a refit to fall in.
+        moved = (v.window for v in self.visits if not np.array_equal(v.point, self._space.start))
+        early = next(moved, window) if leaps is FAR else window
+        starts = profile(self._problem, self.best, scales, leaps, early, self._count(early))
+        for self.best in starts[:RESTARTS]:
+            self._visit(window)
+            self._descend(window, by_gradient=not self._rough)
+            if self.best.cost(scales) < kept[0].cost(scales):
+                kept = self.best, self.model, self.left
+                if self._is_close(window):
+                    break
+        self.best, self.model, self.left = kept
+        self._visit(window)
 
     def _allow_self_collision(self, frames: int) -> None:
         """Most bodies never touch themselves. One that does is finished by ordinary bakes."""
@@ -118,10 +119,10 @@ class Search:
         whole.vertices(frames - 1)
         if whole.touched_itself:
             self.best, self._rough = whole, True
-            self._descend(frames)
+            self._descend(frames, by_gradient=False)
 
     def _try_starts(self, window: int) -> None:
-        """Leap along each coordinate. A bad start is dropped once it has cost more than the best."""
+        """Leap along each coordinate. A start is dropped once it has cost more than the best."""
         for k, parameter in enumerate(self._space.of_coordinate):
             # At first, damping would only make up for what is still wrong with the modulus.
             if parameter.field.startswith("damping") and self._neighbours is None:
@@ -146,11 +147,11 @@ class Search:
                 self._accept(before.point + stride * way, scales, self.best.cost(scales) - margin)
             if self.best is before:
                 return
-            self._descend(frames)
+            self._descend(frames, by_gradient=False)
 
-    def _descend(self, window: int) -> None:
+    def _descend(self, window: int, by_gradient: bool = True) -> None:
         goal = FINE if window == self._windows[-1] else ROUGH
-        count, by_gradient = self._count(window), not self._problem.self_collision
+        count = self._count(window)
         spreads = list(SPREADS if self._rough else SPREADS[:1])
         for done in range(goal.rounds + 1):
             scales, point = self._scales(window), self.best.point
@@ -192,7 +193,7 @@ class Search:
         if not self._accept(origin + step, scales, cost):
             return any(self._accept(origin + share * step, scales, cost) for share in (0.5, 0.2))
         # A step to the very bottom of a parabola gains half of what its slope promises.
-        boldly &= cost - self.best.cost(scales) > -0.65 * (self.model.slope @ step)
+        boldly &= cost - self.best.cost(scales) > -0.65 * float(self.model.slope @ step)
         while boldly and np.abs(step := 2 * step).max() < 2 * REACH:
             boldly = self._accept(origin + step, scales, self.best.cost(scales))
         return True

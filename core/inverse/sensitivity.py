@@ -61,13 +61,17 @@ def along_axes(space: Space) -> Floats:
     return np.diag([-WIDTH if each.field == "density" else WIDTH for each in space.of_coordinate])
 
 
+def widest_ways(space: Space) -> Floats:
+    return np.array([WIDEST[each.field not in MATERIAL] for each in space.of_coordinate])
+
+
 def along_valleys(space: Space, model: Model, motion: float) -> Floats:
     """(k, k): ways that each change the gaps by about `motion` body sizes, and in unlike manners.
 
     A softer body on a higher floor bounces almost as before. What tells the two apart is less than
     the jumps in the cost, unless the difference goes a long way along that valley.
     """
-    widest = np.array([WIDEST[each.field not in MATERIAL] for each in space.of_coordinate])
+    widest = widest_ways(space)
     squares, ways = np.linalg.eigh(model.motion * np.outer(widest, widest))
     lengths = np.clip(motion / np.sqrt(np.abs(squares) + 1e-30), WIDTH, 1.0)
     return np.asarray((ways * lengths).T * widest)
@@ -85,21 +89,24 @@ class Neighbours:
         self._to_axes = np.linalg.pinv(points - centre.point)
 
     def model(self, scales: Floats) -> Model:
-        count, points = len(self.trials), 0
+        count, points = len(self.centre.point), 0
         slope, curvature, motion = np.zeros(count), *np.zeros((2, count, count))
         for index, scale in enumerate(scales):
             match = self.centre.match(index)
-            changes = np.array([match.changes(self._moves(k, index)) for k in range(count)])
+            changes = np.array([match.changes(self._moves(trial, index)) for trial in self.trials])
             weights = np.repeat(1.0 / (scale**2 + match.squares), 3)
-            changes, points = self._to_axes @ changes.reshape(count, -1), points + len(match.gaps)
+            changes, points = (
+                self._to_axes @ changes.reshape(len(changes), -1),
+                points + len(match.gaps),
+            )
             slope += 2.0 * changes @ (weights * match.gaps.ravel())
             curvature += 2.0 * (changes * weights) @ changes.T
             motion += changes @ changes.T / self._size**2
         return Model(slope / points, curvature / points, motion / points)
 
-    def _moves(self, k: int, index: int) -> Floats:
+    def _moves(self, trial: Trial, index: int) -> Floats:
         vertices = self.centre.vertices(index)
         try:
-            return self.trials[k].vertices(index) - vertices
+            return trial.vertices(index) - vertices
         except BakeError:
             return 0.0 * vertices

@@ -56,7 +56,7 @@ def through_spin(step: TapedStep, coasting: Floats, loads: Floats) -> tuple[Floa
         size, total = NUDGE * np.linalg.norm(spin), state.contact.sum(axis=0)
         on_spin += [change(spin + nudge, state.contact) / size for nudge in size * np.eye(3)]
         contact = change(spin, (1 + NUDGE) * state.contact) / NUDGE * total / (total @ total)
-        x += _crossed(body.masses * loads, rigid.fit(resistance)[1])
+        x += _crossed(body.masses * loads, rigid.fit(np.asarray(resistance))[1])
 
     x -= body.masses * (x.sum(axis=0) / body.mass)
     turning = scale(

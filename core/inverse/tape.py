@@ -15,7 +15,6 @@ import numpy as np
 from ..arrays import Floats
 from ..contact.detection.model import Contacts
 from ..contact.resolve import ContactStep, Interval, Mover
-from ..dynamics.integrators import Integrator
 from ..dynamics.newton import BodyStep
 from ..dynamics.pace import Pace
 from ..dynamics.state import BodyState
@@ -29,7 +28,7 @@ from ..linalg.preconditioner import StaleFactor
 TOLERANCE = 1e-5  # of the last update in PCG
 MOST_ITERATIONS = 200
 ROUNDS = 8  # of free motion and contact in turn, about one linearisation
-AGREED = 1e-3  # of the first round's contact forces: a round that changes them less is the last
+AGREED = 1e-3  # of the contact forces: a round that changes them less is the last
 _OVERWRITTEN = ("blocks", "volume_gradients")  # the arrays of a matrix that assembly reuses
 _NODE_ARRAYS = 24  # about how many of (n, 3) a pass and its step hold
 
@@ -67,11 +66,16 @@ class Pass:
 
 
 class TapedStep(BodyStep):
-    def __init__(
-        self, body: SoftBody, state: BodyState, integrator: Integrator, interval: Interval
-    ) -> None:
-        super().__init__(body, state, integrator, interval)
-        self.interval, self.passes = interval, list[Pass]()
+    def __init__(self, body: SoftBody, *arguments: Any) -> None:
+        super().__init__(body, *arguments)
+        self._arguments, self.passes = arguments, list[Pass]()
+        self.interval: Interval = arguments[2]
+
+    def taken_by(self, body: SoftBody) -> BodyStep:
+        """The equations of this step for a slightly different body, at this step's solution."""
+        other = BodyStep(body, *self._arguments)
+        other.x, other.contact, other._anchor = self.x, self.contact, self._anchor
+        return other
 
     def move_freely(self) -> None:
         body, length, matrix = self.body, 1.0, self.body.matrix
@@ -80,8 +84,7 @@ class TapedStep(BodyStep):
         super().move_freely()
         if self.passes and self._anchor is not self.passes[-1].x:
             last = self.passes[-1]
-            way, gone = (x[: self.body.free] for x in (last.x, self._anchor))
-            way, gone = (x - last.anchor[: self.body.free] for x in (way, gone))
+            way, gone = ((x - last.anchor)[: body.free] for x in (last.x, self._anchor))
             length = float(np.vdot(way, gone) / (np.vdot(way, way) or 1.0))
         assert self._forces is not None
         done = Pass(self._anchor, length, self._forces, body.matrix, body.factor, self.x)

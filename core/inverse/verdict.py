@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Bools, Floats
 from .costs import Target
 from .misfit import FINEST, LOOSE, unexplained
 from .parameters import ELASTIC, Space
@@ -47,12 +47,12 @@ def judge(search: Search, space: Space, target: Target) -> Verdict:
     return Verdict(not failures, _keys(space, vague), failures + doubts)
 
 
-def _keys(space: Space, chosen: Floats) -> list[str]:
+def _keys(space: Space, chosen: Bools) -> list[str]:
     pairs = zip(space.of_coordinate, chosen, strict=True)
     return list(dict.fromkeys(parameter.key for parameter, is_chosen in pairs if is_chosen))
 
 
-def _unfinished(search: Search, space: Space, errors: Floats, vague: Floats) -> list[str]:
+def _unfinished(search: Search, space: Space, errors: Floats, vague: Bools) -> list[str]:
     point = search.best.point
     scaled = np.array([each.field in ("young", "density") for each in space.of_coordinate])
     if stuck := _keys(space, scaled & ((point <= space.low) | (point >= space.high))):
@@ -68,7 +68,7 @@ def _unfinished(search: Search, space: Space, errors: Floats, vague: Floats) -> 
     return []
 
 
-def _doubts(space: Space, unfelt: Floats, vague: Floats) -> list[str]:
+def _doubts(space: Space, unfelt: Bools, vague: Bools) -> list[str]:
     fields, doubts = {each.key: each.field for each in space.parameters}, []
     if keys := _keys(space, unfelt):
         cause = "no observed point depends on it. Observe a motion that does"
