@@ -6,16 +6,18 @@ from pathlib import Path
 import bpy
 
 from ..core.device import store
-from . import operators, panels, properties, session, storage
+from . import match_panel, matching, operators, panels, properties, session, storage
 
 _CLASSES = (
     properties.PliantObject,
     properties.PliantScene,
     *operators.CLASSES,
     *panels.CLASSES,
+    *match_panel.CLASSES,
 )
 _HANDLERS = (
     ("load_pre", session.abandon),
+    ("load_pre", matching.abandon),
     ("load_pre", storage.forget_file),
     ("save_pre", storage.before_save),
     ("save_post", storage.after_save),
@@ -31,6 +33,7 @@ def register() -> None:
         bpy.utils.register_class(kind)
     bpy.types.Object.pliant = bpy.props.PointerProperty(type=properties.PliantObject)
     bpy.types.Scene.pliant = bpy.props.PointerProperty(type=properties.PliantScene)
+    bpy.types.Object.pliant_match = bpy.props.PointerProperty(type=match_panel.PliantMatch)
     for event, handler in _HANDLERS:
         getattr(bpy.app.handlers, event).append(bpy.app.handlers.persistent(handler))
     if not bpy.app.binary_path:  # as a Python module, Blender 4 hangs at exit on a live handler
@@ -42,11 +45,12 @@ def unregister() -> None:
         return
     atexit.unregister(unregister)
     session.abandon()
+    matching.abandon()
     operators.stop_polling()
     for event, handler in _HANDLERS:
         if handler in (handlers := getattr(bpy.app.handlers, event)):
             handlers.remove(handler)
-    del bpy.types.Object.pliant, bpy.types.Scene.pliant
+    del bpy.types.Object.pliant, bpy.types.Scene.pliant, bpy.types.Object.pliant_match
     for kind in reversed(_CLASSES):
         bpy.utils.unregister_class(kind)
 

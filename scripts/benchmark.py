@@ -5,6 +5,7 @@
     python scripts/benchmark.py contact         the compliance, a step with contact, and piles
     python scripts/benchmark.py cutting         steps during a cut, against the same uncut
     python scripts/benchmark.py grid            the grid against tetrahedra: steps and accuracy
+    python scripts/benchmark.py fit [PART]...   a fit's speed, gradients and accuracy
 
 Run it on a machine that is doing nothing else.
 """
@@ -12,7 +13,7 @@ Run it on a machine that is doing nothing else.
 import argparse
 from pathlib import Path
 
-from benchmarks import contact, cutting, grid, start, steps
+from benchmarks import contact, cutting, fit, grid, start, steps
 
 
 def main() -> None:
@@ -28,6 +29,9 @@ def main() -> None:
     kinds.add_parser("contact")
     kinds.add_parser("cutting")
     kinds.add_parser("grid")
+    fitting = kinds.add_parser("fit")
+    fitting.add_argument("parts", nargs="*", metavar="PART", help=", ".join(fit.PARTS))
+    fitting.add_argument("--baseline", type=Path, metavar="FOLDER", help="also fit its beam")
     arguments = parser.parse_args()
     if arguments.kind == "steps":
         steps.compare(arguments.folder, arguments.names, arguments.quick)
@@ -37,6 +41,8 @@ def main() -> None:
         cutting.measure()
     elif arguments.kind == "grid":
         grid.measure()
+    elif arguments.kind == "fit":
+        fit.measure(arguments.parts, arguments.baseline)
     else:
         contact.measure()
 
