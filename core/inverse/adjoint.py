@@ -28,6 +28,7 @@ CARRIED = ("x", "v", "moved", "gained", "acceleration")  # what a step reads of 
 class Twin(NamedTuple):
     body: SoftBody
     gain: float | None  # the share by which all its internal forces are larger, if there is one
+    damping: float = 0.0  # s, by which all its cells are more damped besides
 
 
 @dataclass(eq=False)
@@ -105,6 +106,7 @@ class Adjoint:
         fields = Fields(done.anchor, (done.anchor - formula.x0) * frequency, test / size, move)
         _aim(body, step, done)
         slopes = _slopes(body, done, fields, frequency)
+        self.changes += [size * slopes.damping * twin.damping for twin in self._twins]
         sums.loads = sums.loads + test
         sums.x0 = sums.x0 + step._inertia * test - (size * frequency) * slopes.velocity
         sums.start = sums.start + size * slopes.start

@@ -94,12 +94,21 @@ class Problem:
 
     def _twins(self, point: Floats) -> dict[int, Twin]:
         """For each coordinate that the equations of a step depend on."""
-        twins, materials = {}, len(self.space.scene.bodies[0].materials)
+        twins, (own,) = {}, self.space.scene_at(point).bodies
         for k, each in enumerate(self.space.of_coordinate):
-            if each.field not in (*PLANE, "velocity"):
-                uniform = each.field == "young" and len(each.owners) == materials
-                gain = math.expm1(NUDGE) if uniform else None if each.field in ELASTIC else 0.0
-                twins[k] = Twin(self._body(_nudged(point, k, NUDGE)), gain)
+            if each.field in (*PLANE, "velocity"):
+                continue
+            body, uniform = (
+                self._body(_nudged(point, k, NUDGE)),
+                len(each.owners) > len(own.regions),
+            )
+            # The usual parameters need no assembly of their own.
+            if uniform and each.field == "young":
+                twins[k] = Twin(body, math.expm1(NUDGE))
+            elif uniform and each.field == "damping_stiffness" and self._solid.cut is None:
+                twins[k] = Twin(body, 0.0, body.damping_time - own.material.damping_stiffness)
+            else:
+                twins[k] = Twin(body, None if each.field in ELASTIC else 0.0)
         return twins
 
     def _slopes(

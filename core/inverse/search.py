@@ -29,6 +29,7 @@ SPREADS = (1.5, -3.0, 0.5)  # misfits: how far differences through contact go, t
 CHANCES, RESTARTS = 2, 2  # windows that may be started over, and descents in each
 FAR, NEAR = 0.55 * np.arange(1, 6), np.array([0.06, 0.13, 0.25])  # leaps of the log of the modulus
 WALKS, STRIDES = 2, tuple(s * way for s in (0.04, 0.1, 0.25, 0.6) for way in (1, -1))
+RESCUES = 4  # leaps to a stiffer body, from one whose bake breaks down
 STUCK = 0.01  # of a coordinate: a shorter step that fails is not worth another try
 DECIDED = 0.1  # of a coordinate: with less error than this, no other start is tried
 LOST = 2.0  # times the misfit of the last window, from which they are tried again
@@ -76,6 +77,7 @@ class Search:
         decided, before, chances = False, math.inf, CHANCES
         leaping = [bool(parameter.leaps) for parameter in self._space.of_coordinate]
         for window in self._windows:
+            self._get_through(window)
             if self._visit(window) > LOST * before or not decided:
                 self._try_starts(window)
             self._descend(window)
@@ -89,6 +91,15 @@ class Search:
             self._start_over(window, NEAR)
         if self._space.scene.bodies[0].self_collision:
             self._allow_self_collision(window)
+
+    def _get_through(self, window: int) -> None:
+        """A guess that is far too soft can break a bake that may not adapt its steps."""
+        moduli = np.array([each.field == "young" for each in self._space.of_coordinate])
+        for _ in range(RESCUES * bool(moduli.any())):
+            with suppress(BakeError):
+                self.best.vertices(window - 1)
+                return
+            self.best = Trial(self._problem, np.minimum(self.best.point + moduli, self._space.high))
 
     def _is_close(self, window: int, leniently: bool = False) -> bool:
         """Little but noise is left. Through contact, a false minimum can come closer."""

@@ -8,6 +8,7 @@ until it is gone. Everything else is the bake's: the passes, the step lengths an
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,9 +27,9 @@ from ..linalg.matrix import BlockMatrix
 from ..linalg.preconditioner import StaleFactor
 
 TOLERANCE = 1e-5  # of the last update in PCG
-MOST_ITERATIONS = 200
+SLOW, MOST_ITERATIONS = 7, 200  # a slow solve's last update understates the error that is left
 ROUNDS = 8  # of free motion and contact in turn, about one linearisation
-AGREED = 1e-3  # of the contact forces: a round that changes them less is the last
+AGREED = 1e-4  # of the contact forces: a round that changes them less is the last
 _OVERWRITTEN = ("blocks", "volume_gradients")  # the arrays of a matrix that assembly reuses
 _NODE_ARRAYS = 24  # about how many of (n, 3) a pass and its step hold
 
@@ -55,8 +56,11 @@ class Pass:
 
     def solve(self, x: Floats, residual: Floats, scale: float) -> None:
         """Improve `x` and its `residual`."""
-        limits: dict[str, Any] = {"tolerance": TOLERANCE, "scale": scale, "limit": MOST_ITERATIONS}
-        pcg.improve(x, residual, self.matrix.multiply, self.factor.apply, **limits)
+        improve = partial(pcg.improve, x, residual, self.matrix.multiply, self.factor.apply)
+        loads, guess = residual.copy(), x.copy()
+        if improve(tolerance=TOLERANCE, scale=scale, limit=MOST_ITERATIONS).iterations > SLOW:
+            scale += abs(float(np.vdot(x - guess, loads)))
+            improve(tolerance=TOLERANCE / 10, scale=scale, limit=MOST_ITERATIONS)
 
     def sizes(self) -> dict[int, int]:
         """Bytes by owner, since passes share their factors."""
@@ -67,6 +71,7 @@ class Pass:
 
 class TapedStep(BodyStep):
     def __init__(self, body: SoftBody, *arguments: Any) -> None:
+        body.matrix = copy(body.matrix)  # the last step keeps its own inertia
         super().__init__(body, *arguments)
         self._arguments, self.passes = arguments, list[Pass]()
         self.interval: Interval = arguments[2]

@@ -34,8 +34,8 @@ from ..linalg.matrix import BlockMatrix
 from ..materials.law import Law
 
 NUDGE = 3e-8  # a strain, at which rounding and curvature spoil a difference about equally
-# One evaluation in each column: every entry of F nudged, then the pressure, then nothing.
-_PRESSURE, _PLAIN, _LANES = 9, 10, 12  # the compiler takes four lanes at a time
+# One evaluation in each column: every entry of F nudged, then the pressure, the damping, nothing.
+_PRESSURE, _DAMPING, _PLAIN, _LANES = 9, 10, 11, 12  # the compiler takes four lanes at a time
 _NUDGES = NUDGE * np.eye(_PLAIN, _LANES)
 
 
@@ -54,6 +54,7 @@ class Slopes(NamedTuple):
     anchor: Floats  # with x held, and with the velocity following it
     velocity: Floats
     start: Floats | float = 0.0  # the positions at the start of the step
+    damping: float = 0.0  # one number: along the damping time of all cells, for tetrahedra
 
 
 def tangent_work(law: Law) -> Callable[[Any, Mat, Mat], float]:
@@ -102,7 +103,11 @@ def tet_slopes(tets: Tets, matrix: BlockMatrix, fields: Fields, frequency: float
     slopes = np.empty((2, nodes, 3))
     for values, slope in zip(corners, slopes, strict=True):
         gather_forces(nodes, tets._node_map, values.reshape(-1, 3), slope)
-    return Slopes(slopes[0], slopes[1])
+    damping = float(works[:, _DAMPING].sum())
+    if tets.has_bulk:  # damping stiffens the nodes' volumes in the tangent
+        swollen = pressures[1] * pressures[2] / (matrix.bulk**2 + 1e-300)
+        damping -= frequency * float(swollen @ tets._per_bulk)
+    return Slopes(slopes[0], slopes[1], damping=damping)
 
 
 @inline
@@ -143,7 +148,8 @@ def _cell_kernel(law: Law) -> Kernel:
         for k in range(nudges.shape[1]):
             nudge, pushed = _column(nudges, k), pressure + mu * nudges[_PRESSURE, k]
             faster = plus(rate, times(frequency, nudge))
-            stress, tangent = respond(plus(f, nudge), faster, moduli, pushed)
+            damped = mu, moduli[1], beta + nudges[_DAMPING, k] / frequency, frequency
+            stress, tangent = respond(plus(f, nudge), faster, damped, pushed)
             left = plus(move, times(-1.0, nudge))
             works[e, k] = -inner(stress, test) - stiffness(tangent, test, left)
         by_pressure[e] = share * (works[e, _PRESSURE] - works[e, _PLAIN]) / (mu * NUDGE)
@@ -185,6 +191,8 @@ def _spread(
     for k in range(9):
         works[e, k] = (works[e, k] - works[e, _PLAIN]) / NUDGE
     minors, shape = cofactor(f), load_matrix(shapes, e)
+    damping = (works[e, _DAMPING] - works[e, _PLAIN]) * frequency / NUDGE
+    works[e, _DAMPING] = damping + swelling * inner(minors, rate)
     turned = plus(times(beta * swelling, rate), plus(times(-moved, test), times(-tested, move)))
     swollen = times(swelling * (1.0 + beta * frequency) + tested, minors)
     slope = plus(load_matrix(works, e), plus(swollen, _cofactor_change(f, turned)))

@@ -78,10 +78,9 @@ def _speed(folder: Path) -> bool:
         problem = Problem(space, solid, read_folder(scans, scene))
         scales = np.full(len(problem.target.frames), 0.005)
         problem.gradient(space.start, scales[:1])  # loads its kernels
-        baked = pliant.bake(scene, folder / "bake", threads=1)
-        timings = baked.report["timings"]
         # Meshing is left out of the bake, since a fit does it only once.
         bake = _seconds(pliant.bake, scene, folder / "bake", threads=1)
+        timings = pliant.open_bake(folder / "bake").report["timings"]
         bake *= 1 - timings["meshing"] / timings["total"]
         gradient = _seconds(problem.gradient, space.start + 0.05, scales) / bake
         start = scaled(scene, young=STIFF, damping_stiffness=0.1)

@@ -90,7 +90,7 @@ def problem_of(scene: Scene, keys: list[str], matched: bool = True) -> tuple[Pro
     return Problem(space, solid, clouds), np.full(len(frames), 0.02)
 
 
-def gradient_errors(problem: Problem, scales: Floats, width: float = 3e-5) -> dict[str, float]:
+def gradient_errors(problem: Problem, scales: Floats) -> dict[str, float]:
     """For each parameter, the adjoint's error as a share of the central differences."""
     space, target = problem.space, problem.target
 
@@ -104,6 +104,7 @@ def gradient_errors(problem: Problem, scales: Floats, width: float = 3e-5) -> di
                 total += target.match(k, target.vertices(x)).cost(scales[k])
         return total / target.count(len(scales))
 
+    width = 3e-5 if space.scene.colliders else 5e-6  # contact is solved in single precision
     ways = width * np.eye(len(space.start))
     expected = np.array([cost(space.start + way) - cost(space.start - way) for way in ways])
     expected, found = expected / (2 * width), problem.gradient(space.start, scales)[1]
