@@ -4,6 +4,7 @@ Importing this loads neither Blender nor the compiled solver.
 """
 
 from .core.bake.script import bake
+from .core.batch.script import batch
 from .core.cache.folder import Bake, Frame, open_bake
 from .core.errors import BakeError, InputError
 from .core.inverse.result import Fit
@@ -13,9 +14,11 @@ from .core.scene.model import (
     Blade,
     Body,
     Collider,
+    Field,
     Material,
     Mesh,
     Needle,
+    Paint,
     Pin,
     Plane,
     Region,
@@ -33,6 +36,7 @@ __all__ = [
     "Blade",
     "Body",
     "Collider",
+    "Field",
     "Fit",
     "Frame",
     "InputError",
@@ -41,12 +45,14 @@ __all__ = [
     "Material",
     "Mesh",
     "Needle",
+    "Paint",
     "Pin",
     "Plane",
     "Region",
     "Scene",
     "Solver",
     "bake",
+    "batch",
     "fit",
     "open_bake",
     "preset",

@@ -8,9 +8,11 @@ from bpy.props import EnumProperty, PointerProperty, StringProperty
 
 from ..core.errors import InputError
 from . import baking, matching, session
-from .operators import POLL_SECONDS, PRINT_SECONDS, _is_interacting, _redraw
+from .operators import PRINT_SECONDS
 from .panels import PLIANT_PT_main, _OfBody
 from .properties import _RELATIVE_PATHS, _setting
+
+REDRAW_SECONDS = 0.3
 
 
 class PliantMatch(bpy.types.PropertyGroup):
@@ -80,7 +82,7 @@ class PLIANT_OT_match(bpy.types.Operator):
     def invoke(self, context: bpy.types.Context, _: bpy.types.Event) -> set[str]:
         if not self._start(context):
             return {"CANCELLED"}
-        self._timer = context.window_manager.event_timer_add(POLL_SECONDS, window=context.window)
+        self._timer = context.window_manager.event_timer_add(REDRAW_SECONDS, window=context.window)
         context.window_manager.modal_handler_add(self)
         return {"RUNNING_MODAL"}
 
@@ -93,8 +95,9 @@ class PLIANT_OT_match(bpy.types.Operator):
             return {"RUNNING_MODAL"}
         if event.type != "TIMER":
             return {"PASS_THROUGH"}
-        _redraw(context)
-        if not self._running.wait(0.0) or _is_interacting(context):
+        if context.area:
+            context.area.tag_redraw()
+        if not self._running.wait(0.0):
             return {"PASS_THROUGH"}
         context.window_manager.event_timer_remove(self._timer)
         return self._finish()

@@ -6,13 +6,28 @@ from pathlib import Path
 import bpy
 
 from ..core.device import store
-from . import match_panel, matching, operators, panels, properties, session, storage
+from . import (
+    character_panels,
+    match_panel,
+    matching,
+    operators,
+    panels,
+    properties,
+    resume_operator,
+    scene_export,
+    session,
+    storage,
+)
 
 _CLASSES = (
+    properties.PliantPart,
     properties.PliantObject,
     properties.PliantScene,
+    resume_operator.PLIANT_OT_resume,
     *operators.CLASSES,
     *panels.CLASSES,
+    *character_panels.CLASSES,
+    *scene_export.CLASSES,
     *match_panel.CLASSES,
 )
 _HANDLERS = (

@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -23,7 +24,7 @@ class Session:
         self.error: Exception | None = None
         self.cuts: dict[str, Cuts] = {}  # of each body that has any
         self.cancelled = False
-        self._job = Job(capture.scene, folder)
+        self._job = new_job(capture.scene, folder, resume=True)  # it is empty, but for Resume
         self._job.start()
         self._thread = threading.Thread(target=self._prepare, name="pliant-playback", daemon=True)
         self._thread.start()
@@ -106,6 +107,7 @@ def _local(world: Floats, matrix: Floats) -> Floats:
 
 
 current: Session | None = None
+new_job: Any = Job  # the command line, which does its own baking, puts a stand-in here
 
 
 def abandon(*_: object) -> None:

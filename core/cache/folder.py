@@ -1,6 +1,7 @@
 """Opening and deleting a bake folder."""
 
 import os
+import shutil
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from numbers import Real
@@ -17,6 +18,7 @@ from . import layout
 from .arrayfile import Arrays, Damaged, read_arrays
 from .atomic import PARTIAL
 from .levelset import LevelSet, level_set
+from .lock import check_free
 
 _MOVING = ("nodes", "velocities", "stress", "vertices")
 
@@ -153,12 +155,25 @@ def open_bake(path: str | os.PathLike[str]) -> Bake:
     return Bake(folder, index)
 
 
+def copy_bake(source: Path, target: Path) -> None:
+    """Files are replaced and never changed, so hard links will do where the disk has them."""
+    data = open_bake(source)._data
+    (target / data.name).mkdir(parents=True)
+    for path in [*(source / data.name).glob("*.bin"), source / layout.INDEX]:
+        try:
+            os.link(path, target / path.relative_to(source))
+        except OSError:
+            shutil.copyfile(path, target / path.relative_to(source))
+
+
 def delete_bake(path: str | os.PathLike[str]) -> None:
     """Delete the files of a bake, and its folder if nothing else is in it."""
     folder = Path(path)
-    if layout.owned_index(folder) is None and not layout.data_folders(folder):
+    is_bake = layout.owned_index(folder) or layout.data_folders(folder)
+    if not (is_bake or (folder / layout.LOCK).exists()):
         return
-    for name in (layout.INDEX, layout.INDEX + PARTIAL):
+    check_free(folder)
+    for name in (layout.INDEX, layout.INDEX + PARTIAL, layout.LOCK):
         (folder / name).unlink(missing_ok=True)
     for data in layout.data_folders(folder):
         layout.remove_data(data)

@@ -15,6 +15,7 @@ from ..inverse.observations import read_folder
 from ..inverse.result import FitProgress, pictures_beside, written
 from ..inverse.run import Notify, checked_out, run_fit, space_of
 from .commands import _cancel_on_signal
+from .display import printable
 
 LOG_SECONDS = 2.0  # between lines of progress
 
@@ -70,7 +71,7 @@ def _show_progress() -> Iterator[Notify]:
 
     def show(now: FitProgress) -> None:
         nonlocal told, shown_at
-        line = f"Fitting, {now.share:.0%}: {now.text}"
+        line = printable(f"Fitting, {now.share:.0%}: {now.text}")
         if now.compiling and not told:
             told = True
             print("\r" * live + COMPILING_NOTICE, file=sys.stderr, flush=True)

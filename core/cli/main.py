@@ -11,9 +11,11 @@ from typing import NoReturn
 from ... import __version__
 from ..cache.export import FORMATS
 from ..errors import BakeError, Cancelled, InputError
+from ..scene.conventions import AXES, PER_METRE
 from ..scene.model import Body
 from ..scene.wording import suggestion
-from . import commands, fitting
+from . import batches, commands, fitting
+from .display import printable
 
 DONE, FAILED, BAD_INPUT, CANCELLED = 0, 1, 2, 130
 
@@ -50,7 +52,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _end(status: int, message: object) -> int:
-    print(f"pliant: {message}", file=sys.stderr)
+    print(f"pliant: {printable(str(message))}", file=sys.stderr)
     return status
 
 
@@ -58,7 +60,7 @@ def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     parser = _Parser(prog="pliant", description="Bake soft bodies made of real materials.")
     parser.add_argument("--version", action="version", version=f"pliant {__version__}")
     group = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
-    for declare in (_bake, _mesh, _export, _preview, _info):
+    for declare in (_bake, _mesh, _export, _preview, _batch, _info):
         name = declare.__name__.lstrip("_")
         run = getattr(commands, name)
         command = group.add_parser(name, help=run.__doc__, description=run.__doc__)
@@ -75,8 +77,15 @@ def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
 
 def _bake(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
-    add("input", type=Path, metavar="INPUT", help="a scene file, or a mesh to drop on a floor")
+    add("input", type=Path, metavar="INPUT", help="a scene file, a .blend, or a mesh to drop")
     add("-o", "--out", type=Path, metavar="DIR", help="the bake folder (default: NAME_bake)")
+    _settings(command)
+    add("--threads", type=int, metavar="N", help="default: one for each core, up to 8")
+    add("--resume", action="store_true", help="carry on from what DIR holds of the same scene")
+
+
+def _settings(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
     add(
         "--set",
         action="append",
@@ -84,8 +93,14 @@ def _bake(command: argparse.ArgumentParser) -> None:
         metavar="KEY=VALUE",
         help="change a value, such as scene.fps=30 or beam.young=1e6; may be repeated",
     )
-    add("--device", default="auto", metavar="auto|cpu", help="where to solve (default: auto)")
-    add("--threads", type=int, metavar="N", help="default: one for each core, up to 8")
+    add("--device", default="auto", metavar="auto|cpu|gpu", help="where to solve (default: auto)")
+    _conventions(command)
+
+
+def _conventions(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("--up", type=str.lower, choices=AXES, help="the axis that is up in a bare mesh (z)")
+    add("--units", type=str.lower, choices=PER_METRE, help="of a bare mesh's coordinates (m)")
 
 
 def _mesh(command: argparse.ArgumentParser) -> None:
@@ -93,6 +108,7 @@ def _mesh(command: argparse.ArgumentParser) -> None:
     add("model", type=Path, metavar="MODEL", help="a surface or a volume file")
     add("-o", "--out", type=Path, metavar="OUT.vtu", required=True, help="the file to write")
     add("--nodes", type=int, default=Body.nodes, metavar="N", help="about this many (%(default)s)")
+    _conventions(command)
 
 
 def _export(command: argparse.ArgumentParser) -> None:
@@ -109,6 +125,11 @@ def _preview(command: argparse.ArgumentParser) -> None:
     add("-o", "--out", type=Path, metavar="OUT", required=True, help="a .png or a .gif")
     add("--frame", type=int, metavar="N", help="only this frame")
     add("--width", type=int, default=480, metavar="PIXELS", help="of each frame (%(default)s)")
+
+
+def _batch(command: argparse.ArgumentParser) -> None:
+    batches.declare(command)
+    _settings(command)
 
 
 def _info(command: argparse.ArgumentParser) -> None:

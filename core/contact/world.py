@@ -1,11 +1,12 @@
 """Everything that can touch, as one array of vertices: the bodies' skins, then the colliders."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from ..arrays import Floats
+from ..device.memory import fixed, upload
 from ..fem.body import SoftBody
 from ..geometry.embedding import carry
 from ..scene.model import Body, Collider, Mesh, Plane
@@ -16,8 +17,21 @@ from .detection.touches import Touches
 from .jacobian import Jacobian
 
 
+class Watcher(Protocol):
+    def watch(
+        self, start: Floats, end: Floats, interval: Any
+    ) -> Callable[[Touches], Touches] | None:
+        """Is shown each sweep, and says how to amend what it will find."""
+
+
 class World:
-    def __init__(self, bodies: Sequence[SoftBody], colliders: Sequence[Collider]) -> None:
+    def __init__(
+        self,
+        bodies: Sequence[SoftBody],
+        colliders: Sequence[Collider],
+        earlier: "World | None" = None,
+    ) -> None:
+        """The colliders, and the bodies that were in an `earlier` world, keep their trees."""
         self.bodies, self.sizes = bodies, np.array([body.size for body in bodies])
         self._meshes = [(c.shape, c.motion) for c in colliders if isinstance(c.shape, Mesh)]
         self._planes = [(c.shape, c.motion) for c in colliders if isinstance(c.shape, Plane)]
@@ -37,15 +51,20 @@ class World:
             Surface(mesh.points, mesh.triangles, "still" if motion is None else "moving")
             for mesh, motion in self._meshes
         ]
+        if earlier:
+            kept = dict(zip(earlier.bodies, earlier.surfaces, strict=False))
+            surfaces = [kept.get(body, s) for body, s in zip(bodies, surfaces, strict=False)]
+            surfaces += earlier.surfaces[len(earlier.bodies) :]
+        self.surfaces: list[Surface] = surfaces
         self._starts = np.cumsum([0, *(len(surface.vertices) for surface in surfaces)])
         self._placed = np.concatenate([surface.vertices for surface in surfaces], dtype=np.float64)
+        fixed(self._placed)
         self.detector = Detector(surfaces)
-        # Is shown each sweep's start, end and interval, and says how to amend what it will find.
-        self.watcher: Callable[..., Callable[[Touches], Touches] | None] | None = None
+        self.watcher: Watcher | None = None
 
     def vertices(self, positions: Sequence[Floats], frame: float) -> Floats:
         """All vertices, with the bodies' nodes at `positions` and the colliders at `frame`."""
-        result = self._placed.copy()
+        result = upload(self._placed).copy()
         for number, (mesh, motion) in enumerate(self._meshes, start=len(self.bodies)):
             if motion is not None:
                 result[self.span(number)] = motion.move(mesh.points, frame)
@@ -56,7 +75,7 @@ class World:
     def follow(self, vertices: Floats, number: int, x: Floats) -> None:
         """Move one body's part of `vertices` with its nodes."""
         skin = self.bodies[number].skin
-        vertices[self.span(number)] = carry(skin.nodes, skin.weights, x)
+        vertices[self.span(number)] = carry(skin.nodes, skin.weights, upload(x))
 
     def plane_frames(self, frame: float) -> Floats:
         """(p, 4, 3): each plane's point, and what has become of the three axes."""

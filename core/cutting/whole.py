@@ -5,20 +5,27 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
 from ..fem.body import SoftBody
+from ..fem.patch import Patch
 from ..fem.pins import Pins
 from ..geometry.embedding import carry
 from ..meshing.solid import Skin, Solid
 from .cells import Cells
 from .contact_skin import contact_skin, set_back
+from .factors import CutFactor
+from .fins import roots_of
 from .piece import Piece
 from .sheet import Front, Sheet
 from .surface import Surface
 from .topology import Topology
 
 SCRAP = 0.1  # of a body's mass: the bounces of a smaller piece are not resolved
+BORROWED = 12.0  # the lever of a vertex whose cell is across a cut: it does not collide with kin
 FADE = 0.6  # what is left, a frame later, of the step that a vertex took when it changed its cell
+_BARE = Skin(
+    np.empty((0, 3)), np.empty((0, 3), np.int32), np.empty((0, 4), np.int32), np.empty((0, 4))
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,12 +36,31 @@ class Part:
     body: SoftBody
     rows: Ints  # of the piece's nodes among the body's
     vertices: Ints  # the numbers of the body's visible vertices
+    levers: Floats  # for each vertex of its skin, the sum of the sizes of its weights
+
+
+@dataclass(frozen=True, eq=False)
+class Heir:
+    body: SoftBody
+    sources: Ints  # for each of its nodes, the one that it was before the cut
+    fields: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Severed:
+    """A part whose cells have been cut, and whose surfaces are still to be."""
+
+    piece: Piece
+    changed: Bools  # of its nodes
+    before: Floats  # where the whole's visible vertices were, or NaN for those of other parts
+    heirs: list[Heir]
 
 
 class Whole:
-    def __init__(self, body: SoftBody, first_frame: int) -> None:
-        self.uncut, self._first_frame = body, first_frame
+    def __init__(self, body: SoftBody) -> None:
+        self.uncut = body
         self.cuts = 0  # how often it has changed
+        self.changed = False  # in this frame
         self.node_count = len(body.solid.nodes)
         self.rest_vertices = body.solid.visible.vertices
         self._origins = np.full(len(self.rest_vertices), -1)
@@ -43,14 +69,21 @@ class Whole:
         self.materials = spec.materials
 
     def first_part(self, fronts: list[Front], sheet: Sheet) -> Part:
-        body = self.uncut
-        piece = Piece(Cells.of(body.solid, body.cell_materials), sheet, fronts)
-        return Part(piece, body, np.argsort(body.order), np.arange(len(self.rest_vertices)))
+        body, solid = self.uncut, self.uncut.solid
+        tears = any(material.tear_stress for material in self.materials)
+        if solid.cut is not None or not (fronts or tears):
+            # It is never cut, so it offers no cells and follows no blades.
+            solid, fronts = replace(solid, cells=solid.cells[:0, :4], volumes=solid.volumes[:0]), []
+        else:
+            body.factor = CutFactor(body)
+        piece = Piece(Cells.of(solid, body.cell_materials), sheet, fronts)
+        vertices, levers = np.arange(len(self.rest_vertices)), np.ones(len(body.skin.vertices))
+        return Part(piece, body, np.argsort(body.order), vertices, levers)
 
-    def cut(self, part: Part, fields: Floats, frame: int) -> list[tuple[Part, Floats]]:
-        """Cut a part along what its sheet has gained.
+    def sever(self, part: Part, fields: Floats) -> Severed:
+        """Cut a part's cells along what its sheet has gained.
 
-        `fields` are values at its body's nodes, positions first. The new parts get theirs.
+        `fields` are values at its body's nodes, positions first.
         """
         piece, solid = part.piece, self.uncut.solid
         if not piece.surfaces:
@@ -62,15 +95,26 @@ class Whole:
         before[part.vertices] = _visible(part.body, fields)
         held = part.rows >= part.body.free
         densities = np.array([material.density for material in self.materials])
-        piece, fields = piece.cut(fields[part.rows], held, densities, self.node_count)
+        fields = fields.take(part.rows, axis=0)
+        piece, fields, changed = piece.severed(fields, held, densities, self.node_count)
         self.node_count += len(fields) - len(part.rows)
-        self.cuts += 1
+        self.cuts, self.changed = self.cuts + 1, True
+        heirs = []
+        for label, cells in enumerate(piece.cells.parts):
+            body, sources = self._body(cells, part)
+            rows = np.flatnonzero(piece.cells.labels == label)[body.order]
+            heirs.append(Heir(body, sources, fields.take(rows, axis=0)))
+        return Severed(piece, changed, before, heirs)
+
+    def resurface(self, severed: Severed) -> list[Part]:
+        """Finish a cut with the surfaces."""
         parts = []
-        for child, nodes in piece.separated(frame):
-            self._number(child.surfaces[0])
-            part = self._part(child)
-            parts.append((part, fields[nodes][part.body.order]))
-        self._hide_steps(before, parts)
+        for piece, heir in zip(
+            severed.piece.separated(severed.changed), severed.heirs, strict=True
+        ):
+            self._number(piece.surfaces[0])
+            parts.append(self._part(piece, heir.body))
+        self._hide_steps(severed.before, parts, [heir.fields for heir in severed.heirs])
         return parts
 
     def gather(self, parts: Sequence[Part], values: Sequence[Floats], unused: Floats) -> Floats:
@@ -85,31 +129,33 @@ class Whole:
         """What is added to a part's visible vertices, so that none of them jumps."""
         return self._lags[part.vertices]
 
-    def fade(self) -> None:
+    def begin_frame(self) -> None:
+        self.changed = False
         self._lags *= FADE
 
     def topology(self, parts: Sequence[Part]) -> Topology:
         bodies, solid = [part.body for part in parts], self.uncut.solid
         cells = np.empty_like(solid.cells)
-        triangles, sources, births = [], [], []
+        triangles, sources = [], []
         for part in parts:
             piece, visible = part.piece, part.piece.surfaces[0]
             cells[piece.cells.places] = piece.cells.numbers[piece.cells.cells]
-            triangles.append(visible.vertices.numbers[visible.triangles])
-            source, own = visible.opened.sources[visible.faces], len(visible.hull.drawn)
-            source = np.append(source, np.full(len(visible.patches), own + visible.torn - 1))
-            sources.append(np.where(source < own, source, -1))
-            born = piece.sheet.births[(source - own).clip(min=0)]
-            births.append(np.where(source < own, self._first_frame, born))
+            source = np.append(
+                visible.opened.sources[visible.faces], np.full(len(visible.patches), -1)
+            )
+            source[source >= len(visible.hull.drawn)] = -1
+            corners = visible.vertices.numbers[visible.triangles]
+            if visible.hull.is_inside_out:
+                corners[source < 0] = corners[source < 0, ::-1]
+            triangles.append(corners)
+            sources.append(source)
         return Topology(
             self.gather(parts, [body.rest for body in bodies], solid.nodes),
             self.gather(parts, [body.masses[:, 0] for body in bodies], np.zeros(len(solid.nodes))),
             cells,
             self.rest_vertices,
-            self._origins,
             np.concatenate(triangles).astype(np.int32),
             np.concatenate(sources),
-            np.concatenate(births),
         )
 
     def _number(self, surface: Surface) -> None:
@@ -131,37 +177,50 @@ class Whole:
         known = (numbers >= 0) & (numbers < len(self._lags))
         return np.asarray(self._lags[numbers * known] * known[:, None])
 
-    def _part(self, piece: Piece) -> Part:
-        cells, (visible, contact), uncut = piece.cells, piece.surfaces, self.uncut
-        size, shown, vertices = uncut.size, visible.shown, visible.vertices
+    def _body(self, cells: Cells, parent: Part) -> tuple[SoftBody, Ints]:
+        """Patched from the parent's, with no surfaces yet; and the `sources` of its nodes."""
+        uncut, earlier = self.uncut, parent.body
+        solid = Solid(cells.nodes, cells.cells.astype(np.int32), cells.volumes, _BARE, _BARE)
+        assert isinstance(uncut.pins, Pins)  # a grid is never cut
+        assert isinstance(earlier.factor, CutFactor)
+        pins = uncut.pins.on_copies(cells.origins)
+        kept = np.searchsorted(parent.piece.cells.places, cells.places)
+        patch = Patch.of(earlier, kept, solid, pins.nodes)
+        body = SoftBody(uncut.spec, solid, uncut.gravity, pins, cells.materials, patch)
+        body.factor = earlier.factor.after_cut(body, cells.places, patch.sources)
+        body.sets_pace = body.mass > SCRAP * uncut.mass
+        return body, patch.sources
+
+    def _part(self, piece: Piece, body: SoftBody) -> Part:
+        (visible, contact), sheet = piece.surfaces, piece.sheet.soup()
+        size, shown, vertices = self.uncut.size, visible.shown, visible.vertices
         # Set back, a vertex is nearest to the contact skin on its own side of a cut.
         skin = Skin(
-            set_back(visible, size, visible.triangles)[shown],
+            set_back(visible, sheet, size, visible.triangles)[shown],
             (np.cumsum(shown) - 1)[visible.triangles].astype(np.int32),
             vertices.carriers[shown].astype(np.int32),
             vertices.weights[shown],
         )
-        solid = Solid(
-            cells.nodes,
-            cells.cells.astype(np.int32),
-            cells.volumes,
-            skin,
-            contact_skin(contact, cells, size, uncut.cell),
-        )
-        assert isinstance(uncut.pins, Pins)  # a grid is never cut
-        pins = uncut.pins.on_copies(cells.origins)
-        body = SoftBody(uncut.spec, solid, uncut.gravity, pins, cells.materials)
-        body.sets_pace = body.mass > SCRAP * uncut.mass
-        return Part(piece, body, np.argsort(body.order), vertices.numbers[shown])
+        colliding, seen = contact_skin(contact, piece.cells, sheet, size, self.uncut.cell)
+        body.wear(skin, colliding)
+        levers = np.where(seen, np.abs(colliding.weights).sum(axis=1), BORROWED)
+        return Part(piece, body, np.argsort(body.order), vertices.numbers[shown], levers)
 
-    def _hide_steps(self, before: Floats, parts: Sequence[tuple[Part, Floats]]) -> None:
-        for part, fields in parts:
+    def _hide_steps(self, before: Floats, parts: Sequence[Part], values: Sequence[Floats]) -> None:
+        for part, fields in zip(parts, values, strict=True):
             known = np.where(
                 part.vertices < len(before), part.vertices, self._origins[part.vertices]
             )
             rows = np.flatnonzero((known >= 0) & (known < len(before)))
             steps = before[known[rows]] - _visible(part.body, fields)[rows]
             self._lags[part.vertices[rows]] += np.nan_to_num(steps)
+            # A vertex that was nowhere before lags as the nearest one that was.
+            new, skin = np.ones(len(known), bool), part.body.visible
+            new[rows] = False
+            if new.any():
+                edges = np.array([skin.triangles.ravel(), np.roll(skin.triangles, 1, 1).ravel()])
+                roots = roots_of(skin.vertices, edges, new)
+                self._lags[part.vertices[new]] = self._lags[part.vertices[roots]]
 
 
 def _visible(body: SoftBody, fields: Floats) -> Floats:

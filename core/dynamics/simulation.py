@@ -9,6 +9,7 @@ import numpy as np
 from ..contact.resolve import Loads
 from ..contact.visible import VisibleGuard
 from ..contact.world import World
+from ..device.memory import download
 from ..device.team import use_threads
 from ..errors import Cancelled
 from ..fem.body import SoftBody
@@ -19,6 +20,7 @@ from ..scene.model import Scene
 from .integrators import INTEGRATORS
 from .ledger import Ledger
 from .pace import Pace
+from .pulls import initial_state, stress_in
 from .settling import settled
 from .state import BodyState, Snapshot
 from .step import State, System
@@ -35,13 +37,14 @@ class Simulation:
 
     def __init__(self, scene: Scene, solids: Sequence[Solid], threads: int | None = None) -> None:
         self.frame = scene.frame_start
+        self.within_frame = False  # a cancel has stopped it on the way to the next one
         self._scene, self._threads, self._resources = scene, threads, ExitStack()
         self._ledger = Ledger()
         self._unsettled: list[str] = []
         with self._ledger.timing("set-up"), single_threaded():
             self.system = _system(scene, solids)
-            starts = [BodyState.initial(b, self.frame, scene.fps) for b in self.system.bodies]
-        pace, start = Pace(scene.solver, scene.fps), State(self.frame, starts, Loads())
+            starts = [initial_state(body, scene) for body in self.system.bodies]
+        pace, start = Pace(scene.solver, scene.rate), State(self.frame, starts, Loads())
         self.stepper = Stepper(self.system, start, pace, self._ledger)
         self._guard = self.system.world and VisibleGuard(self.system.world)
         self.masses = [body.in_solid_order(body.masses[:, 0], 0.0) for body in self.system.bodies]
@@ -67,8 +70,9 @@ class Simulation:
 
     def advance(self, cancelled: Callable[[], bool] = lambda: False) -> None:
         """Go on to the next frame."""
-        if self._cuts:
+        if self._cuts and not self.within_frame:
             self._cuts.begin_frame()
+        self.within_frame = True
         while self._scene.frame_start + self.stepper.pace.frames == self.frame:
             if cancelled():
                 raise Cancelled
@@ -80,13 +84,13 @@ class Simulation:
         if self.system is not self.stepper.system:
             self.system = self.stepper.system
             self._guard = self.system.world and VisibleGuard(self.system.world)
-        self.frame += 1
+        self.frame, self.within_frame = self.frame + 1, False
         self.stepper.look_for_crushes(self.frame)
 
     def snapshot(self) -> list[Snapshot]:
         with self._ledger.timing("output"):
             bodies, states = self.system.bodies, self.stepper.state.bodies
-            shots = list(map(_snapshot, bodies, states))
+            shots = list(map(_snapshot, bodies, states, [self.frame] * len(bodies)))
             visibles = [shot.vertices for shot in shots]
             if self._cuts:
                 self._cuts.steady(visibles)
@@ -135,14 +139,15 @@ def _system(scene: Scene, solids: Sequence[Solid]) -> System:
         passes,
         judged=solver.adaptive or passes > 1,
         needles=scene.needles,
+        fields=scene.fields,
     )
 
 
-def _snapshot(body: SoftBody, state: BodyState) -> Snapshot:
+def _snapshot(body: SoftBody, state: BodyState, frame: int) -> Snapshot:
     nodes = body.solid.nodes
     return Snapshot(
         body.in_solid_order(state.x, nodes),
         body.in_solid_order(state.v, 0.0),
-        body.elements.stress(state.x),
-        carry(body.visible.nodes, body.visible.weights, state.x),
+        stress_in(body, state.x, frame),
+        download(carry(body.visible.nodes, body.visible.weights, state.x)),
     )

@@ -74,7 +74,7 @@ class Adjoint:
         if step._formula.ahead:
             velocity += step.start.h * anchor
             self.changes += [np.vdot(anchor, twin._coasting - step._coasting) for twin in twins]
-            if body.floating:
+            if body.floating and body.turns:
                 arms, speeds, self._on_contact = through_spin(step, anchor, sums.loads)
                 start, velocity = start + arms, velocity + speeds
         v0 = body.masses * sums.loads * (1.0 / tau) - acceleration

@@ -31,6 +31,7 @@ from ..device.matrices import (
     transpose,
 )
 from ..device.vectors import ZERO, Vec, add, add_scaled, cross, dot, load, save, scale, sub
+from ..fem.cell import name_of
 from ..fem.grid import Grid
 from ..fem.hexes import (
     AT_REST,
@@ -52,7 +53,7 @@ from ..fem.hexes import (
     _parity,
     _shape,
 )
-from ..fem.tets import gather_forces
+from ..fem.staged import gather_forces
 from ..materials.law import Law
 from .tet_slopes import NUDGE, Fields, Slopes, tangent_work
 
@@ -229,4 +230,4 @@ def _cell_kernel(law: Law) -> Kernel:
             save(out[1], row, add(load(out[1], row), apply(viscous, lifted)))
             save(out[2], row, apply(slope, sub(lifted, arm)))
 
-    return Kernel(evaluate, 32, law_respond.__module__.rpartition(".")[2])
+    return Kernel(evaluate, 32, name_of(law))

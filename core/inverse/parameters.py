@@ -81,7 +81,8 @@ class Space:
         return scene
 
     def _equals(self, field: str) -> list[int]:
-        own, *others = (getattr(material, field) for material in self.scene.bodies[0].materials)
+        (body,) = self.scene.bodies
+        own, *others = (getattr(m, field) for m in body.materials[: 1 + len(body.regions)])
         return [number for number, value in enumerate(others, start=1) if value == own]
 
 
@@ -124,7 +125,7 @@ def _material_axes(scene: Scene, field: str, given: float) -> tuple[Any, ...]:
     if field == "poisson":  # about the logarithm of the bulk modulus
         start, most = (-math.log(1 - 2 * min(v, MOST_POISSON)) for v in (given, MOST_POISSON))
         return lambda z: -math.expm1(-z[0]) / 2, [start], [0.0], [most]
-    small = 0.01 / scene.fps if field == "damping_stiffness" else 0.002 * scene.fps
+    small = 0.01 / scene.rate if field == "damping_stiffness" else 0.002 * scene.rate
     start = math.asinh(given / small)
     return lambda z: small * math.sinh(z[0]), [start], [0.0], [start + REACH], _DAMPINGS
 
@@ -165,9 +166,8 @@ def _with(scene: Scene, parameter: Parameter, value: Value) -> Scene:
         plane = colliders[owners[0]]
         colliders[owners[0]] = replace(plane, shape=replace(plane.shape, **change))
         return replace(scene, colliders=tuple(colliders))
-    own, *others = (
-        replace(m, **change) if k in owners else m for k, m in enumerate(body.materials)
-    )
+    materials = enumerate(body.materials[: 1 + len(body.regions)])
+    own, *others = (replace(m, **change) if k in owners else m for k, m in materials)
     regions = tuple(replace(r, material=m) for r, m in zip(body.regions, others, strict=True))
     return replace(scene, bodies=(replace(body, material=own, regions=regions),))
 

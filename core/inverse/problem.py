@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
+from ..dynamics.pulls import initial_state
 from ..dynamics.simulation import Simulation
-from ..dynamics.state import BodyState
 from ..errors import BakeError, Cancelled
 from ..fem.body import SoftBody
 from ..meshing.solid import Solid
@@ -37,7 +37,11 @@ class Problem:
     ) -> None:
         self.space, self._solid, self.cancelled = space, solid, cancelled
         self.self_collision, self.tape_bytes = False, TAPE_BYTES
-        self.target = Target(clouds, self._body(space.start))
+        body = self._body(space.start)
+        self.target = Target(clouds, body)
+        # The adjoint does not follow these, so such a scene is fitted by ordinary bakes alone.
+        scaled = body.spec.stiffness_scale != 1.0
+        self.has_gradient = not (space.scene.fields or body.springs or scaled)
 
     def simulation(self, point: Floats) -> Simulation:
         scene = self.space.scene_at(point)
@@ -100,7 +104,7 @@ class Problem:
                 continue
             body, uniform = (
                 self._body(_nudged(point, k, NUDGE)),
-                len(each.owners) > len(own.regions),
+                len(each.owners) == len(own.materials),
             )
             # The usual parameters need no assembly of their own.
             if uniform and each.field == "young":
@@ -117,7 +121,7 @@ class Problem:
         """What comes through the steps, the planes and the initial state."""
         scene, changes = self.space.scene_at(point), np.zeros(len(point))
         changes[list(twins)] = adjoint.changes
-        start = carried(BodyState.initial(body, scene.frame_start, scene.fps))
+        start = carried(initial_state(body, scene))
         for k, parameter in enumerate(self.space.of_coordinate):
             other = self.space.scene_at(_nudged(point, k, NUDGE))
             if parameter.field in PLANE:
@@ -128,7 +132,7 @@ class Problem:
                 change = self._settling_change(point, k)
             else:
                 twin = twins[k].body if k in twins else _with_spec(body, other.bodies[0])
-                change = carried(BodyState.initial(twin, scene.frame_start, scene.fps)) - start
+                change = carried(initial_state(twin, other)) - start
             changes[k] += np.vdot(adjoint.state, change)
         return changes / NUDGE
 

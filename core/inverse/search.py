@@ -173,7 +173,7 @@ class Search:
             if length < goal.step or gain < goal.gain or done == goal.rounds:
                 return
             cost, step = self.best.cost(scales), step * min(REACH / length, 1.0)
-            if by_gradient and length > LONG:
+            if by_gradient and self._problem.has_gradient and length > LONG:
                 by_gradient = False
                 if self._accept(self._lbfgs(scales, count, goal), scales, cost):
                     continue

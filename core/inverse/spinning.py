@@ -20,9 +20,11 @@ def through_repair(step: TapedStep, slope: Floats) -> tuple[Floats, Floats]:
     formula = step._formula
     weights = formula.tau * step._inertia
     left = step._load + step.contact - step._inertia * (step.x - formula.x0)
-    rigid = RigidFrame.of(step._anchor, weights)
+    rigid = RigidFrame.of(step._balanced, weights)
     wanted, given = rigid.fit(slope), rigid.fit(left)
     loads = rigid.field(*wanted)
+    if not step.body.turns:
+        return loads, np.zeros_like(loads)
     anchor = _crossed(slope - weights * loads, given[1])
     return loads, anchor + _crossed(left - weights * rigid.field(*given), wanted[1])
 

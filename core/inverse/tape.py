@@ -8,7 +8,6 @@ until it is gone. Everything else is the bake's: the passes, the step lengths an
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,8 +25,8 @@ from ..linalg import pcg
 from ..linalg.matrix import BlockMatrix
 from ..linalg.preconditioner import StaleFactor
 
-TOLERANCE = 1e-5  # of the last update in PCG
-SLOW, MOST_ITERATIONS = 7, 200  # a slow solve's last update understates the error that is left
+TOLERANCE = 5e-7  # for PCG
+MOST_ITERATIONS = 200
 ROUNDS = 8  # of free motion and contact in turn, about one linearisation
 AGREED = 1e-4  # of the contact forces: a round that changes them less is the last
 _OVERWRITTEN = ("blocks", "volume_gradients")  # the arrays of a matrix that assembly reuses
@@ -56,11 +55,8 @@ class Pass:
 
     def solve(self, x: Floats, residual: Floats, scale: float) -> None:
         """Improve `x` and its `residual`."""
-        improve = partial(pcg.improve, x, residual, self.matrix.multiply, self.factor.apply)
-        loads, guess = residual.copy(), x.copy()
-        if improve(tolerance=TOLERANCE, scale=scale, limit=MOST_ITERATIONS).iterations > SLOW:
-            scale += abs(float(np.vdot(x - guess, loads)))
-            improve(tolerance=TOLERANCE / 10, scale=scale, limit=MOST_ITERATIONS)
+        limits: dict[str, Any] = {"tolerance": TOLERANCE, "scale": scale, "limit": MOST_ITERATIONS}
+        pcg.improve(x, residual, self.matrix.multiply, self.factor.apply, **limits)
 
     def sizes(self) -> dict[int, int]:
         """Bytes by owner, since passes share their factors."""

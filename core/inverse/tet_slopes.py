@@ -17,19 +17,9 @@ from ..device.compiler import inline
 from ..device.kernel import Kernel, kernel
 from ..device.matrices import NOTHING, Mat, cofactor, inner, load_matrix, plus, times, transpose
 from ..device.vectors import add, cross
-from ..fem.tets import (
-    BETA,
-    LAMBDA,
-    MU,
-    SHARE,
-    VOLUME,
-    Tets,
-    _gradient_of,
-    _node_strains,
-    _save_corners,
-    _volume_changes,
-    gather_forces,
-)
+from ..fem.cell import BETA, LAMBDA, MU, SHARE, VOLUME, at_corners, name_of
+from ..fem.staged import cell_gradient, gather_forces, node_strains, save_corners
+from ..fem.tets import Tets
 from ..linalg.matrix import BlockMatrix
 from ..materials.law import Law
 
@@ -81,13 +71,12 @@ def tet_slopes(tets: Tets, matrix: BlockMatrix, fields: Fields, frequency: float
     def at_nodes(values: Floats, weights: Floats) -> Floats:
         result = np.zeros(nodes)
         if tets.has_bulk:
-            _node_strains(nodes, tets._node_map, values, weights, result)
+            node_strains(nodes, tets._node_map, values, weights, result)
         return result
 
-    changes = np.empty(count)
-    if tets.has_bulk:
-        _volume_changes(count, tets._cells, fields.anchor, fields.velocity, changes)
-    strains = at_nodes(changes, tets._per_bulk)
+    strains = (
+        tets._node_strains(fields.anchor, fields.velocity) if tets.has_bulk else np.zeros(nodes)
+    )
     works, viscous, swellings = (
         np.empty((count, _LANES)),
         np.empty((count, 9)),
@@ -123,10 +112,10 @@ def _column(array: Floats, k: int) -> Mat:
 def _gradients(cells: Any, fields: Any, e: int) -> tuple[Mat, Mat, Mat, Mat]:
     corners, shape = cells[0], load_matrix(cells[1], e)
     return (
-        _gradient_of(fields[0], corners, e, shape),
-        _gradient_of(fields[1], corners, e, shape),
-        _gradient_of(fields[2], corners, e, shape),
-        _gradient_of(fields[3], corners, e, shape),
+        cell_gradient(fields[0], corners, e, shape),
+        cell_gradient(fields[1], corners, e, shape),
+        cell_gradient(fields[2], corners, e, shape),
+        cell_gradient(fields[3], corners, e, shape),
     )
 
 
@@ -161,7 +150,7 @@ def _cell_kernel(law: Law) -> Kernel:
         for k in range(3):
             viscous[e, 3 * k], viscous[e, 3 * k + 1], viscous[e, 3 * k + 2] = damping[k]
 
-    return Kernel(evaluate, 32, respond.__module__.rpartition(".")[2])
+    return Kernel(evaluate, 32, name_of(law))
 
 
 @inline
@@ -196,5 +185,6 @@ def _spread(
     turned = plus(times(beta * swelling, rate), plus(times(-moved, test), times(-tested, move)))
     swollen = times(swelling * (1.0 + beta * frequency) + tested, minors)
     slope = plus(load_matrix(works, e), plus(swollen, _cofactor_change(f, turned)))
-    _save_corners(out[0], e, slope, shape)
-    _save_corners(out[1], e, plus(load_matrix(viscous, e), times(beta * swelling, minors)), shape)
+    save_corners(out[0], e, at_corners(slope, shape))
+    damped = plus(load_matrix(viscous, e), times(beta * swelling, minors))
+    save_corners(out[1], e, at_corners(damped, shape))

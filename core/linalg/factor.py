@@ -15,7 +15,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..device.compiler import inline, subroutine
-from ..device.kernel import kernel
+from ..device.kernel import host_kernel
 from ..device.matrices import (
     NOTHING,
     Mat,
@@ -57,10 +57,14 @@ class Factor:
     tree: Tree
     panels: Floats
     gain: float  # brings the diagonal to about 1
+    origin: tuple[BlockMatrix, Floats] | None = None  # A and R: a checkpoint keeps these instead
 
 
 def factorise(tree: Tree, matrix: BlockMatrix, rotations: Floats) -> Factor | None:
-    """Factor in single precision where that is enough. None if the matrix is not definite."""
+    """Factor in single precision where that is enough. None if the matrix is not definite.
+
+    The factor keeps the matrix, which may not change afterwards.
+    """
     stiffness = 2 / 3 * np.abs(matrix.blocks[:, ::4]).sum() + 1e-300
     gain = matrix.graph.size / (stiffness + matrix.inertia.sum())
     floating = matrix.free == matrix.graph.size and not len(matrix.grounding)
@@ -88,7 +92,7 @@ def factorise(tree: Tree, matrix: BlockMatrix, rotations: Floats) -> Factor | No
                 broken,
             )
         if not broken.any():
-            return Factor(tree, panels, gain)
+            return Factor(tree, panels, gain, (matrix, rotations))
     return None
 
 
@@ -112,7 +116,7 @@ def add_node(target: Floats, to: int, source: Floats, at: int, width: int) -> No
         target[np.uint64(to + 3)] += source[np.uint64(at + 3)]
 
 
-@kernel(grain=1)
+@host_kernel(grain=1)
 def _factor(
     task: int,
     stage: Stage,

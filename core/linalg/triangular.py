@@ -4,6 +4,7 @@ The factor may be old. Turning the right-hand side into each node's present fram
 back, keeps it close to the matrix (rotation warping: Courtecuisse et al. 2010, section 5).
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,10 @@ import numpy as np
 from ..arrays import Floats
 from ..device import lanes
 from ..device.compiler import inline
-from ..device.kernel import kernel
+from ..device.kernel import host_kernel
 from ..device.lanes import LANES
 from ..device.matrices import apply, apply_transposed, load_matrix
+from ..device.memory import on_gpu
 from ..device.vectors import load, save, scale
 from .factor import Factor, add_node, flushed, sign
 from .tree import (
@@ -31,8 +33,20 @@ from .tree import (
 )
 
 
-def solve(factor: Factor, rotations: Floats, forces: Floats) -> Floats:
-    """The (n, 3) displacements under `forces`. Pinned nodes neither feel theirs nor move."""
+def solve(
+    factor: Factor,
+    rotations: Floats,
+    forces: Floats,
+    between: Callable[[Floats, float], None] | None = None,
+) -> Floats:
+    """The (n, 3) displacements under `forces`. Pinned nodes neither feel theirs nor move.
+
+    `between` may amend the fronts after the forward solve. It is told what they are divided by.
+    """
+    if on_gpu(forces):
+        from . import levels  # the host loads none of its kernels
+
+        return levels.solve(factor, rotations, forces, between)
     tree, panels, result = factor.tree, factor.panels, np.zeros(forces.shape)
     size = float(np.sqrt(np.vdot(forces, forces)))  # keeps single precision in range
     if size > 0.0:
@@ -41,12 +55,14 @@ def solve(factor: Factor, rotations: Floats, forces: Floats) -> Floats:
         shared = (tree.arrays, panels, fronts, unknowns, rotations)
         for stage in tree.stages:
             _forward(len(stage[0]) - 1, stage, *shared, forces, 1.0 / size)
+        if between:
+            between(fronts, size)
         for stage in reversed(tree.stages):
             _backward(len(stage[0]) - 1, stage, *shared, result, factor.gain * size)
     return result
 
 
-@kernel(grain=1)
+@host_kernel(grain=1)
 def _forward(
     task: int,
     stage: Stage,
@@ -79,7 +95,7 @@ def _forward(
         _add_columns(front, panels[table[s, PANEL_AT] :], loads, stride)
 
 
-@kernel(grain=1)
+@host_kernel(grain=1)
 def _backward(
     task: int,
     stage: Stage,

@@ -37,7 +37,7 @@ def apply_overrides(document: Table, overrides: list[str], folder: Path) -> None
         table, (*parents, field) = places[key.strip()]
         for parent in parents:
             table = _inner(table, parent)
-        table[field] = _value(override[len(key) + 1 :].strip(), field, folder)
+        table[field] = parse_value(override[len(key) + 1 :].strip(), field, folder)
 
 
 def _places(document: Table) -> Iterator[tuple[str, Place]]:
@@ -51,6 +51,11 @@ def _places(document: Table) -> Iterator[tuple[str, Place]]:
         for i, region in enumerate(body["region"]):
             name = f"{body['name']}.region[{i}]"
             yield from _fields(name, region, schema.REGION, "material", schema.MATERIAL)
+        for i, paint in enumerate(body["paint"]):
+            name = f"{body['name']}.paint[{i}]"
+            yield from _fields(name, paint, schema.PAINT, "material", schema.MATERIAL)
+    for field in document["field"]:
+        yield from _fields(field["name"], field, schema.FIELD)
     for collider in document["collider"]:
         plane = schema.PLANE if "plane" in collider else ()
         yield from _fields(collider["name"], collider, schema.COLLIDER, "plane", plane)
@@ -83,7 +88,7 @@ def _inner(table: Table, key: str) -> Table:
     return inner if isinstance(inner, dict) else {}  # the reader refuses what is there
 
 
-def _value(written: str, field: str, folder: Path) -> Any:
+def parse_value(written: str, field: str, folder: Path) -> Any:
     """A TOML value. Text needs no quotes, since a shell takes them off."""
     if field == "mesh" and not os.path.exists(folder / written) and os.path.exists(written):
         return str(Path(written).absolute())

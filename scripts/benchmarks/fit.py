@@ -93,7 +93,7 @@ def _speed(folder: Path) -> bool:
 def _gradients() -> None:
     print("| Scene | Cells | Worst parameter | Its error |\n| --- | --- | --- | --- |")
     for cells in "tets", "grid":
-        for name, case in gradient_cases(cells).items():
+        for name, case in gradient_cases(cells, ("linear", "stvk", "mooney_rivlin")).items():
             errors = gradient_errors(*problem_of(*case))
             worst = max(errors, key=errors.__getitem__)
             print(f"| {name} | {cells} | {worst} | {errors[worst]:.0e} |", flush=True)

@@ -1,5 +1,6 @@
 """Scenes for checking the fit, and its gradient against central differences."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -42,7 +43,7 @@ def on_floor(scene: Scene, height: float, normal: Any = (0, 0, 1)) -> Scene:
     return replace(scene, colliders=(Collider("floor", Plane((0, 0, height), normal)),))
 
 
-def gradient_cases(cells: str) -> dict[str, tuple[Scene, list[str]]]:
+def gradient_cases(cells: str, laws: Sequence[str] = ()) -> dict[str, tuple[Scene, list[str]]]:
     """Between them, they take every path through a step."""
     material = Material(2e5, 0.35, damping_mass=0.3, damping_stiffness=0.004)
     common: dict[str, Any] = {"nodes": 100, "discretization": cells}
@@ -69,6 +70,10 @@ def gradient_cases(cells: str) -> dict[str, tuple[Scene, list[str]]]:
             scaled(scene(replace(beam, pins=(), angular_velocity=(3, 12, 5))), young=0.1),
             EVERYTHING,
         ),
+        **{
+            law: (scene(replace(beam, material=replace(material, model=law))), EVERYTHING[:3])
+            for law in laws
+        },
         "settled": (scene(beam, settle=True), EVERYTHING[:3]),
         "contact": (scene(ball, FLOOR, substeps=4), [*EVERYTHING, "floor.point", "floor.normal"]),
     }

@@ -8,11 +8,13 @@ import pytest
 import random_cuts
 from cuts import bar, blade, chop, run_cuts
 from motion import WEIGHTLESS
+from scipy.spatial import KDTree
 from shapes import box, joined, sphere, tet_box
 
 from pliant.core.geometry.tets import distortions
 from pliant.core.scene.model import Blade, Body, Material, Mesh, Pin, Region, Scene
 from pliant.core.scene.motion import Key, Keys
+from pliant.core.scene.validate import checked_scene
 
 LEFT_END = (Pin(box=((-1, -1, -1), (-0.199, 1, 1))),)
 THROUGH = (7, (0, 0, -0.2))
@@ -123,9 +125,9 @@ def test_a_bar_cut_half_way_stays_whole_and_its_notch_opens():
     scene = Scene((bar(pins=LEFT_END),), frame_end=8, gravity=(0, 0, -1), blades=(notch,))
     last = run_cuts(scene)[0][-1]
     assert (len(last.pieces), len(last.cell_pieces), last.open_edges) == (1, 1, 0)
-    copies = np.flatnonzero(last.shape.vertex_origins >= 0)
-    gaps = np.abs(last.vertices[copies] - last.vertices[last.shape.vertex_origins[copies]])[:, 0]
-    height = last.shape.rest_vertices[copies, 2]
+    rest, vertices = last.shape.rest_vertices[last.inside], last.vertices[last.inside]
+    one, other = KDTree(rest).query_pairs(1e-12, output_type="ndarray").T
+    gaps, height = np.abs(vertices[one] - vertices[other])[:, 0], rest[one, 2]
     assert gaps[height > 0.04].min() > 0.002
     assert gaps[height > 0.04].min() > 2 * gaps[height < 0.015].max()
 
@@ -137,7 +139,6 @@ def test_a_fine_skin_on_a_coarse_body_opens_just_behind_a_slow_blade():
     for number, frame in enumerate(frames[7:], start=8):
         edge, shape = 0.05 - 0.005 * (number - 2), frame.shape
         assert edge - 1e-5 < shape.rest_vertices[frame.inside, 2].min() < edge + 0.006
-        assert shape.triangle_births.max() <= number
     # Every part lies in its source and they add up to it, so any attribute can be interpolated.
     outside = shape.triangle_sources >= 0
     parts, sources = shape.rest_vertices[shape.triangles[outside]], shape.triangle_sources[outside]
@@ -177,6 +178,27 @@ def test_a_messy_surface_gets_a_whole_inside_and_comes_apart(kind):
     assert last.stretch < 1e-3
 
 
+def test_inside_faces_are_wound_as_a_skin_that_is_inside_out():
+    clean = box((0.4, 0.1, 0.1))
+    body = replace(bar(), mesh=Mesh(clean.points, clean.triangles[:, ::-1]))
+    last = afloat(body, chop(0.1, THROUGH))[0][-1]
+    assert last.open_edges == 0
+    volumes = [1e3 * last.rest_volume(piece) for piece in last.pieces]
+    np.testing.assert_allclose(volumes, [-1, -3], rtol=0.02)
+
+
+@pytest.mark.parametrize(("y", "count"), [(0.5, 0), (0.13, 1)], ids=["beside it", "in its way"])
+def test_a_blade_cuts_tetrahedra_and_spares_a_grid(y, count):
+    block = replace(bar(), name="block", mesh=box((0.1, 0.1, 0.1), (0, y, 0)), nodes=64)
+    bodies = replace(block, discretization="grid"), bar()
+    scene = Scene(bodies, gravity=WEIGHTLESS, frame_end=8, blades=(chop(0.01, THROUGH),))
+    spared, cut, summary = run_cuts(checked_scene(scene))
+    assert_clean(cut, [2.1, 1.9])
+    np.testing.assert_allclose(spared[-1].vertices, spared[0].vertices, atol=1e-6)
+    assert len(summary["warnings"]) == count
+    assert all("'block'" in warning and "tets" in warning for warning in summary["warnings"])
+
+
 def test_a_cut_keeps_momentum_and_each_cell_its_material():
     heavy = Region(((0, -1, -1), (1, 1, 1)), Material(2e5, density=3000))
     body = bar(velocity=(0.05, 0, 0.1), angular_velocity=(0.5, 0.2, 0.1), regions=(heavy,))
@@ -203,7 +225,7 @@ def test_one_blade_cuts_two_bodies_and_follows_a_curve():
         assert len(frames[-1].pieces) == 2
 
 
-def test_a_blade_that_spins_about_its_middle_leaves_the_body_closed():
+def test_a_blade_that_spins_about_its_middle_leaves_the_body_closed_and_calm():
     spin = Keys((Key(1), Key(5, rotation=(270, 0, 0))), (0, 0, 0))
     frames, _ = afloat(
         bar(), Blade("fan", np.array([(0, -0.2, 0), (0, 0.2, 0)]), motion=spin), frames=6
@@ -211,7 +233,21 @@ def test_a_blade_that_spins_about_its_middle_leaves_the_body_closed():
     volumes = [frames[-1].rest_volume(piece) for piece in frames[-1].pieces]
     assert sum(volumes) == pytest.approx(0.004, rel=0.001)
     assert len(frames[-1].inside)
+    assert np.abs(frames[-1].velocities).max() < 0.01
     assert frames[-1].open_edges == 0
+
+
+def test_scissors_leave_two_closed_pieces_at_rest():
+    def jaw(name, angle):
+        hinge = (0.01, -0.2, 0)
+        edge = np.array([hinge, (0.01, 0.2, 0.4 * np.tan(np.radians(angle)))])
+        return Blade(
+            name, edge, motion=Keys((Key(1), Key(6, rotation=(-1.15 * angle, 0, 0))), hinge)
+        )
+
+    frames, _ = afloat(bar(), jaw("upper", 25), jaw("lower", -25))
+    assert_clean(frames, [2.1, 1.9])
+    assert np.abs(frames[-1].velocities).max() < 1e-3
 
 
 def test_cuts_repeat_bit_for_bit_on_any_number_of_threads():
@@ -223,3 +259,12 @@ def test_cuts_repeat_bit_for_bit_on_any_number_of_threads():
 @pytest.mark.parametrize("seed", [2, 5, 11, 42])
 def test_random_cuts_during_contact_keep_mass_and_sound_cells(seed):
     assert "longest spike" in random_cuts.run(seed)
+
+
+def test_wedges_without_cells_of_their_own_are_neither_thrown_nor_stretched():
+    for seed in 61, 208:
+        (frames, _), size = run_cuts(scene := random_cuts.scene(seed)), -scene.gravity[2] / 5
+        assert max(frame.stretch for frame in frames) < 0.05 * size
+        # A fall through all the frames reaches 2 sizes a second.
+        assert max(np.abs(frame.velocities).max() for frame in frames) < 3 * size
+        assert frames[-1].open_edges == 0
