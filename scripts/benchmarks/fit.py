@@ -113,7 +113,6 @@ def _accuracy(folder: Path) -> None:
         ("Beam on a grid", grid, grid),
         ("Four times the nodes", with_body(SWING, nodes=4 * BEAM.nodes), SWING),
         ("A quarter of the cell", with_body(SWING, nodes=64 * BEAM.nodes), SWING),
-        ("A quarter of the cell, grid", with_body(grid, nodes=40 * BEAM.nodes), grid),
     ):
         scans = write_scans(baked(truth), folder / name)
         _report(name, truth, off(scene)[: 1 + (truth is scene)], scans, WOBBLE)

@@ -5,8 +5,11 @@ import pytest
 from benchmarks.fit_scenes import gradient_cases, gradient_errors, problem_of
 
 
-@pytest.mark.parametrize("cells", ["tets", "grid"])
-@pytest.mark.parametrize("name", list(gradient_cases("tets")))
+CASES = [(name, "tets") for name in gradient_cases("tets")]
+CASES += [("swing", "grid"), ("moving pin, Newmark", "grid")]  # the benchmark has the rest
+
+
+@pytest.mark.parametrize(("name", "cells"), CASES)
 def test_every_parameters_gradient_matches_central_differences(name, cells):
     errors = gradient_errors(*problem_of(*gradient_cases(cells)[name]))
     assert max(errors.values()) < (1e-2 if name == "contact" else 1e-4), errors
