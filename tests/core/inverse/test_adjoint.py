@@ -4,7 +4,6 @@ from dataclasses import replace
 import pytest
 from benchmarks.fit_scenes import gradient_cases, gradient_errors, problem_of
 
-
 CASES = [(name, "tets") for name in gradient_cases("tets")]
 CASES += [("swing", "grid"), ("moving pin, Newmark", "grid")]  # the benchmark has the rest
 
