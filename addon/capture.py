@@ -12,7 +12,7 @@ from ..core.scene.leading import leading_blade
 from ..core.scene.model import Blade, Body, Collider, Material, Needle, Scene, Solver, Triple
 from ..core.scene.motion import Keyed, Samples
 from ..core.scene.validate import SCALES
-from . import evaluation, fitting, playback, stack, volumes
+from . import evaluation, playback, sizing, stack, tasks, volumes, weights
 from .forces import Forces
 from .painting import check_groups
 from .properties import SETTINGS_VERSION
@@ -43,11 +43,18 @@ class Capture:
 def objects_in_role(context: bpy.types.Context, role: str) -> list[bpy.types.Object]:
     """In order of name, so that a bake does not depend on the order of the outliner."""
     found = [obj for obj in context.view_layer.objects if obj and obj.pliant.role == role]
+    if role == "BODY":  # one that is linked cannot be changed, and plays its own file's bake
+        found = [obj for obj in found if not obj.library] or found
     return sorted(found, key=lambda obj: obj.name_full)
 
 
 def capture(context: bpy.types.Context) -> Capture:
     """Read the scene as it would be with no body baked. Only fitted materials are changed."""
+    return tasks.complete(capturing(context))
+
+
+def capturing(context: bpy.types.Context) -> tasks.Steps[Capture]:
+    """`capture`, a frame at a time."""
     scene = context.scene
     context.view_layer.update()
     bodies, colliders = objects_in_role(context, "BODY"), objects_in_role(context, "COLLIDER")
@@ -63,7 +70,7 @@ def capture(context: bpy.types.Context) -> Capture:
         for obj in bodies:
             playback.suspend(obj, undo)
             stack.expose_surface(obj, undo)
-        tracks = _follow(context, bodies + colliders + tools, forces)
+        tracks = yield from _follow(context, bodies + colliders + tools, forces)
     soft, hard, keen, pointed = (
         [track for track in tracks if track.obj.pliant.role == role]
         for role in ("BODY", "COLLIDER", "BLADE", "NEEDLE")
@@ -113,16 +120,21 @@ def _check(
 
 def _follow(
     context: bpy.types.Context, objects: list[bpy.types.Object], forces: Forces
-) -> list[Track]:
+) -> tasks.Steps[list[Track]]:
     """Step through the frames once for all objects, and not at all if none of them can move."""
     scene = context.scene
     scene.frame_set(scene.frame_start)
-    graph = context.evaluated_depsgraph_get()
-    tracks = [Track(obj, scene, graph) for obj in objects]
+    tracks = []
+    for obj in objects:
+        painted = yield from weights.reading(context, obj)
+        yield tasks.reading(scene, scene.frame_start)
+        graph = context.evaluated_depsgraph_get()
+        tracks.append(Track(obj, scene, graph, painted))
     forces.sample(scene.frame_start, graph)
     watched: list[Track | Forces] = [*tracks, forces]
     if lively := [track for track in watched if track.is_lively]:
         for frame in range(scene.frame_start + 1, scene.frame_end + 1):
+            yield tasks.reading(scene, frame)
             scene.frame_set(frame)
             graph = context.evaluated_depsgraph_get()
             for track in lively:
@@ -134,7 +146,7 @@ def _body(track: Track) -> Body:
     settings = track.obj.pliant
     if not len(track.mesh.triangles):
         raise InputError(f"{track.obj.name!r} has no faces. Give it some or set its role to None.")
-    fitting.refit(settings, track.mesh)
+    sizing.refit(settings, track.mesh)
     young, stiffness_scale = _stiffness(track)
     material = Material(
         young=young,

@@ -1,18 +1,16 @@
 # mypy: disable-error-code="valid-type"
 """Match Reference: its settings, its operator and its panel."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import bpy
 from bpy.props import EnumProperty, PointerProperty, StringProperty
 
 from ..core.errors import InputError
-from . import baking, matching, session
+from . import baking, matching, modal
 from .operators import PRINT_SECONDS
-from .panels import PLIANT_PT_main, _OfBody
+from .panels import _OfBody
 from .properties import _RELATIVE_PATHS, _setting
-
-REDRAW_SECONDS = 0.3
 
 
 class PliantMatch(bpy.types.PropertyGroup):
@@ -64,9 +62,9 @@ class PLIANT_OT_match(bpy.types.Operator):
 
     @classmethod
     def poll(cls, context: bpy.types.Context) -> bool:
-        if busy := session.current or matching.current:
-            cls.poll_message_set("A bake or a match is running")
-        return not busy and _OfBody.poll(context)
+        if matching.current:
+            cls.poll_message_set("A match is running")
+        return not matching.current and modal.is_idle(cls) and _OfBody.poll(context)
 
     def execute(self, context: bpy.types.Context) -> set[str]:
         if not self._start(context):
@@ -82,7 +80,9 @@ class PLIANT_OT_match(bpy.types.Operator):
     def invoke(self, context: bpy.types.Context, _: bpy.types.Event) -> set[str]:
         if not self._start(context):
             return {"CANCELLED"}
-        self._timer = context.window_manager.event_timer_add(REDRAW_SECONDS, window=context.window)
+        self._timer = context.window_manager.event_timer_add(
+            modal.POLL_SECONDS, window=context.window
+        )
         context.window_manager.modal_handler_add(self)
         return {"RUNNING_MODAL"}
 
@@ -90,14 +90,13 @@ class PLIANT_OT_match(bpy.types.Operator):
         if self._running is not matching.current:
             context.window_manager.event_timer_remove(self._timer)
             return {"CANCELLED", "PASS_THROUGH"}
-        if event.type == "ESC" and event.value == "PRESS":
+        if modal.is_escape(event):
             self._running.cancel()
             return {"RUNNING_MODAL"}
         if event.type != "TIMER":
             return {"PASS_THROUGH"}
-        if context.area:
-            context.area.tag_redraw()
-        if not self._running.wait(0.0):
+        modal.redraw()
+        if not self._running.wait(0.0) or modal.is_interacting(context):
             return {"PASS_THROUGH"}
         context.window_manager.event_timer_remove(self._timer)
         return self._finish()
@@ -126,7 +125,6 @@ class PLIANT_OT_match(bpy.types.Operator):
 
 class PLIANT_PT_match(_OfBody, bpy.types.Panel):
     bl_label = "Match Reference"
-    _note: Any = PLIANT_PT_main._note
 
     def draw(self, context: bpy.types.Context) -> None:
         settings = context.object.pliant_match

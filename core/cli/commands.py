@@ -22,7 +22,7 @@ from ..scene import values
 from ..scene.conventions import hints
 from ..scene.files import MESH_SUFFIXES, read_mesh
 from ..scene.model import Scene
-from ..scene.presets import load_preset, preset_names
+from ..scene.presets import load_preset, preset_names, user_folders
 from ..scene.validate import FEWEST_NODES, MOST_NODES, checked_mesh
 from . import batches
 from .display import duration, printable, show_progress
@@ -148,10 +148,11 @@ def info(options: Namespace) -> None:
     print(describe_gpu())
     print(f"Compiled kernels: {store.root()}")
     print(f"Mesh formats: {' '.join(MESH_SUFFIXES)}")
+    print(f"Your own presets: {', '.join(map(str, user_folders()))}")
     print("Presets:")
     for name in preset_names():
         preset = load_preset(name)
-        print(f"  {name:10}{preset.description}")
+        print(f"  {name:9} {preset.description}")
 
 
 def _describe(opened: Bake, folder: Path) -> None:

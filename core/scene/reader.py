@@ -19,7 +19,8 @@ from .files import MESH_SUFFIXES, read_mesh
 from .leading import leading_blade
 from .model import Blade, Body, Collider, Material, Mesh, Paint, Plane, Region, Scene, Solver
 from .overrides import apply_overrides
-from .presets import DEFAULT_PRESET, Preset, body_size, load_preset, preset_names
+from .own_presets import anchor_presets
+from .presets import DEFAULT_PRESET, Preset, body_size, load_preset
 from .text import find_file, read_bytes
 from .validate import LAST_FRAME, checked_mesh, checked_scene
 from .wording import choose_from
@@ -42,6 +43,7 @@ def read_scene(path: str | os.PathLike[str], overrides: Iterable[str] = ()) -> S
         _default_presets(document)
         apply_overrides(document, list(overrides), path.parent)
         _default_presets(document)  # a whole material may have been set
+        anchor_presets(document, path.parent)
         scene = checked_scene(reader.scene(document := structured(document)))
         for table in document["blade"]:
             scene = reader.with_blade(scene, table)
@@ -247,8 +249,7 @@ def _material(owner: Table, field: str) -> tuple[Preset | None, Table]:
     changes = values.table(written, f"{field}.material", schema.MATERIAL)
     if "preset" not in changes:
         return None, changes
-    name = values.choice(changes.pop("preset"), f"{field}.preset", preset_names())
-    return load_preset(name), changes
+    return load_preset(changes.pop("preset"), f"{field}.preset"), changes
 
 
 def _region(table: Table, field: str, inherited: Material, size: float | None) -> Region:
