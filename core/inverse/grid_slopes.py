@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..device.compiler import inline, subroutine
-from ..device.kernel import Kernel, kernel
+from ..device.kernel import HostKernel, host_kernel
 from ..device.matrices import (
     NOTHING,
     Mat,
@@ -130,7 +130,7 @@ def _respond(
     return loads, damped * (work + twisting * dot(test[2], move[2])) + hardening * tested * moved
 
 
-@kernel(grain=16)
+@host_kernel(grain=16)
 def _bend(
     e: int, cells: Any, fields: Any, frequency: float, nudges: Any, scratch: Floats, out: Any
 ) -> None:
@@ -168,7 +168,7 @@ def _gradient(field: Floats, corners: Ints, shapes: Floats, e: int, lifted: bool
 
 
 @cache
-def _cell_kernel(law: Law) -> Kernel:
+def _cell_kernel(law: Law) -> HostKernel:
     law_respond, stiffness, omitted = law.respond, tangent_work(law), float(law.nodal_volume)
 
     @subroutine
@@ -230,4 +230,4 @@ def _cell_kernel(law: Law) -> Kernel:
             save(out[1], row, add(load(out[1], row), apply(viscous, lifted)))
             save(out[2], row, apply(slope, sub(lifted, arm)))
 
-    return Kernel(evaluate, 32, name_of(law))
+    return HostKernel(evaluate, 32, name_of(law))

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..device.compiler import inline
-from ..device.kernel import Kernel, kernel
+from ..device.kernel import HostKernel, host_kernel
 from ..device.matrices import NOTHING, Mat, cofactor, inner, load_matrix, plus, times, transpose
 from ..device.vectors import add, cross
 from ..fem.cell import BETA, LAMBDA, MU, SHARE, VOLUME, at_corners, name_of
@@ -120,7 +120,7 @@ def _gradients(cells: Any, fields: Any, e: int) -> tuple[Mat, Mat, Mat, Mat]:
 
 
 @cache
-def _cell_kernel(law: Law) -> Kernel:
+def _cell_kernel(law: Law) -> HostKernel:
     respond, stiffness = law.respond, tangent_work(law)
 
     def evaluate(
@@ -150,7 +150,7 @@ def _cell_kernel(law: Law) -> Kernel:
         for k in range(3):
             viscous[e, 3 * k], viscous[e, 3 * k + 1], viscous[e, 3 * k + 2] = damping[k]
 
-    return Kernel(evaluate, 32, name_of(law))
+    return HostKernel(evaluate, 32, name_of(law))
 
 
 @inline
@@ -163,7 +163,7 @@ def _cofactor_change(f: Mat, m: Mat) -> Mat:
     )
 
 
-@kernel(grain=256)
+@host_kernel(grain=256)
 def _spread(
     e: int, cells: Any, fields: Any, frequency: float, staged: Any, pressures: Any, out: Any
 ) -> None:
