@@ -7,6 +7,8 @@ from .core.bake.script import bake
 from .core.batch.script import batch
 from .core.cache.folder import Bake, Frame, open_bake
 from .core.errors import BakeError, InputError
+from .core.inverse.result import Fit
+from .core.inverse.run import fit
 from .core.scene.files import read_mesh
 from .core.scene.model import (
     Blade,
@@ -35,6 +37,7 @@ __all__ = [
     "Body",
     "Collider",
     "Field",
+    "Fit",
     "Frame",
     "InputError",
     "Key",
@@ -50,6 +53,7 @@ __all__ = [
     "Solver",
     "bake",
     "batch",
+    "fit",
     "open_bake",
     "preset",
     "read_mesh",

@@ -11,6 +11,8 @@ from . import (
     baking,
     character_panels,
     live,
+    match_panel,
+    matching,
     mesh_preview,
     modal,
     operators,
@@ -37,8 +39,15 @@ _CLASSES = (
     *panels.CLASSES,
     *character_panels.CLASSES,
     *scene_export.CLASSES,
+    *match_panel.CLASSES,
 )
-_CLOSING = (baking.abandon, mesh_preview.hide, staleness.forget, storage.forget_file)
+_CLOSING = (
+    baking.abandon,
+    matching.abandon,
+    mesh_preview.hide,
+    staleness.forget,
+    storage.forget_file,
+)
 _HANDLERS = (
     *(("load_pre", handler) for handler in _CLOSING),
     ("load_post", live.clear),
@@ -74,6 +83,7 @@ def register() -> None:
         type=properties.PliantObject, override={"LIBRARY_OVERRIDABLE"}
     )
     bpy.types.Scene.pliant = bpy.props.PointerProperty(type=properties.PliantScene)
+    bpy.types.Object.pliant_match = bpy.props.PointerProperty(type=match_panel.PliantMatch)
     for event, handler in _HANDLERS:
         getattr(bpy.app.handlers, event).append(bpy.app.handlers.persistent(handler))
     own_presets.refresh()
@@ -96,7 +106,7 @@ def unregister() -> None:
     for event, handler in _HANDLERS:
         if handler in (handlers := getattr(bpy.app.handlers, event)):
             handlers.remove(handler)
-    del bpy.types.Object.pliant, bpy.types.Scene.pliant
+    del bpy.types.Object.pliant, bpy.types.Scene.pliant, bpy.types.Object.pliant_match
     for kind in reversed(_CLASSES):
         bpy.utils.unregister_class(kind)
 

@@ -14,7 +14,7 @@ from ..errors import BakeError, Cancelled, InputError
 from ..scene.conventions import AXES, PER_METRE
 from ..scene.model import Body
 from ..scene.wording import suggestion
-from . import batches, commands
+from . import batches, commands, fitting
 from .display import printable
 
 DONE, FAILED, BAD_INPUT, CANCELLED = 0, 1, 2, 130
@@ -66,6 +66,7 @@ def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
         command = group.add_parser(name, help=run.__doc__, description=run.__doc__)
         command.set_defaults(run=run)
         declare(command)
+    fitting.declare(group)
     options, unknown = parser.parse_known_args(arguments)
     if unknown:
         command = group.choices[options.command]

@@ -1,6 +1,6 @@
 """One step of the whole scene (Zeng 2023, Algorithm 3, inside a Newton loop)."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -32,6 +32,8 @@ class System:
     judged: bool  # False where nothing depends on whether Newton's method converged
     needles: Sequence[Needle] = ()
     fields: Sequence[Field] = ()
+    body_step: Callable[..., BodyStep] = BodyStep  # a fit puts in steps that record themselves
+    contact_step: Callable[..., ContactStep] = ContactStep
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,10 +61,10 @@ def step(system: System, state: State, interval: Interval, ledger: Ledger) -> Ou
         state = replace(state, bodies=[start.uploaded() for start in state.bodies])
     with ledger.timing("integration"):
         movers = [
-            BodyStep(body, start.resampled(h), system.integrator, interval, system.fields)
+            system.body_step(body, start.resampled(h), system.integrator, interval, system.fields)
             for body, start in zip(system.bodies, state.bodies, strict=True)
         ]
-        contact = system.world and ContactStep(
+        contact = system.world and system.contact_step(
             system.world,
             [start.x for start in state.bodies],
             state.loads,
