@@ -22,8 +22,8 @@ SMALL = 250_000  # contacts times touching nodes: below this the compliance is a
 
 
 def worth_building(party: Party) -> bool:
-    """Whether a sweep over the built rows reads less than a few triangular solves do."""
-    return len(party.sides) * len(party.touching) < max(SMALL, party.factor.most_rows)
+    contacts, touching = len(party.sides), len(party.touching)
+    return contacts * touching < SMALL or party.factor.affords(contacts, touching)
 
 
 def diagonal_bound(jacobian: Jacobian, parties: Sequence[Party]) -> Floats:

@@ -153,6 +153,8 @@ class Recorder:
 
     def __init__(self, stepper: Stepper) -> None:
         self._stepper, self._last = stepper, list[TapedStep]()
+        body = stepper.system.bodies[0]  # the adjoint needs the full factor, however large
+        body.factor = StaleFactor(body.factor.tree, len(body.matrix.graph.low))
         stepper.system = replace(stepper.system, body_step=self._begin, contact_step=TapedContact)
 
     def checkpoint(self) -> Checkpoint:

@@ -8,6 +8,7 @@ from .tree import Tree
 LARGE_FACTOR = 8_000_000  # entries: a smaller factor is quick to compute and to read
 HEAVY_FACTOR = 5.0  # products with the matrix that its two solves must cost, or it is kept
 FINEST_LATTICE = 2.6  # nodes along a cube
+LATTICE_SHARE = 0.4  # of a product, that the solves with its factor should cost
 
 
 def product_cost(edges: int, width: int) -> float:
@@ -17,15 +18,17 @@ def product_cost(edges: int, width: int) -> float:
 
 def solver_for(tree: Tree, graph: Graph, rest: Floats) -> StaleFactor:
     """Two levels, where the full factor is both large and far larger than the matrix."""
-    products = 0.7 * tree.entries / product_cost(len(graph.low), tree.width)
-    if tree.entries < LARGE_FACTOR or products < HEAVY_FACTOR:
-        return StaleFactor(tree, len(graph.low))
+    edges, free = len(graph.low), len(tree.path_places)
+    product = product_cost(edges, tree.width) / 0.7  # in entries of a factor
+    if tree.entries < max(LARGE_FACTOR, HEAVY_FACTOR * product):
+        return StaleFactor(tree, edges)
     from .coarse import Coarse  # smaller bodies load none of this
     from .multilevel import TwoLevels
 
-    # A factor shrinks with the fourth power of the spacing. This one is to cost half a product.
-    across = max(FINEST_LATTICE, (8.0 * products) ** 0.25)
-    coarse = Coarse.of(graph, rest, len(tree.path_places), tree.width, across)
+    coarse = Coarse.of(graph, rest, free, tree.width, FINEST_LATTICE)
+    if (excess := coarse.tree.entries / (LATTICE_SHARE * product)) > 1.5:
+        # A factor shrinks with about the fourth power of the spacing.
+        coarse = Coarse.of(graph, rest, free, tree.width, FINEST_LATTICE * excess**0.25)
     if 4 * coarse.tree.entries > tree.entries:  # many of the cells are larger than the cubes
-        return StaleFactor(tree, len(graph.low))
-    return TwoLevels(tree, len(graph.low), coarse)
+        return StaleFactor(tree, edges)
+    return TwoLevels(tree, edges, coarse)

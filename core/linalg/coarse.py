@@ -39,6 +39,7 @@ class Coarse:
     spread: Sparse  # P, from the coarse nodes to the body's
     gather: Sparse  # Pᵀ
     frames: Floats  # (n, 9) identities: it is the body's nodes that are turned
+    across: float  # nodes along a cube
 
     @staticmethod
     def of(graph: Graph, rest: Floats, free: int, width: int, across: float) -> "Coarse":
@@ -50,7 +51,7 @@ class Coarse:
         coupled = _coupled(graph, weights)
         tree = analyse(coupled, dissection, width)
         frames = fixed(np.tile(np.eye(3).ravel(), (count, 1)))
-        return Coarse(coupled, tree, Sparse(weights), Sparse(weights.T), frames)
+        return Coarse(coupled, tree, Sparse(weights), Sparse(weights.T), frames, across)
 
     def matrix_of(self, fine: BlockMatrix) -> BlockMatrix:
         """`fine` is on the host."""

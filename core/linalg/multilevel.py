@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats
 from ..device.memory import upload
 from .choice import product_cost
 from .coarse import Coarse
@@ -25,10 +25,10 @@ from .tree import Tree
 
 REACH = 1.45  # the smoother's gain times the largest eigenvalue. From 2 on it would diverge.
 MOST_GAIN = 0.9
-BRISK = 4  # iterations that a fresh level takes on a plain body
+BRISK, SLOW = 4, 6  # iterations: what a fresh level takes on a plain body, and the most
 MOST_CAUTION = 10.0  # times tighter than the usual tolerance
 EASING_SWEEPS = 3
-MOST_ROWS = 2_500_000  # contacts times touching nodes, in a compliance that is built
+MOST_CONTACTS, MOST_TOUCHING = 4000, 2000  # for a compliance to be built: under 1 GB
 LARGEST_FACTOR = 100_000_000  # entries: no saving of time is worth the memory of a larger one
 
 
@@ -57,23 +57,15 @@ class TwoLevels(StaleFactor):
         self.gave_up = False
         self._edges, self._coarse, self._gain = edges, coarse, 0.0
         self._problem: _Problem | None = None
-        self._dent = Dent()
-        self._correction: Floats | None = None  # the forces that this step last applied
+        self._dent = Dent(coarse.across)
+        self._correction: Floats | None = None  # the forces that contact last applied
         self._regret = 0.0  # ns that the full factor would have saved
         self._full_iteration_cost, self._full_factor_cost = self._iteration_cost, self._factor_cost
         product = product_cost(edges, tree.width)
         self._price(coarse.tree, edges)
         self.tree = tree  # for a body that is to be cut, which needs the full factor
-        self.most_rows = min(tree.entries / 2, MOST_ROWS)
         self._iteration_cost += 3.0 * product
         self._factor_cost += 25.0 * product
-
-    def begin_step(self, kind: object) -> None:
-        super().begin_step(kind)
-        self._dent.observe(self._correction)
-        self._correction = None
-        if isinstance(self._inverse, RoughInverse):
-            self._inverse.deepen(self._dent.depth)
 
     def solve(
         self, matrix: BlockMatrix, rotations: Floats, forces: Floats, x: Floats, scale: float
@@ -81,6 +73,7 @@ class TwoLevels(StaleFactor):
         if self._regret > self._full_factor_cost and self.tree.entries <= LARGEST_FACTOR:
             self._give_up()
         if not self.gave_up:
+            self._deepen_dents()
             self._problem, guess = _Problem(matrix, inverse_diagonal(matrix), rotations), x.copy()
             self._credit((FEWEST_ITERATIONS + 1) * self._full_iteration_cost)
             try:
@@ -107,6 +100,11 @@ class TwoLevels(StaleFactor):
             relax(inverses, self._gain, loose * (forces - matrix.multiply(x)), x)
         return turned(frames, self.rotations, x)
 
+    def affords(self, contacts: int, touching: int) -> bool:
+        if self.gave_up:
+            return super().affords(contacts, touching)
+        return touching <= MOST_TOUCHING and contacts * touching <= MOST_CONTACTS * MOST_TOUCHING
+
     def _precondition(self, forces: Floats) -> Floats:
         if self._problem is None:
             return super()._precondition(forces)
@@ -124,7 +122,7 @@ class TwoLevels(StaleFactor):
         """Where iterations are many, each does little, and a small one says less of the error."""
         before = self.iterations
         converged = super()._iterate(matrix, x, residual, scale, limit)
-        slowness = 1.0 if self.gave_up else max((self.iterations - before) / BRISK, 1.0)
+        slowness = 1.0 if self.gave_up else max((self.iterations - before) / SLOW, 1.0)
         self._tolerance = TOLERANCE / min(slowness, MOST_CAUTION)
         return converged
 
@@ -133,13 +131,19 @@ class TwoLevels(StaleFactor):
             return super()._job(matrix, rotations)
         if self._inverse is None:  # the full factor would be of no use either
             self._credit(self._full_factor_cost)
-        return partial(_prepare, self._coarse, matrix, rotations, self.touched)
+        return partial(_prepare, self._coarse, matrix, rotations)
 
     def _adopt(self, fresh: Fresh | None) -> None:
         if isinstance(fresh, _Level):
             self._gain = fresh.gain
             fresh.inverse.deepen(self._dent.depth)
         super()._adopt(fresh)
+
+    def _deepen_dents(self) -> None:
+        self._dent.observe(self._correction)
+        self._correction = None
+        if isinstance(self._inverse, RoughInverse):
+            self._inverse.deepen(self._dent.depth)
 
     def _credit(self, nanoseconds: float) -> None:
         """Count what the full factor would have cost. Old savings excuse only so much."""
@@ -153,11 +157,10 @@ class TwoLevels(StaleFactor):
         self._price(self.tree, self._edges)
 
 
-def _prepare(coarse: Coarse, matrix: BlockMatrix, frames: Floats, touched: Ints) -> Fresh | None:
+def _prepare(coarse: Coarse, matrix: BlockMatrix, frames: Floats) -> Fresh | None:
     factor = factorise(coarse.tree, coarse.matrix_of(matrix), coarse.frames)
     if factor is None:
         return None
     diagonal = inverse_diagonal(matrix)
     inverse = RoughInverse(coarse, factor, frames, diagonal)
-    inverse.include(touched)
     return _Level(inverse, min(REACH / largest_eigenvalue(matrix, diagonal), MOST_GAIN))

@@ -58,7 +58,6 @@ class StaleFactor:
     def _price(self, tree: Tree, edges: int) -> None:
         """Nanoseconds on a typical core. Only the ratios matter."""
         self.tree = tree
-        self.most_rows = tree.entries / 2  # of a compliance that is quicker to read than to apply
         self._iteration_cost = 0.7 * tree.entries + 14.0 * edges + 4e4
         self._assembly_cost = 150.0 * edges + 1e5
         self._factor_cost = 0.04 * tree.operations + 12.0 * tree.entries + 2e5
@@ -72,6 +71,10 @@ class StaleFactor:
     def apply(self, forces: Floats) -> Floats:
         """About A⁻¹ `forces`: exactly the operator that `inverse` is a part of."""
         return self.inverse.solve(self.rotations, forces)
+
+    def affords(self, contacts: int, touching: int) -> bool:
+        """Whether a sweep over a built compliance reads less than a few triangular solves do."""
+        return contacts * touching < self.tree.entries / 2
 
     def begin_step(self, kind: object) -> None:
         """A factor is of no use for another `kind` of matrix, such as a shorter step's."""

@@ -21,31 +21,33 @@ from .factor import Factor
 from .inverse import Inverse, PartialInverse
 from .smoother import relax
 
-LEAST_DENT, MOST_DENT = 1.15, 8.0  # times a node's compliance with its neighbours held
-OPPOSED, ALIKE = -0.7, 0.5  # cosines between two steps' corrections
+# Dents are in multiples of a node's compliance with its neighbours held.
+LEAST_DENT, MOST_DENT = 0.19, 1.2  # times the squared nodes along a cube of the lattice
+OPPOSED, ALIKE = -0.7, 0.5  # cosines between two corrections
 
 
 class Dent:
     """How deep dents are taken to be, which depends on the material and on the lattice.
 
-    Too deep a dent gives an impact energy. With too shallow a one, each step's correction of the
+    Too deep a dent gives an impact energy. With too shallow a one, each correction of the
     contact forces overshoots, and the next takes it back: the body trembles.
     """
 
-    def __init__(self) -> None:
-        self.depth = LEAST_DENT
+    def __init__(self, across: float) -> None:
+        self._least, self._most = LEAST_DENT * across**2, MOST_DENT * across**2
+        self.depth = self._least
         self._before: Floats | None = None
 
     def observe(self, correction: Floats | None) -> None:
-        """The last change of the contact forces in a step, if there was one."""
+        """The last change of the contact forces after a solve, if there was one."""
         before, self._before = self._before, correction
         if before is None or correction is None:
             return
         sizes = math.sqrt(np.vdot(before, before) * np.vdot(correction, correction))
         if (along := np.vdot(before, correction)) < OPPOSED * sizes:
-            self.depth = min(1.2 * self.depth, MOST_DENT)
+            self.depth = min(1.25 * self.depth, self._most)
         elif along > ALIKE * sizes:
-            self.depth = max(0.98 * self.depth, LEAST_DENT)
+            self.depth = max(0.98 * self.depth, self._least)
 
 
 class RoughInverse(Inverse):
@@ -56,7 +58,7 @@ class RoughInverse(Inverse):
         """
         super().__init__(factor, np.arange(len(frames)), 1, np.float32)
         self._coarse, self._lattice = coarse, PartialInverse(factor)
-        self._frames, self._own, self._dent = *fixed((frames, own)), LEAST_DENT
+        self._frames, self._own, self._dent = *fixed((frames, own)), 1.0
 
     def deepen(self, dent: float) -> None:
         """Have each node give way by `dent` times its own compliance."""

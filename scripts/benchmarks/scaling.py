@@ -49,14 +49,17 @@ def ring(vertices: int, frames: int = FRAMES) -> pliant.Scene:
     return pliant.Scene((body,), (FLOOR,), frame_end=frames)
 
 
+# A short bake that loads each scene's kernels, which would flatter the ratios.
+WARMING: dict[Any, tuple[int, int]] = {beam: (12, 3), ball: (9000, 2), ring: (50_000, 8)}
+
+
 def measure() -> None:
-    _bake(beam, 12, 3)  # so that the compiler's memory is in no peak
-    _bake(ball, 15_000, 2)
-    _bake(ring, 100_000, 10)
+    for make, sizes in WARMING.items():  # so that the compiler's memory is in no peak
+        _bake(make, *sizes)
     print("| Scene | Nodes | Bake, s | Step, ms | Peak, MB |\n| --- | --- | --- | --- | --- |")
     _compare("Beam", _bake(beam, 12), _bake(beam, 27))
     _compare("Ball that lands", _bake(ball, 10_000), _bake(ball, 100_000))
-    _compare("Beam, 100 and 1,000 frames", _bake(beam, 8, 101), _bake(beam, 8, 1001))
+    _compare("Beam, 100 and 1,000 frames", _bake(beam, 12, 101), _bake(beam, 12, 1001))
     _compare("Ring, 3,000 and 500,000 vertices", _bake(ring, 3000), _bake(ring, 500_000))
 
 
@@ -74,6 +77,7 @@ def _bake(make: Callable[..., pliant.Scene], *sizes: int) -> Cost:
 
 def _cost(make: Callable[..., pliant.Scene], *sizes: int) -> Cost:
     with tempfile.TemporaryDirectory() as scratch:
+        pliant.bake(make(*WARMING[make]), Path(scratch) / "first", device="cpu")
         bake = pliant.bake(make(*sizes), Path(scratch) / "bake", device="cpu")
         nodes, times = len(bake.frame(bake.bodies[0], 1).nodes), bake.report["timings"]
     seconds = times["total"] - times["compiling"] - times["writing"]

@@ -155,6 +155,16 @@ def test_a_ball_bounces_as_it_does_with_the_full_factor():
     assert not summary["warnings"]
 
 
+def test_a_ball_bounces_alike_where_its_compliance_is_too_large_to_build(monkeypatch):
+    exact, _ = run(landing(8))
+    monkeypatch.setattr("pliant.core.contact.unbuilt.SMALL", 0)
+    monkeypatch.setattr("pliant.core.linalg.multilevel.MOST_TOUCHING", 0)
+    with as_if_large():
+        track, _ = run(landing(8))
+    assert track.vertices[:, :, 2].min() > -0.005
+    assert np.abs(track.centre - exact.centre).max() < 0.01
+
+
 def test_a_nearly_incompressible_block_comes_to_rest():
     mesh = shapes.box(1.0, (0, 0, 0.505))
     block = Body("block", mesh, pliant.preset("rubber", mesh, poisson=0.49), 700)
