@@ -34,7 +34,7 @@ def beam(across: int, frames: int = STEPS + 1, **material: Any) -> pliant.Scene:
     return pliant.Scene((body,), fps=50, frame_end=frames, solver=solver)
 
 
-def ball(nodes: int, frames: int = 5) -> pliant.Scene:
+def ball(nodes: int, frames: int = 4) -> pliant.Scene:
     """Jelly with every default, which meets the floor at 2 m/s."""
     mesh = sphere(0.5, (0.0, 0.0, 0.55), level=4)
     body = pliant.Body("ball", mesh, pliant.preset("jelly", mesh), nodes, (0.0, 0.0, -2.0))
