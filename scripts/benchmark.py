@@ -1,5 +1,9 @@
 """Measure speed and memory. Every figure is a ratio within this run, or a peak.
 
+    python scripts/benchmark.py all FOLDER      steps, phases, swing and demo: tables, plot, JSON
+    python scripts/benchmark.py phases FOLDER   where a step's time goes, and its memory traffic
+    python scripts/benchmark.py swing           a cantilever at equal accuracy, against MuJoCo
+    python scripts/benchmark.py demo            the demo's bake, against its own frame rate
     python scripts/benchmark.py steps FOLDER    each scene in FOLDER against its baseline.py
     python scripts/benchmark.py start SCENE     compile time, start-up time and peak memory
     python scripts/benchmark.py contact         the compliance, a step with contact, and piles
@@ -13,7 +17,7 @@ Run it on a machine that is doing nothing else.
 import argparse
 from pathlib import Path
 
-from benchmarks import batch, contact, cutting, grid, start, steps
+from benchmarks import batch, contact, cutting, grid, overview, start
 
 
 def main() -> None:
@@ -21,18 +25,15 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     kinds = parser.add_subparsers(dest="kind", required=True)
-    against = kinds.add_parser("steps")
-    against.add_argument("folder", type=Path)
-    against.add_argument("names", nargs="*", help="only these scenes")
-    against.add_argument("--quick", action="store_true", help="12 baseline steps, not all")
+    overview.add_commands(kinds)
     kinds.add_parser("start").add_argument("scene", type=Path)
     kinds.add_parser("contact")
     kinds.add_parser("cutting")
     kinds.add_parser("grid")
     kinds.add_parser("batch").add_argument("--frames", type=int, default=batch.FRAMES)
     arguments = parser.parse_args()
-    if arguments.kind == "steps":
-        steps.compare(arguments.folder, arguments.names, arguments.quick)
+    if arguments.kind in overview.COMMANDS:
+        overview.measure(arguments)
     elif arguments.kind == "start":
         start.measure(arguments.scene)
     elif arguments.kind == "cutting":

@@ -25,6 +25,7 @@ def material(name: str, **inputs: object) -> bpy.types.Material:
 
 
 def add_actors() -> bpy.types.Object:
+    bpy.context.scene.frame_end = 72
     bpy.ops.mesh.primitive_plane_add(size=200)
     floor = bpy.context.object
     floor.name, floor.pliant.role = "Floor", "COLLIDER"
@@ -96,7 +97,6 @@ def main() -> None:
     pliant.register()
     try:
         scene = bpy.context.scene
-        scene.frame_end = 72
         suzanne = add_actors()
         add_studio(scene)
         print("Baking. The first run compiles the solver, for a minute or so.", flush=True)

@@ -1,27 +1,11 @@
 """Closed surfaces, facing outward, and a block of tetrahedra, for tests."""
 
-from itertools import permutations
-
 import numpy as np
-from examples.primitives import box, grid_triangles, sphere, torus
+from examples.primitives import box, grid_triangles, sphere, tet_box, torus
 
 from pliant.core.scene.model import Mesh
 
 __all__ = ["blocks", "box", "joined", "sphere", "tet_box", "torus"]
-
-
-def tet_box(size, cells=(2, 2, 2), centre=(0, 0, 0)):
-    """A block of `cells` bricks, each cut into six positive tetrahedra."""
-    ticks = [np.linspace(-0.5, 0.5, n + 1) for n in cells]
-    points = np.stack(np.meshgrid(*ticks, indexing="ij"), axis=-1)
-    index = np.arange(points.size // 3).reshape(points.shape[:3])
-    strides = np.array(index.strides) // index.itemsize
-    paths = np.array([np.cumsum([0, *strides[list(p)]]) for p in permutations(range(3))])
-    tets = (index[:-1, :-1, :-1].reshape(-1, 1, 1) + paths).reshape(-1, 4)
-    points = points.reshape(-1, 3) * np.asarray(size, float) + centre
-    negative = np.linalg.det(points[tets[:, 1:]] - points[tets[:, :1]]) < 0
-    tets[negative] = tets[negative][:, [0, 1, 3, 2]]
-    return Mesh(points, tets=tets)
 
 
 def joined(*meshes):

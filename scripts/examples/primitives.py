@@ -1,4 +1,7 @@
-"""Closed surfaces that face outward."""
+"""Closed surfaces that face outward, and a block of tetrahedra."""
+
+from collections.abc import Sequence
+from itertools import permutations
 
 import numpy as np
 
@@ -33,6 +36,20 @@ def box(size: float | Triple, centre: Triple = (0, 0, 0), divisions: int = 1) ->
             points.append(np.roll(top * (1, 1, sign), axis, axis=1))
     points, triangles = _merged(np.concatenate(points), np.concatenate(triangles))
     return Mesh(points * np.asarray(size, float) + centre, triangles)
+
+
+def tet_box(size: Triple, cells: Sequence[int] = (2, 2, 2), centre: Triple = (0, 0, 0)) -> Mesh:
+    """A block of `cells` bricks, each cut into six positive tetrahedra."""
+    ticks = [np.linspace(-0.5, 0.5, n + 1) for n in cells]
+    points = np.stack(np.meshgrid(*ticks, indexing="ij"), axis=-1)
+    index = np.arange(points.size // 3).reshape(points.shape[:3])
+    strides = np.array(index.strides) // index.itemsize
+    paths = np.array([np.cumsum([0, *strides[list(p)]]) for p in permutations(range(3))])
+    tets = (index[:-1, :-1, :-1].reshape(-1, 1, 1) + paths).reshape(-1, 4)
+    points = points.reshape(-1, 3) * np.asarray(size, float) + centre
+    negative = np.linalg.det(points[tets[:, 1:]] - points[tets[:, :1]]) < 0
+    tets[negative] = tets[negative][:, [0, 1, 3, 2]]
+    return Mesh(points, tets=tets)
 
 
 def sphere(radius: float, centre: Triple = (0, 0, 0), level: int = 3) -> Mesh:
