@@ -11,6 +11,7 @@ from .phases import PHASES, PRODUCT, SOLVES
 from .swing import CLOSE
 
 COLOURS = {"Pliant": "#c8283c", "MuJoCo": "#2f6db3"}
+LINE = {"arrowstyle": "-", "color": "grey", "relpos": (0, 0.5)}
 SHADES = ("#c8283c", "#ee8f7c", "#e9b44c", "#2f6db3", "#7fb2e0", "#5a9e6f", "#8c8c8c", "#cfcfcf")
 
 
@@ -43,10 +44,11 @@ def _swing(axes: Axes, found: dict[str, Any]) -> None:
             if trial["verdict"]:
                 axes.scatter(*place, s=60, color=colour)
                 label = f"{trial['verdict']}, {trial['seconds']:.2f} s"
-                axes.annotate(label, place, (0, 8), textcoords="offset points", ha="center")
-    axes.set(xscale="log", yscale="log", ylim=(0.007, 60), title="The swinging cantilever")
+                lift = {"best": 12, "default": -14}.get(trial["verdict"], -34)
+                axes.annotate(label, place, (8, lift), textcoords="offset points", arrowprops=LINE)
+    axes.set(xlim=0, yscale="log", ylim=(0.007, 300), title="The swinging cantilever")
     axes.set(xlabel="processor seconds", ylabel="error of the drop, %")
-    axes.legend(frameon=False, loc="upper right")
+    axes.legend(frameon=False, loc="upper left")
 
 
 def _phases(axes: Axes, found: dict[str, Any]) -> None:

@@ -46,7 +46,7 @@ class Trial:
     converged: float
     seconds: float
     set_up: float
-    verdict: str = ""  # "best" or "default"
+    verdict: str = ""  # such as "best" or "default"
 
     @property
     def error(self) -> float:
@@ -82,7 +82,8 @@ def measure(with_mujoco: bool) -> list[Trial]:
         if law == MATERIAL.model:
             default = attempt("Pliant", f"{law}, {pliant.Solver().integrator}", converged, None)
             default.verdict = "default"
-    chosen = [default, *_best(finalists)]
+            usual = _best(finalists, "best with the default law")
+    chosen = [default, *usual, *(trial for trial in _best(finalists) if trial not in usual)]
     if with_mujoco:
         runners |= {name: partial(_mujoco, name) for name in ("Euler", "discrete")}
         converged = _mujoco("Euler", FINE_EXPLICIT).drop
@@ -136,10 +137,10 @@ def _least_stable(attempt: Callable[[int], Trial]) -> Trial:
     return found
 
 
-def _best(trials: list[Trial]) -> list[Trial]:
+def _best(trials: list[Trial], verdict: str = "best") -> list[Trial]:
     best = sorted((trial for trial in trials if trial.is_close), key=lambda t: t.seconds)[:1]
     for trial in best:
-        trial.verdict = "best"
+        trial.verdict = verdict
     return best
 
 
@@ -167,9 +168,9 @@ def _mujoco(integrator: str, substeps: int) -> Swing:
     import mujoco
 
     def frames() -> Iterable[Floats]:
-        for _ in range(FRAMES):
+        for frame in range(1, FRAMES + 1):
             mujoco.mj_step(model, data, substeps)
-            if data.warning.number.any():  # it has diverged, and gone back to the start
+            if not math.isclose(data.time, frame / FRAMES):  # it has diverged and started again
                 return
             mujoco.mj_kinematics(model, data)
             mujoco.mj_flex(model, data)
