@@ -1,9 +1,14 @@
 """Bake the examples and check their results.
 
-python scripts/example.py [NAME]... [-o FOLDER]
+python scripts/example.py [NAME]... [-o FOLDER] [--no-picture]
+
+Those of the gallery need Blender's module, and leave a .blend and a picture. With no name, all the
+others are run.
 """
 
 import argparse
+import subprocess
+import sys
 from importlib import import_module
 from pathlib import Path
 
@@ -20,6 +25,8 @@ NAMES = (
     "stack",
     "gripper",
 )
+GALLERY = ("jelly_pile", "character", "slice", "scan")
+RENDER = Path(__file__).parent / "examples" / "gallery" / "render.py"
 
 
 def run(name: str, out: Path) -> str:
@@ -34,15 +41,31 @@ def run(name: str, out: Path) -> str:
     return f"{len(bake.frames)} frames in {seconds:.1f} s, deepest vertex {depth:.2%}"
 
 
+def show(name: str, out: Path, with_picture: bool) -> str:
+    """Likewise for the gallery. The file is rendered by a Blender that has no add-on."""
+    from examples.gallery import studio
+
+    example, blend = import_module(f"examples.gallery.{name}"), out.resolve() / f"{name}.blend"
+    with studio.session(blend):
+        result = example.make()
+    frames = map(str, example.SHOWN if with_picture else ())
+    subprocess.run([sys.executable, "-P", RENDER, blend, *frames], check=True)
+    return f"{result}. Open {blend} and press Play."
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(NAMES))
+    known = ", ".join(NAMES + GALLERY)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=known)
+    parser.add_argument("--no-picture", action="store_true")
     parser.add_argument("-o", "--out", type=Path, default=Path("output/examples"))
     arguments = parser.parse_args()
-    if unknown := set(arguments.names) - set(NAMES):
-        parser.error(f"there is no example {unknown.pop()!r}; choose from {', '.join(NAMES)}")
+    if unknown := set(arguments.names) - {*NAMES, *GALLERY}:
+        parser.error(f"there is no example {unknown.pop()!r}; choose from {known}")
     for name in arguments.names or NAMES:
-        print(f"{name}: {run(name, arguments.out / name)}", flush=True)
+        out = arguments.out / name
+        result = show(name, out, not arguments.no_picture) if name in GALLERY else run(name, out)
+        print(f"{name}: {result}", flush=True)
 
 
 if __name__ == "__main__":

@@ -4,9 +4,10 @@ from typing import Any
 
 import bpy
 import numpy as np
-from demo import material
 from mathutils import Matrix
 from scipy.ndimage import gaussian_filter
+
+from .studio import material
 
 RADII = (1.25, 0.9, 0.9)
 
