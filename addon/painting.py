@@ -9,9 +9,10 @@ import numpy as np
 from ..core.arrays import Floats, Ints
 from ..core.errors import InputError
 from ..core.scene.model import Material, Mesh, Paint
-from ..core.scene.presets import DEFAULT_PRESET, load_preset
+from ..core.scene.presets import load_preset
 from . import evaluation
 from .flesh import fitted
+from .weights import Weights
 
 FULL_WEIGHT = 0.999  # painting and subdividing leave weights a little short of 1
 LEAST_WEIGHT = 0.001  # and a little above 0
@@ -40,7 +41,7 @@ def _groups(obj: bpy.types.Object) -> list[tuple[str, str]]:
 class Painting:
     """Of the evaluated mesh."""
 
-    def __init__(self, obj: bpy.types.Object, graph: bpy.types.Depsgraph) -> None:
+    def __init__(self, obj: bpy.types.Object, graph: bpy.types.Depsgraph, weights: Weights) -> None:
         self._obj = obj
         self.weights: dict[str, Floats] = {}  # of each group that is in use
         self._slots: Ints = np.empty(0, np.int64)  # of each triangle
@@ -49,16 +50,24 @@ class Painting:
         groups = sorted({group for _, group in _groups(obj)})
         if obj.type != "MESH" or not (groups or obj.pliant.parts):
             return
+        self.weights = {
+            name: _rounded(weights.of(obj.vertex_groups[name].index)) for name in groups
+        }
+        if not obj.pliant.parts:
+            return
         with evaluation.evaluated_mesh(obj, graph) as mesh:
-            found = _weights(mesh, [obj.vertex_groups[group].index for group in groups])
-            self.weights = dict(zip(groups, found, strict=True))
             self._slots = np.empty(len(mesh.loop_triangles), np.int32)
             mesh.loop_triangles.foreach_get("material_index", self._slots)
 
     def paints(self, mesh: Mesh, own: Material) -> Iterator[Paint]:
         settings = self._obj.pliant
         for part in settings.parts:
-            material = fitted(load_preset(part.preset or DEFAULT_PRESET), settings, mesh)
+            if not part.preset:
+                raise InputError(
+                    f"A part of {self._obj.name!r} has a preset that was deleted or is someone "
+                    "else's. Import it, or choose another under Painting."
+                )
+            material = fitted(load_preset(part.preset), settings, mesh)
             material = replace(material, model=own.model, tear_stress=own.tear_stress)
             if part.group:
                 yield Paint(self.weights[part.group], material=material)
@@ -83,15 +92,6 @@ class Painting:
         return np.flatnonzero(np.isin(self._slots, slots))
 
 
-def _weights(mesh: bpy.types.Mesh, groups: list[int]) -> Floats:
-    """(groups, vertices). Blender has no way to read them in bulk."""
-    weights, rows = (
-        np.zeros((len(groups), len(mesh.vertices))),
-        {g: i for i, g in enumerate(groups)},
-    )
-    for vertex in mesh.vertices if groups else ():
-        for member in vertex.groups:
-            if member.group in rows:
-                weights[rows[member.group], vertex.index] = member.weight
+def _rounded(weights: Floats) -> Floats:
     weights[weights >= FULL_WEIGHT], weights[weights < LEAST_WEIGHT] = 1.0, 0.0
     return weights

@@ -12,13 +12,18 @@ from ..core.scene.motion import Samples
 from . import evaluation
 from .dials import Dials
 from .painting import Painting
+from .weights import Weights
 
 
 class Track:
     """Positions are in world space and in metres. Make it at the scene's first frame."""
 
     def __init__(
-        self, obj: bpy.types.Object, scene: bpy.types.Scene, graph: bpy.types.Depsgraph
+        self,
+        obj: bpy.types.Object,
+        scene: bpy.types.Scene,
+        graph: bpy.types.Depsgraph,
+        weights: Weights,
     ) -> None:
         self.obj = obj
         self.unit = evaluation.metres_per_unit(scene)
@@ -27,7 +32,7 @@ class Track:
         with evaluation.evaluated_mesh(obj, graph) as mesh:
             self.faces = evaluation.face_checksum(mesh) if mesh else 0
             self.loose_edges = evaluation.loose_edges(mesh) if mesh else np.empty((0, 2), np.int64)
-        self.painting = Painting(obj, graph) if obj.pliant.role == "BODY" else None
+        self.painting = Painting(obj, graph, weights) if obj.pliant.role == "BODY" else None
         self.dials = Dials(("young", "pin_strength"), scene.frame_start)
         self.dials.read(obj.evaluated_get(graph).pliant)
         self.followed = self._vertices_to_follow()

@@ -155,6 +155,14 @@ def flesh():
     return Scene((body,), frame_end=3, solver=FEW_STEPS, fields=fields)
 
 
+def notched():
+    """Large enough for its factor to be updated, and lying on the floor while it is cut."""
+    keys = Keys((Key(1), Key(9, location=(0, 0, -0.26))))
+    blade = Blade("knife", np.array([[0.52, -1, 0.14], [0.56, 1, 0.14]]), motion=keys)
+    floor = Collider("floor", Plane((0, 0, -0.126)))
+    return replace(beam((24, 7, 7)), colliders=(floor,), blades=(blade,), fps=50, frame_end=12)
+
+
 MAIN_SCENES = (beam, sliding, cut, grid)
 OTHER_SCENES = (spinning, heavy_on_light, bowl, skewered, settled, waved_grid, landing_grid, flesh)
 

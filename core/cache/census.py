@@ -9,9 +9,7 @@ import zlib
 from collections import Counter, defaultdict, deque
 from collections.abc import Callable
 from concurrent.futures import Future
-from functools import partial
 from itertools import islice
-from types import CellType, FunctionType, MethodType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -95,11 +93,6 @@ class Census:
             return ["number", self._dtype(value), value.tobytes().hex()]
         if isinstance(value, slice | range):
             return [type(value).__name__, *map(self._value, (value.start, value.stop, value.step))]
-        if isinstance(value, partial):
-            parts = value.func, value.args, tuple(value.keywords.items())
-            return ["partial", *map(self._value, parts)]
-        if isinstance(value, MethodType):
-            return ["method", self._value(value.__func__), self._value(value.__self__)]
         if isinstance(value, Future):  # when work ends decides nothing, so waiting changes nothing
             return ["future", self._value(value.result())]
         if isinstance(value, np.dtype):
@@ -122,14 +115,7 @@ class Census:
             pairs = [[self._value(key), self._value(item)] for key, item in thing.items()]
             factory = self._value(getattr(thing, "default_factory", None))
             return Record([kind.__name__], {"items": pairs, "factory": factory})
-        if kind is CellType:
-            is_empty = thing == CellType()
-            return Record(["cell"], {} if is_empty else {"item": self._value(thing.cell_contents)})
-        if kind is FunctionType and (name := names.function_name(thing)):
-            cells = [self._refer(cell)[1] for cell in thing.__closure__ or ()]
-            defaults = thing.__defaults__, tuple((thing.__kwdefaults__ or {}).items())
-            return Record(["function", name, cells], {"defaults": self._value(defaults)})
-        if kind.__name__ in spared.STATELESS or (kind is FunctionType and not thing.__closure__):
+        if kind.__name__ in spared.STATELESS:
             if is_from_set_up:
                 return Record(["stateless", kind.__name__], {})
         elif (name := names.class_name(kind)) and _is_only_attributes(kind):

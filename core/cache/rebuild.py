@@ -3,8 +3,6 @@
 from collections import defaultdict
 from collections.abc import Mapping
 from concurrent.futures import Future
-from functools import partial
-from types import CellType, FunctionType, MethodType
 from typing import Any
 
 import numpy as np
@@ -15,7 +13,7 @@ from .census import COLLECTIONS, MAPPINGS, Bytes, Record, bytes_of
 from .names import Unusable
 
 # What is made of other things comes after them, and what is hashed is filled before it is.
-_LAST = {"view": 1, "function": 1, "set": 2, **dict.fromkeys(MAPPINGS, 2)}
+_LAST = {"view": 1, "set": 2, **dict.fromkeys(MAPPINGS, 2)}
 
 
 class Rebuilder:
@@ -47,10 +45,6 @@ class Rebuilder:
                 return np.ndarray(shape, _dtype(dtype), memory, offset, strides)
             case ["object", name]:
                 return object.__new__(names.find_class(name))
-            case ["function", name, cells]:
-                return names.find_function(name, tuple(self._things[cell] for cell in cells))
-            case ["cell"]:
-                return CellType()
         return (COLLECTIONS | MAPPINGS)[head[0]]()
 
     def _fill(self, thing: Any, record: Record, is_new: bool) -> None:
@@ -66,13 +60,6 @@ class Rebuilder:
                 thing.flags.writeable = False
             if "fixed" in fields:
                 fixed(thing)
-        elif isinstance(thing, CellType):
-            if "item" in fields:
-                thing.cell_contents = self._value(fields["item"])
-        elif isinstance(thing, FunctionType):
-            if thing.__globals__.get(thing.__name__) is not thing:  # a module's own are left alone
-                thing.__defaults__, keywords = self._value(fields["defaults"])
-                thing.__kwdefaults__ = dict(keywords) or None
         else:
             self._fill_container(thing, fields)
 
@@ -121,10 +108,6 @@ def _composed(kind: str, parts: list[Any]) -> Any:
             return slice(*parts)
         case "range", _:
             return range(*parts)
-        case "partial", [function, arguments, keywords]:
-            return partial(function, *arguments, **dict(keywords))
-        case "method", [function, owner]:
-            return MethodType(function, owner)
         case "future", [result]:
             future: Future[Any] = Future()
             future.set_result(result)

@@ -114,8 +114,8 @@ class Compliance:
         for party, start, motion in zip(parties, spans, motions, strict=False):
             result.motion[start : start + len(motion)] = motion
             inverse = party.factor.inverse
-            sides, slots = upload((party.sides, inverse.slots))
-            body = (slots, inverse.matrix, inverse.factor.gain, party.factor.rotations)
+            sides, slots, matrix = upload((party.sides, inverse.slots, inverse.matrix))
+            body = (slots, matrix, inverse.factor.gain, party.factor.rotations)
             _build(len(sides), sides, tuple(entries), body, result.arrays, result.own)
         return result
 

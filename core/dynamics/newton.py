@@ -11,6 +11,7 @@ from ..device.vectors import scale
 from ..fem.body import SoftBody
 from ..fem.rigid import RigidFrame
 from ..scene.model import Field
+from .guess import next_deviation
 from .integrators import Integrator
 from .pulls import Pulls, posture_of, pulls_on
 from .rolling import rolling_resistance
@@ -49,7 +50,7 @@ class BodyStep:
         self._firmness: Floats | float = 0.0  # near 1 for nodes that soft pins all but hold
         if pulls := pulls_on(body, state, fields, (interval.start, interval.end)):
             self._take_on(pulls)
-        self.x: Floats = self._coasting + state.deviation
+        self.x: Floats = self._coasting + next_deviation(state)
         if not body.floating:
             targets = body.aim(state.x, interval.start, interval.end, interval.seconds)
             self.x[body.free :] = self._coasting[body.free :] = targets
@@ -78,6 +79,11 @@ class BodyStep:
         if body.free:
             move = self._solved(self._forces + self.contact, move)
         self.x = np.add(self._anchor, move)
+
+    def linearised(self) -> Floats:
+        """Only assemble the body's matrix, and return the rotations that go with it."""
+        self._linearise(self._anchor)
+        return self._rotations()
 
     def feel(self, contact: Floats) -> None:
         """The corrective motion: take on new contact forces."""
@@ -116,24 +122,29 @@ class BodyStep:
             touched = self.contact.any() or start.contact.any()
             if not touched and self.body.distortion(deviation) < SMOOTH:
                 acceleration = (v - formula.v0) * (1.0 / formula.tau)
-        past = moved, v - start.v, deviation
-        return BodyState(self.x, v, start.h, *past, self.contact, self._mending, acceleration)
+        past, earlier = (moved, v - start.v, deviation), (start.deviation, *start.earlier[:1])
+        return BodyState(
+            self.x, v, start.h, *past, self.contact, self._mending, acceleration, earlier
+        )
 
     @property
     def _balanced(self) -> Floats:
         """The shape in which the body's forces balance. The linear law never leaves its rest."""
         return self._anchor if self.body.turns else self.body.rest
 
+    def _rotations(self) -> Floats:
+        """The nodes' frames for the matrix. That of posed flesh is its strained shape's."""
+        if self._posture and self.body.turns:
+            return self.body.rotations(self._posture.strained(self._anchor))
+        return self.body.rotations(self._balanced)
+
     def _solved(self, forces: Floats, move: Floats) -> Floats:
-        """The guess `move`, improved. The matrix of posed flesh is that of its strained shape."""
-        body, posture = self.body, self._posture
+        """The guess `move`, improved."""
+        body, posture, rotations = self.body, self._posture, self._rotations()
         if posture is None:
-            body.factor.solve(
-                body.matrix, body.rotations(self._balanced), forces, move, self._scale
-            )
+            body.factor.solve(body.matrix, rotations, forces, move, self._scale)
             return move
-        shape = posture.strained(self._anchor) if body.turns else body.rest
-        rotations, move = body.rotations(shape), posture.inwards(move)
+        move = posture.inwards(move)
         body.factor.solve(body.matrix, rotations, posture.inwards(forces), move, self._scale)
         body.factor.rotations = posture.after(rotations)  # contact works in the world
         return posture.outwards(move)
@@ -166,10 +177,8 @@ class BodyStep:
         forces = body.elements.assemble(x, shift * (1.0 / seconds), 1.0 / seconds, matrix)
         if self._springs is not None:
             self._springs.add_to(forces, matrix, x)
-        if body.stiffness_scale != 1.0:
-            for terms in (forces, matrix.blocks, matrix.bulk, matrix.grounding):
-                terms *= body.stiffness_scale
-        return forces
+        matrix.stiffen(body.stiffness_scale)
+        return forces if matrix.scale == 1.0 else matrix.scale * forces
 
     def _search_line(self, forces_before: Floats) -> tuple[Floats, Floats]:
         """Go back towards the anchor while the forces show that the last move overshot."""

@@ -61,7 +61,10 @@ class Factor:
 
 
 def factorise(tree: Tree, matrix: BlockMatrix, rotations: Floats) -> Factor | None:
-    """Factor in single precision where that is enough. None if the matrix is not definite."""
+    """Factor in single precision where that is enough. None if the matrix is not definite.
+
+    The factor keeps the matrix, which may not change afterwards.
+    """
     stiffness = 2 / 3 * np.abs(matrix.blocks[:, ::4]).sum() + 1e-300
     gain = matrix.graph.size / (stiffness + matrix.inertia.sum())
     floating = matrix.free == matrix.graph.size and not len(matrix.grounding)
@@ -89,7 +92,7 @@ def factorise(tree: Tree, matrix: BlockMatrix, rotations: Floats) -> Factor | No
                 broken,
             )
         if not broken.any():
-            return Factor(tree, panels, gain, (matrix.copy(), rotations))
+            return Factor(tree, panels, gain, (matrix, rotations))
     return None
 
 
