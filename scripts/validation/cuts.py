@@ -34,7 +34,7 @@ def section(checks: Checks) -> str:
 Zeng (*Towards real-time performance in large-scale physics-based simulations*, 2023, figures 5.13
 and 5.14) cuts through a beam of 1 : 2 : 4 in about {STEPS} steps. The brackets have his range over
 seven meshes of 765 to 9,471 nodes, and its top is our bound. Ours are his three smallest sizes. The
-worsening is the greatest that is seen during the cut, over the condition number before it.
+worsening is the greatest in any sampled step of the cut, over the condition number before it.
 
 {table(across, (_across(checks, n) for n in (4, 5, 6)))}
 

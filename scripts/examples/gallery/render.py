@@ -11,7 +11,7 @@ import bpy
 import numpy as np
 from PIL import Image
 
-FLICKER = 3  # of 255: a pixel that changes by less keeps its colour, which keeps a GIF small
+FLICKER = 5  # of 255: a pixel that changes by less keeps its colour, which keeps a GIF small
 
 
 def rendered(frame: int) -> Image.Image:
