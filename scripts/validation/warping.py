@@ -71,7 +71,7 @@ The first beam has 3,000 tetrahedra (2010, figure 5), and a condition number of 
   section on results gives neither, and does not say which factorisation its table 2 uses.
 - The papers start a new factor as soon as the last is done: every 8 steps in 2014, and every 3 in
   table 1 of 2010. Pliant starts one only when it would pay at its own tolerance, so its factor is
-  much older.
+  much older. Where it computes only one, the renewed factor is the first.
 """
 
 
