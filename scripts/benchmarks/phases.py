@@ -29,7 +29,8 @@ from .tables import table
 PRODUCT, SOLVES, FACTOR = "Sparse product", "Triangular solves", "Factor"
 # The first of these with which a kernel's module starts names its phase.
 MODULES = {
-    "fem.body": "Rotations",
+    "fem.frames": "Rotations",
+    "fem.body": "Other kernels",
     "fem": "Assembly",
     "linalg.matrix": PRODUCT,
     "linalg.triangular": SOLVES,

@@ -48,7 +48,7 @@ def _swing(axes: Axes, found: dict[str, Any]) -> None:
                 axes.annotate(label, place, (8, lift), textcoords="offset points", arrowprops=LINE)
     axes.set(xlim=0, yscale="log", ylim=(0.007, 300), title="The swinging cantilever")
     axes.set(xlabel="processor seconds", ylabel="error of the drop, %")
-    axes.legend(frameon=False, loc="upper left")
+    axes.legend(frameon=False, loc="upper right")
 
 
 def _phases(axes: Axes, found: dict[str, Any]) -> None:

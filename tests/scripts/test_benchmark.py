@@ -46,7 +46,7 @@ def test_a_kept_motion_is_not_used_for_another_baseline(scene, tmp_path):
 
 def test_the_solvers_kernels_are_all_put_down_to_their_phases(scene):
     found = phases.profile(scene)
-    named = ("Assembly", phases.PRODUCT, phases.SOLVES, phases.FACTOR)
+    named = ("Assembly", "Rotations", phases.PRODUCT, phases.SOLVES, phases.FACTOR)
     assert all(found.shares[phase] > 0 for phase in named)
     assert found.footprint[phases.PRODUCT] > 99 * 3 * 8, "less than one vector"
 
