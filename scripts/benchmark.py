@@ -10,6 +10,7 @@
     python scripts/benchmark.py cutting         steps during a cut, against the same uncut
     python scripts/benchmark.py grid            the grid against tetrahedra: steps and accuracy
     python scripts/benchmark.py batch           eight jobs on two workers, against one by one
+    python scripts/benchmark.py fit [PART]...   a fit's speed, gradients and accuracy
 
 Run it on a machine that is doing nothing else.
 """
@@ -17,7 +18,7 @@ Run it on a machine that is doing nothing else.
 import argparse
 from pathlib import Path
 
-from benchmarks import batch, contact, cutting, grid, overview, start
+from benchmarks import batch, contact, cutting, fit, grid, overview, start
 
 
 def main() -> None:
@@ -31,6 +32,9 @@ def main() -> None:
     kinds.add_parser("cutting")
     kinds.add_parser("grid")
     kinds.add_parser("batch").add_argument("--frames", type=int, default=batch.FRAMES)
+    fitting = kinds.add_parser("fit")
+    fitting.add_argument("parts", nargs="*", metavar="PART", help=", ".join(fit.PARTS))
+    fitting.add_argument("--baseline", type=Path, metavar="FOLDER", help="also fit its beam")
     arguments = parser.parse_args()
     if arguments.kind in overview.COMMANDS:
         overview.measure(arguments)
@@ -42,6 +46,8 @@ def main() -> None:
         grid.measure()
     elif arguments.kind == "batch":
         batch.measure(arguments.frames)
+    elif arguments.kind == "fit":
+        fit.measure(arguments.parts, arguments.baseline)
     else:
         contact.measure()
 
