@@ -3,7 +3,7 @@
 python scripts/example.py [NAME]... [-o FOLDER] [--no-picture]
 
 Those of the gallery need Blender's module, and leave a .blend and a picture. With no name, all the
-others are run.
+contact scenes are run.
 """
 
 import argparse
@@ -12,6 +12,7 @@ import sys
 from importlib import import_module
 from pathlib import Path
 
+from examples import fit
 from examples.measures import DEEPEST, deepest
 
 import pliant
@@ -26,6 +27,7 @@ NAMES = (
     "gripper",
 )
 GALLERY = ("jelly_pile", "character", "slice", "scan")
+EVERY = (*NAMES, *GALLERY, "fit")
 RENDER = Path(__file__).parent / "examples" / "gallery" / "render.py"
 
 
@@ -55,16 +57,19 @@ def show(name: str, out: Path, with_picture: bool) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    known = ", ".join(NAMES + GALLERY)
+    known = ", ".join(EVERY)
     parser.add_argument("names", nargs="*", metavar="NAME", help=known)
     parser.add_argument("--no-picture", action="store_true")
     parser.add_argument("-o", "--out", type=Path, default=Path("output/examples"))
     arguments = parser.parse_args()
-    if unknown := set(arguments.names) - {*NAMES, *GALLERY}:
+    if unknown := set(arguments.names) - set(EVERY):
         parser.error(f"there is no example {unknown.pop()!r}; choose from {known}")
     for name in arguments.names or NAMES:
         out = arguments.out / name
-        result = show(name, out, not arguments.no_picture) if name in GALLERY else run(name, out)
+        if name in GALLERY:
+            result = show(name, out, not arguments.no_picture)
+        else:
+            result = run(name, out) if name in NAMES else fit.describe(fit.run(out))
         print(f"{name}: {result}", flush=True)
 
 

@@ -1,6 +1,6 @@
-import fit_example
 import numpy as np
 import pytest
+from examples import fit as fit_example
 from PIL import Image
 
 import pliant

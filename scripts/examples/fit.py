@@ -1,15 +1,11 @@
-"""Scan a swinging beam, and find its material again from a guess that is far off.
+"""Scan a swinging beam, and find its material again from a guess that is far off."""
 
-python scripts/fit_example.py [FOLDER]
-"""
-
-import sys
 from pathlib import Path
 
-from examples.primitives import box
-from examples.scans import write_scans
-
 import pliant
+
+from .primitives import box
+from .scans import write_scans
 
 TRUTH = {"beam.young": 3.7e5, "beam.damping_stiffness": 0.004}
 SCENE = """\
@@ -40,6 +36,9 @@ def run(folder: Path) -> pliant.Fit:
     return pliant.fit(scene, scans, list(TRUTH), folder / "beam.toml")
 
 
-if __name__ == "__main__":
-    for key, value in run(Path(*sys.argv[1:2] or ["output/examples/fit"])).values.items():
-        print(f"{key} = {value:.4g}, and truly {TRUTH[key]:.4g}")
+def describe(found: pliant.Fit) -> str:
+    """Raises `AssertionError` if it has not converged."""
+    assert found.converged, found.warnings
+    return "; ".join(
+        f"{key} = {x:.4g}, and truly {TRUTH[key]:.4g}" for key, x in found.values.items()
+    )
