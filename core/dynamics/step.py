@@ -32,8 +32,8 @@ class System:
     judged: bool  # False where nothing depends on whether Newton's method converged
     needles: Sequence[Needle] = ()
     fields: Sequence[Field] = ()
-    body_step: Callable[..., BodyStep] = BodyStep  # a fit puts in steps that record themselves
-    contact_step: Callable[..., ContactStep] = ContactStep
+    body_step: Callable[..., BodyStep] | None = None  # a fit's steps record themselves
+    contact_step: Callable[..., ContactStep] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,14 +57,15 @@ class Outcome:
 def step(system: System, state: State, interval: Interval, ledger: Ledger) -> Outcome:
     """Raises `SolveFailed` if the numbers break down."""
     h, frame = interval.seconds, interval.end
+    body_step, contact_step = system.body_step or BodyStep, system.contact_step or ContactStep
     if active.gpu:
         state = replace(state, bodies=[start.uploaded() for start in state.bodies])
     with ledger.timing("integration"):
         movers = [
-            system.body_step(body, start.resampled(h), system.integrator, interval, system.fields)
+            body_step(body, start.resampled(h), system.integrator, interval, system.fields)
             for body, start in zip(system.bodies, state.bodies, strict=True)
         ]
-        contact = system.world and system.contact_step(
+        contact = system.world and contact_step(
             system.world,
             [start.x for start in state.bodies],
             state.loads,

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.sparse import coo_array, diags
 
 from ..arrays import Bools, Floats
-from ..device.kernel import kernel
+from ..device.kernel import host_kernel
 from ..device.matrices import (
     apply,
     load_matrix,
@@ -34,6 +34,7 @@ from .holding import cell_edge
 
 REACH = 1.4  # of a ball's radius: its thickness counts as far as the edges of a square bar
 THINNEST = 0.6  # cells: a limb of less radius has no room for flesh, and is all core
+LEVEL = 0.35  # the steepest that depth rises along the middle of a limb; into a corner, it is 0.6
 BLUR = 0.3  # how much a node on the skin heeds its neighbours, against the skin that it carries
 
 _factors: WeakKeyDictionary["Skinned", Any] = WeakKeyDictionary()  # no part of a bake's state
@@ -62,7 +63,11 @@ def deeper_than(share: float, solid: Solid) -> Bools:
             break
         np.maximum.at(ranks, heads[rising], ranks[tails[rising]])
     radii = depths[order[ranks]]
-    return np.asarray((depths >= share * radii) | (radii < THINNEST * edge))
+    # A trunk's ball can cover a stubby limb, whose middle shows as a ridge that hardly rises.
+    slopes, lengths = np.zeros(len(nodes)), np.linalg.norm(nodes[tails] - nodes[heads], axis=1)
+    np.maximum.at(slopes, heads, (depths[tails] - depths[heads]) / lengths)
+    ridge = (slopes < LEVEL) & (depths > THINNEST * edge / 2)
+    return np.asarray((depths >= share * radii) | (radii < THINNEST * edge) | ridge)
 
 
 class Skinned(Fitted):
@@ -123,7 +128,7 @@ def _diffusion(solid: Solid, carried: Floats) -> Any:
     return (diags(links @ np.full(count, 1.0 + 1e-14) + carried) - links).tocsc()
 
 
-@kernel(grain=512)
+@host_kernel(grain=512)
 def _fit(
     i: int,
     means: Floats,
