@@ -11,6 +11,8 @@
     python scripts/benchmark.py grid            the grid against tetrahedra: steps and accuracy
     python scripts/benchmark.py batch           eight jobs on two workers, against one by one
     python scripts/benchmark.py fit [PART]...   a fit's speed, gradients and accuracy
+    python scripts/benchmark.py scaling         ten times the nodes or frames, and a dense mesh
+    python scripts/benchmark.py preconditioners five of them, on the same systems
 
 Run it on a machine that is doing nothing else.
 """
@@ -18,7 +20,7 @@ Run it on a machine that is doing nothing else.
 import argparse
 from pathlib import Path
 
-from benchmarks import batch, contact, cutting, fit, grid, overview, start
+from benchmarks import batch, contact, cutting, fit, grid, overview, scaling, start
 
 
 def main() -> None:
@@ -31,6 +33,8 @@ def main() -> None:
     kinds.add_parser("contact")
     kinds.add_parser("cutting")
     kinds.add_parser("grid")
+    kinds.add_parser("scaling")
+    kinds.add_parser("preconditioners")
     kinds.add_parser("batch").add_argument("--frames", type=int, default=batch.FRAMES)
     fitting = kinds.add_parser("fit")
     fitting.add_argument("parts", nargs="*", metavar="PART", help=", ".join(fit.PARTS))
@@ -44,6 +48,12 @@ def main() -> None:
         cutting.measure()
     elif arguments.kind == "grid":
         grid.measure()
+    elif arguments.kind == "scaling":
+        scaling.measure()
+    elif arguments.kind == "preconditioners":
+        from benchmarks import preconditioners
+
+        preconditioners.measure()
     elif arguments.kind == "batch":
         batch.measure(arguments.frames)
     elif arguments.kind == "fit":

@@ -144,7 +144,3 @@ def _solve_twice(starts: Ints, columns: Ints, values: Floats, x: Floats) -> None
         x[i] = found = x[i] / values[last]
         for k in range(starts[i], last):
             x[columns[k]] -= values[k] * found
-
-
-if __name__ == "__main__":
-    measure()
