@@ -49,6 +49,7 @@ class Census:
         self.things: list[Any] = list(earlier.things) if earlier else []
         self.records: dict[int, Record] = {}
         self._numbers: dict[int, int] = dict(earlier._numbers) if earlier else {}
+        self._earlier = earlier.records if earlier else {}
         self._known = len(self.things) if earlier else None
         self._on_gpu: dict[int, int] = {}  # the thing that has each piece of its memory
         self._met: set[int] = set()
@@ -105,6 +106,9 @@ class Census:
         thing = self.things[number]
         kind, is_from_set_up = type(thing), self._known is None or number < self._known
         if kind is np.ndarray:
+            earlier = self._earlier.get(number) if is_fixed(thing) else None
+            if earlier and earlier.head[0] == "array":
+                return earlier
             return self._array(thing, is_from_set_up)
         if kind is DeviceArray:
             return self._device_array(thing, number)

@@ -2,8 +2,6 @@
 
 import time
 from collections import Counter, defaultdict
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 
 class Ledger:
@@ -11,10 +9,18 @@ class Ledger:
         self.counts: Counter[str] = Counter(steps=0, retries=0)
         self.seconds: defaultdict[str, float] = defaultdict(float)
 
-    @contextmanager
-    def timing(self, phase: str) -> Iterator[None]:
-        start = time.perf_counter()
-        try:
-            yield
-        finally:
-            self.seconds[phase] += time.perf_counter() - start
+    def timing(self, phase: str) -> "_Timing":
+        return _Timing(self.seconds, phase)
+
+
+class _Timing:
+    """A generator would cost several times as much, and each step has a few of these."""
+
+    def __init__(self, seconds: defaultdict[str, float], phase: str) -> None:
+        self._seconds, self._phase = seconds, phase
+
+    def __enter__(self) -> None:
+        self._start = time.perf_counter()
+
+    def __exit__(self, *_: object) -> None:
+        self._seconds[self._phase] += time.perf_counter() - self._start

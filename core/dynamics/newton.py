@@ -6,13 +6,13 @@ import numpy as np
 
 from ..arrays import Floats
 from ..contact.resolve import Interval
-from ..device.memory import upload
 from ..device.vectors import scale
 from ..fem.body import SoftBody
 from ..fem.rigid import RigidFrame
 from ..scene.model import Field
-from .guess import next_deviation
+from .guess import first_guess
 from .integrators import Integrator
+from .nodes import add_loads, opening, rate
 from .pulls import Pulls, posture_of, pulls_on
 from .rolling import rolling_resistance
 from .state import BodyState
@@ -37,10 +37,7 @@ class BodyStep:
         tuning = body.tune(interval.end)
         self.body, self.start, self.contact = body, state, state.contact
         self._formula = formula = integrator(state)
-        masses, drag = upload((body.masses, body.drag))
-        self._inertia = masses * formula.tau**-2 + drag * (1.0 / formula.tau)
-        self._load = masses * formula.v0 * (1.0 / formula.tau) + body.weights
-        self._coasting = state.x + state.h * state.v
+        self._inertia, self._load, self._coasting = opening(body, state, formula)
         if body.floating and formula.ahead and body.turns:
             # Coasting in a straight line would stretch a spinning body, and stiffen its tangent.
             rigid = RigidFrame.of(state.x, body.masses)
@@ -50,16 +47,15 @@ class BodyStep:
         self._firmness: Floats | float = 0.0  # near 1 for nodes that soft pins all but hold
         if pulls := pulls_on(body, state, fields, (interval.start, interval.end)):
             self._take_on(pulls)
-        self.x: Floats = self._coasting + next_deviation(state)
+        self.x, expected = first_guess(state, self._coasting, self._inertia)
         if not body.floating:
             targets = body.aim(state.x, interval.start, interval.end, interval.seconds)
             self.x[body.free :] = self._coasting[body.free :] = targets
         self._anchor = self._coasting if formula.ahead else state.x  # where it was last linearised
         self._forces: Floats | None = None  # at the anchor, but for contact
         self._judged: tuple[Floats | None, float] = None, 0.0  # a guess, and its error
-        expected = float(np.vdot(state.deviation, self._inertia * state.deviation))
         self._scale = expected + body.mass * (RESOLUTION * body.size / formula.tau) ** 2
-        before, self._posture = (posture_of(body, at) for at in (interval.start, interval.end))
+        before, self._posture = posture_of(body, interval.start), posture_of(body, interval.end)
         self._shape = shape = before.strained(state.x) if before else state.x  # as the cells felt
         self._mending = state.mending.after(state.h, body, shape) if body.turns else state.mending
         self._springs = self._mending.springs(state.h, body, shape)
@@ -78,7 +74,7 @@ class BodyStep:
         move, body = self.x - self._anchor, self.body
         if body.free:
             move = self._solved(self._forces + self.contact, move)
-        self.x = np.add(self._anchor, move)
+        self.x = self._anchor + move
 
     def linearised(self) -> Floats:
         """Only assemble the body's matrix, and return the rotations that go with it."""
@@ -107,7 +103,7 @@ class BodyStep:
 
     def finish(self) -> BodyState:
         formula, start = self._formula, self.start
-        v = (self.x - formula.x0) * (1.0 / formula.tau)
+        v = rate(self.x, formula.x0, formula.tau)
         if self.body.floating:
             # Internal forces cancel, so what is left of the total is the solver's error.
             left = self._load + self.contact - formula.tau * self._inertia * v
@@ -161,20 +157,19 @@ class BodyStep:
 
     def _linearise(self, x: Floats) -> Floats:
         """Assemble the matrix at `x`, and return the unbalanced forces but for contact."""
-        shift = x - self._formula.x0
+        formula = self._formula
         if posture := self._posture:
             shape = posture.strained(x)
-            forces = posture.outwards(self._internal(shape, shape - self._shape, self.start.h))
+            forces = posture.outwards(self._internal(shape, self._shape, self.start.h))
         else:
-            forces = self._internal(x, shift, self._formula.tau)
-        forces += self._load
-        forces -= self._inertia * shift
+            forces = self._internal(x, formula.x0, formula.tau)
+        add_loads(len(x), self._load, self._inertia, x, formula.x0, forces)
         return forces
 
-    def _internal(self, x: Floats, shift: Floats, seconds: float) -> Floats:
-        """The cells' forces, where their velocity is `shift` over `seconds`."""
+    def _internal(self, x: Floats, start: Floats, seconds: float) -> Floats:
+        """The cells' forces, where they have come from `start` in `seconds`."""
         body, matrix = self.body, self.body.matrix
-        forces = body.elements.assemble(x, shift * (1.0 / seconds), 1.0 / seconds, matrix)
+        forces = body.elements.assemble(x, rate(x, start, seconds), 1.0 / seconds, matrix)
         if self._springs is not None:
             self._springs.add_to(forces, matrix, x)
         matrix.stiffen(body.stiffness_scale)

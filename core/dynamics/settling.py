@@ -131,7 +131,7 @@ def _creep(system: System, state: State, h: float) -> State | None:
     except (SolveFailed, np.linalg.LinAlgError):
         return None
     finite = all(np.isfinite(body.x).all() for body in outcome.state.bodies)
-    sound = finite and outcome.errors.max() <= SETTLED and not len(outcome.violated)
+    sound = finite and max(outcome.errors) <= SETTLED and not len(outcome.violated)
     return outcome.state if sound else None
 
 

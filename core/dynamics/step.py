@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Ints
 from ..contact.overlaps import Overlaps
 from ..contact.resolve import ContactStep, Interval, Loads
 from ..contact.world import World
@@ -48,7 +48,7 @@ class State:
 @dataclass(frozen=True, eq=False)
 class Outcome:
     state: State
-    errors: Floats  # for each body, the largest strain or angle of its last Newton pass
+    errors: Sequence[float]  # for each body, the largest strain or angle of its last Newton pass
     islands: Ints  # of each body
     violated: Ints  # (k, 2) the surfaces of the contacts that do not hold
     overlaps: Overlaps | None
@@ -75,14 +75,13 @@ def step(system: System, state: State, interval: Interval, ledger: Ledger) -> Ou
             system.needles,
         )
 
-    limits = np.full(len(movers), system.newton_passes)
-    limits[list(state.yielding)] = min(system.newton_passes, YIELDING_PASSES)
-    unsettled: Ints = np.arange(len(movers))
+    numbers = unsettled = list(range(len(movers)))
 
-    def judge(done: int) -> tuple[Floats, Ints]:
-        errors = np.array([mover.error() if system.judged else 0.0 for mover in movers])
-        goals = [mover.goal(SETTLED) for mover in movers]
-        return errors, np.flatnonzero((errors > goals) & (done < limits))
+    def judge(done: int) -> tuple[list[float], list[int]]:
+        errors = [mover.error() if system.judged else 0.0 for mover in movers]
+        going = (b for b in numbers if done < YIELDING_PASSES or b not in state.yielding)
+        rough = [b for b in going if errors[b] > movers[b].goal(SETTLED)]
+        return errors, rough if done < system.newton_passes else []
 
     for done in range(1, system.newton_passes + 1):
         ledger.counts["newton_iterations"] += 1
@@ -93,23 +92,23 @@ def step(system: System, state: State, interval: Interval, ledger: Ledger) -> Ou
             with ledger.timing("contact"):
                 contact.meet(movers)
         errors, unsettled = judge(done)
-        if contact and not len(unsettled):
+        if contact and not unsettled:
             with ledger.timing("contact"):
                 contact.enforce(movers)
             errors, unsettled = judge(done)
             if contact.blocked and done > 1:
                 break
-        if not len(unsettled):
+        if not unsettled:
             break
 
     with ledger.timing("integration"):
         ends = [mover.finish() for mover in movers]
     if not contact:
-        state = replace(state, frame=frame, bodies=ends)
+        state = State(frame, ends, state.loads, state.yielding, state.flat)
         return Outcome(state, errors, np.arange(len(ends)), np.empty((0, 2), np.int32), None)
     if contact.overlaps:
         braking = contact.overlaps.braking(system.bodies, [end.v for end in ends], h)
         ends = [replace(end, v=end.v + change) for end, change in zip(ends, braking, strict=True)]
     ledger.counts.update(contact.counts)
-    state = replace(state, frame=frame, bodies=ends, loads=contact.loads)
+    state = State(frame, ends, contact.loads, state.yielding, state.flat)
     return Outcome(state, errors, contact.islands, contact.violated, contact.overlaps)

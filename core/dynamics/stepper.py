@@ -4,6 +4,7 @@ If even the shortest step fails, the bodies at fault are in an impossible place,
 colliders that close. Their contacts then give way, with a warning, until they can hold again.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -44,8 +45,9 @@ class Stepper:
                 "and speeds, and let the solver adapt its steps."
             )
         outcome = review(outcome) if review else outcome
-        blocked, diverged = self._bodies_in(outcome.violated), outcome.errors > DIVERGED
-        failed = (blocked | set(np.flatnonzero(diverged).tolist())) - self.state.yielding
+        blocked = self._bodies_in(outcome.violated)
+        diverged = {b for b, error in enumerate(outcome.errors) if error > DIVERGED}
+        failed = (blocked | diverged) - self.state.yielding
         # No shorter step helps a body that is pinched.
         giving = {b for b in failed if self._is_pinched(b)}
         if failed and not giving and self.pace.refine():
@@ -56,15 +58,18 @@ class Stepper:
         needed, state = self._judge_impacts(outcome)
         if self.pace.refine(needed):
             return False
-        self._note(outcome)
+        self._note(outcome, diverged)
         if blocked and self.system.world:
             self.system.world.detector.suspect_overlap()
-        self.state = replace(
-            state, yielding=frozenset(blocked | set(filter(self._is_pinched, state.yielding)))
-        )
-        first, second = state.loads.surfaces.T
-        folded = state.flat | self._bodies_in(first[first == second])
-        self.state = replace(self.state, flat=frozenset(filter(self._is_crushed, folded)))
+        yielding = frozenset(blocked | set(filter(self._is_pinched, state.yielding)))
+        self.state, flat = state, state.flat
+        if flat or len(state.loads.keys):
+            first, second = state.loads.surfaces.T
+            flat = frozenset(
+                filter(self._is_crushed, flat | self._bodies_in(first[first == second]))
+            )
+        if (yielding, flat) != (state.yielding, state.flat):
+            self.state = replace(state, yielding=yielding, flat=flat)
         self.pace.accept(needed)
         return True
 
@@ -90,7 +95,7 @@ class Stepper:
                 outcome = step(self.system, self.state, interval, self._ledger)
         except (SolveFailed, np.linalg.LinAlgError):
             return None
-        finite = all(np.isfinite(np.vdot(body.v, body.v)) for body in outcome.state.bodies)
+        finite = all(math.isfinite(np.vdot(body.v, body.v)) for body in outcome.state.bodies)
         return outcome if finite else None
 
     def _judge_impacts(self, outcome: Outcome) -> tuple[int, State]:
@@ -120,9 +125,9 @@ class Stepper:
     def _bodies_in(self, surfaces: Ints) -> set[int]:
         return {s for s in set(surfaces.ravel().tolist()) if 0 <= s < len(self.system.bodies)}
 
-    def _note(self, outcome: Outcome) -> None:
+    def _note(self, outcome: Outcome, diverged: set[int]) -> None:
         bodies = self.system.bodies
-        for b in np.flatnonzero(outcome.errors > DIVERGED):
+        for b in sorted(diverged):
             self.incidents.note(UNSETTLED, self._frame, bodies[b].spec.name)
         for b in sorted(self._bodies_in(outcome.violated)):
             pairs = np.vstack([outcome.violated, outcome.state.loads.surfaces])

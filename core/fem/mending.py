@@ -6,7 +6,7 @@ Where that lasts, stiff springs draw the edges nearby to their rest shape in smo
 energy is convex, so it has no knots, and they let go once the mesh is sound.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -57,7 +57,7 @@ class Mending:
     def after(self, h: float, body: SoftBody, x: Floats) -> "Mending":
         """The state for a step of `h` seconds that starts at `x`."""
         if self.waited + h < INTERVAL:
-            return replace(self, waited=self.waited + h)
+            return Mending(self.waited + h, self.sightings, self.rings, self.region)
         knotted = np.zeros(len(x), np.bool_, like=x)
         _find_knots(body.free, body.elements.graph.rows, body.rest, x, body.rotations(x), knotted)
         knotted &= upload(body.may_be_knotted())

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..device.memory import fixed
 from ..meshing.solid import Solid
 from ..scene.model import Body, Pin
 from .following import Moved, Path, Picked, path_of
@@ -45,18 +46,22 @@ class Pins:
         held = [hold.nodes for hold in self._holds]
         self.nodes: Ints = np.unique(np.concatenate([np.empty(0, np.int64), *held]))
         self._rows = [np.searchsorted(self.nodes, nodes) for nodes in held]
+        self._still: Floats | None = None  # the targets, where no pin moves
 
     def node_targets(self, frame: float) -> Floats:
         """Where `nodes` are at `frame`: (k, 3) m."""
+        if self._still is not None:
+            return self._still
         targets = np.empty((len(self.nodes), 3))
         for hold, rows in zip(self._holds, self._rows, strict=True):
             targets[rows] = hold.of_nodes.at(frame)
+        self._still = None if self.moving else fixed(targets)
         return targets
 
     def on_copies(self, origins: Ints) -> "Pins":
         """These pins on other nodes, each of which is held as the node in `origins` is."""
         pins, nodes = copy(self), np.flatnonzero(np.isin(origins, self.nodes))
-        pins.nodes, pins._holds, pins._rows = nodes, [], []
+        pins.nodes, pins._holds, pins._rows, pins._still = nodes, [], [], None
         for hold in self._holds:
             if len(own := np.flatnonzero(np.isin(origins, hold.nodes))):
                 path = Picked(hold.of_nodes, np.searchsorted(hold.nodes, origins[own]))

@@ -11,6 +11,7 @@ from ..device.compiler import inline
 from ..device.kernel import HostKernel, host_kernel
 from ..device.lanes import LANES
 from ..device.matrices import NOTHING, Mat
+from ..device.memory import fixed
 from ..device.tiles import add_to_rows, gather, gather_numbers, write_rows
 from ..device.wide import some
 from ..linalg.graph import Graph, Index
@@ -59,7 +60,7 @@ class Tiles:
         indices[waste, AT_EDGES:CELL] = (
             len(graph.low) + len(self._edges.targets) + runs[waste, None]
         )
-        self._tiles = _by_tiles(indices), _by_tiles(np.hstack([shapes, constants])[rows])
+        self._tiles = fixed((_by_tiles(indices), _by_tiles(np.hstack([shapes, constants])[rows])))
 
     def add_volume_changes(self, x: Floats, v: Floats, changes: Floats) -> None:
         """To (n, 1) `changes`."""
