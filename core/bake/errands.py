@@ -1,7 +1,7 @@
-"""Writing on a thread of its own, in order, while the solver goes on."""
+"""Writing on another thread, in order, while the solver goes on."""
 
-import threading
 from collections.abc import Callable
+from functools import partial
 from queue import SimpleQueue
 
 MOST_WAITING = 6  # so that memory stays flat when the disk is slower than the solver
@@ -10,43 +10,38 @@ MOST_WAITING = 6  # so that memory stays flat when the disk is slower than the s
 class Errands:
     """After one has failed the others are dropped, and `add` and `finish` raise its error."""
 
-    def __init__(self, in_background: bool) -> None:
-        self._waiting: SimpleQueue[Callable[[], object] | None] = SimpleQueue()
-        self._room: SimpleQueue[None] = SimpleQueue()  # a semaphore that runs no Python
+    def __init__(self) -> None:
+        self._ended: SimpleQueue[None] = SimpleQueue()  # a semaphore that runs no Python
+        self._given = self._seen = 0  # errands, and those that are known to have ended
         self._error: BaseException | None = None
-        self._in_background = in_background
-        self._thread: threading.Thread | None = None
-        for _ in range(MOST_WAITING):
-            self._room.put(None)
 
     def add(self, errand: Callable[[], object]) -> None:
-        if not self._in_background:
-            errand()
-            return
+        """On the thread that launches the kernels."""
+        from ..device.team import current
+
+        self._wait_for(MOST_WAITING - 1)
+        current.team.hand_over(partial(self._run, errand))
+        self._given += 1
         self._raise_if_failed()
-        if self._thread is None:
-            self._thread = threading.Thread(target=self._work, name="pliant-writer", daemon=True)
-            self._thread.start()
-        self._room.get()
-        self._waiting.put(errand)
 
     def finish(self) -> None:
         """Wait for all that were added."""
-        if self._thread is not None:
-            self._waiting.put(None)
-            self._thread.join()
-            self._thread = None
+        self._wait_for(0)
+
+    def _wait_for(self, left: int) -> None:
+        while self._given - self._seen > left:
+            self._ended.get()
+            self._seen += 1
         self._raise_if_failed()
 
     def _raise_if_failed(self) -> None:
         if self._error is not None:
             raise self._error
 
-    def _work(self) -> None:
-        while errand := self._waiting.get():
-            try:
-                if self._error is None:
-                    errand()
-            except BaseException as error:
-                self._error = error
-            self._room.put(None)
+    def _run(self, errand: Callable[[], object]) -> None:
+        try:
+            if self._error is None:
+                errand()
+        except BaseException as error:
+            self._error = error
+        self._ended.put(None)

@@ -145,7 +145,7 @@ class Run:
                 simulation, saver, start = self._set_up(scene, solids, start)
             self._report.describe(scene.bodies, solids, simulation, saver)
             writer = self._open(scene, earlier, start, simulation.frame)
-            errands = Errands(in_background=self._threads > 1)
+            errands = Errands()
             with simulation, running_on(gpu):
                 try:
                     if start.checkpoint:

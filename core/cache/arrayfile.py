@@ -4,10 +4,11 @@ Each array has its own checksum, so one can be read and verified without the oth
 is a sum of 64-bit words, which finds damage at a twentieth of the cost of a CRC.
 """
 
+import math
 import os
 import struct
 from collections.abc import Iterable, Mapping
-from itertools import pairwise
+from itertools import accumulate
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -26,23 +27,36 @@ class Damaged(Exception):
     """A file is not as it was written. The message says how."""
 
 
+class Blank:
+    """A file with room for arrays of fixed shapes. One frame after another is put in it."""
+
+    def __init__(self, kinds: Mapping[str, tuple[str, tuple[int, ...]]]) -> None:
+        """`kinds` has each array's type and shape."""
+        sizes = [-(-int(kind[2]) * math.prod(shape) // 8) * 8 for kind, shape in kinds.values()]
+        offsets = list(accumulate(sizes, initial=_HEADER.size + _ENTRY.size * len(kinds)))
+        self._data, self._places = bytearray(offsets[-1]), []
+        _HEADER.pack_into(self._data, 0, _MAGIC, len(kinds), 0)
+        for k, (name, (kind, shape)) in enumerate(kinds.items()):
+            entry = name.encode(), kind.encode(), *(*shape, 0)[:2], offsets[k], 0
+            _ENTRY.pack_into(self._data, _HEADER.size + _ENTRY.size * k, *entry)
+            self._places.append(np.ndarray(shape, kind, self._data, offsets[k]))
+        self._words, filled = np.frombuffer(self._data, "<u8"), np.flatnonzero(sizes)
+        self._starts = np.array(offsets)[filled] // 8
+        self._checksums = (_HEADER.size + _ENTRY.size * (filled + 1)) // 8 - 1
+        self._table = self._words[_HEADER.size // 8 : offsets[0] // 8]
+
+    def filled(self, arrays: Iterable[Any]) -> bytearray:
+        """The whole file, which is good until the next call."""
+        for place, array in zip(self._places, arrays, strict=True):
+            place[...] = array
+        self._words[self._checksums] = np.add.reduceat(self._words, self._starts)
+        self._words[_HEADER.size // 8 - 1] = np.add.reduce(self._table)
+        return self._data
+
+
 def encode_arrays(arrays: Mapping[str, NDArray[Any]]) -> bytearray:
-    """A whole file. It takes few calls that let go of the GIL: the solver waits at each return."""
-    parts: list[Any] = [bytes(_HEADER.size + _ENTRY.size * len(arrays))]
-    offsets = [len(parts[0])]
-    for array in arrays.values():
-        parts += [np.ascontiguousarray(array).data, bytes(-array.nbytes % 8)]
-        offsets.append(offsets[-1] + array.nbytes + len(parts[-1]))
-    data = bytearray().join(parts)
-    starts = [at // 8 for at, end in pairwise(offsets) if at < end]
-    sums = iter(np.add.reduceat(np.frombuffer(data, "<u8"), starts).tolist() if starts else ())
-    entries = []
-    for (name, array), offset in zip(arrays.items(), offsets, strict=False):
-        label, shape = (name.encode(), array.dtype.str.encode()), (*array.shape, 0)[:2]
-        entries.append(_ENTRY.pack(*label, *shape, offset, next(sums) if array.size else 0))
-    table = b"".join(entries)
-    data[: offsets[0]] = _HEADER.pack(_MAGIC, len(entries), _checksum(table)) + table
-    return data
+    kinds = {name: (array.dtype.str, array.shape) for name, array in arrays.items()}
+    return Blank(kinds).filled(arrays.values())
 
 
 def read_arrays(path: Path, names: Iterable[str] | None = None) -> Arrays:

@@ -6,6 +6,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 PARTIAL = ".pliant-partial"
+_WRITE = os.O_WRONLY | os.O_CREAT | os.O_TRUNC | getattr(os, "O_BINARY", 0)
 
 
 @contextmanager
@@ -16,15 +17,28 @@ def replacing(path: Path) -> Iterator[str]:
         yield aside
         os.replace(aside, path)
     except BaseException as error:
-        with suppress(OSError):
-            os.unlink(aside)
-        if isinstance(error, OSError) and error.filename in (None, aside):
-            error.filename = str(path)
+        _give_up(aside, error)
         raise
 
 
-def write_whole(path: Path, data: bytes | bytearray) -> None:
-    with replacing(path) as aside, open(aside, "wb", buffering=0) as file:
-        left = memoryview(data)
-        while left:  # a disk that fills up takes a part, and refuses the rest
-            left = left[file.write(left) :]
+def write_whole(path: Path | str, data: bytes | bytearray) -> None:
+    """It runs for every frame, so it keeps to the system's own calls."""
+    aside = f"{path}{PARTIAL}"
+    try:
+        file, left = os.open(aside, _WRITE, 0o666), memoryview(data)
+        try:
+            while left:  # a disk that fills up takes a part, and refuses the rest
+                left = left[os.write(file, left) :]
+        finally:
+            os.close(file)
+        os.replace(aside, path)
+    except BaseException as error:
+        _give_up(aside, error)
+        raise
+
+
+def _give_up(aside: str, error: BaseException) -> None:
+    with suppress(OSError):
+        os.unlink(aside)
+    if isinstance(error, OSError) and error.filename in (None, aside):
+        error.filename = aside.removesuffix(PARTIAL)

@@ -1,6 +1,7 @@
 """Writing a bake beside the old one, frame by frame, and taking its place."""
 
-from collections.abc import Sequence
+import os
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import takewhile
 from pathlib import Path
@@ -14,7 +15,7 @@ from ..meshing.solid import Solid
 from ..scene.model import Collider, Plane, Scene
 from ..scene.motion import Motion
 from . import layout
-from .arrayfile import Arrays, Damaged, encode_arrays, read_arrays
+from .arrayfile import Arrays, Blank, Damaged, encode_arrays, read_arrays
 from .atomic import write_whole
 
 
@@ -42,6 +43,7 @@ class BakeWriter:
         self.data = folder / (data or layout.new_data_name())
         self.origin: dict[str, Any] | None = None  # for the index
         self.published = False
+        self._blank: Blank | None = None  # of the last frame
         self._written = self._kept = 0  # frames: up to the present one, and from an earlier run
         self._rests = [scene.frame_start] * len(scene.bodies)  # where each body last changed
         try:
@@ -78,44 +80,50 @@ class BakeWriter:
         for i, blade in enumerate(self.scene.blades):
             arrays[f"blade {i}/points"] = np.asarray(blade.edge, "<f8")
             arrays[f"blade {i}/segments"] = np.asarray(blade.segments, "<i4")
-        self._write({layout.rest_name(self.scene.frame_start): arrays})
+        self._write({layout.rest_name(self.scene.frame_start): encode_arrays(arrays)})
 
     def write_frame(self, states: Sequence[State]) -> None:
-        """Positions stay exact; float32 has ample relative precision for the rest."""
         number = self.scene.frame_start + self._written
         cuts = self._cuts(number, states)
-        arrays: Arrays = {"frame": np.array([number, *self._rests], "<i8")}
-        for i, state in enumerate(states):
-            arrays[f"{i}/nodes"] = np.asarray(state.nodes, "<f8")
-            arrays[f"{i}/vertices"] = np.asarray(state.vertices, "<f8")
-            arrays[f"{i}/velocities"] = np.asarray(state.velocities, "<f4")
-            arrays[f"{i}/stress"] = np.asarray(state.stress, "<f4")
-        for i, collider in enumerate(self.scene.colliders):
-            arrays[f"collider {i}/offsets"] = _offsets(_points(collider), collider.motion, number)
-        for i, blade in enumerate(self.scene.blades):
-            arrays[f"blade {i}/offsets"] = _offsets(blade.edge, blade.motion, number)
-        self._write({**cuts, layout.frame_name(number): arrays})  # no frame lacks its meshes
+        arrays: list[Any] = [np.array([number, *self._rests])]
+        for state in states:
+            arrays += state.nodes, state.vertices, state.velocities, state.stress
+        arrays += [_offsets(_points(c), c.motion, number) for c in self.scene.colliders]
+        arrays += [_offsets(blade.edge, blade.motion, number) for blade in self.scene.blades]
+        if cuts or self._blank is None:
+            kinds = zip(self._frame_kinds(), arrays, strict=True)
+            self._blank = Blank({name: (kind, array.shape) for (name, kind), array in kinds})
+        # No frame lacks its meshes.
+        self._write({**cuts, layout.frame_name(number): self._blank.filled(arrays)})
         self._written += 1
 
-    def _cuts(self, number: int, states: Sequence[State]) -> dict[str, Arrays]:
+    def _frame_kinds(self) -> Iterator[tuple[str, str]]:
+        """Positions stay exact; float32 has ample relative precision for the rest."""
+        yield "frame", "<i8"
+        for i in range(len(self.scene.bodies)):
+            yield from ((f"{i}/nodes", "<f8"), (f"{i}/vertices", "<f8"))
+            yield from ((f"{i}/velocities", "<f4"), (f"{i}/stress", "<f4"))
+        for word, things in ("collider", self.scene.colliders), ("blade", self.scene.blades):
+            yield from ((f"{word} {i}/offsets", "<f4") for i in range(len(things)))
+
+    def _cuts(self, number: int, states: Sequence[State]) -> dict[str, bytearray]:
         arrays: Arrays = {}
         for i, state in enumerate(states):
             if cut := state.topology:
                 surface = cut.rest_vertices, cut.triangles, cut.triangle_sources
                 arrays |= _at_rest(i, cut.rest_nodes, cut.masses, cut.cells, *surface)
                 self._rests[i] = number
-        return {layout.rest_name(number): arrays} if arrays else {}
+        return {layout.rest_name(number): encode_arrays(arrays)} if arrays else {}
 
-    def _write(self, named: dict[str, Arrays]) -> None:
-        files = {self.data / name: encode_arrays(arrays) for name, arrays in named.items()}
+    def _write(self, files: dict[str, bytearray]) -> None:
         if self._written < self._kept:
-            unlike = {path: data for path, data in files.items() if not _holds(path, data)}
-            if any(map(_is_whole, unlike)):
+            unlike = {n: data for n, data in files.items() if not _holds(self.data / n, data)}
+            if any(_is_whole(self.data / name) for name in unlike):
                 self._drop_kept()
             else:
                 files = unlike
-        for path, data in files.items():
-            write_whole(path, data)
+        for name, data in files.items():
+            write_whole(f"{self.data}{os.sep}{name}", data)
 
     def _drop_kept(self) -> None:
         """The motion has taken another course, so the frames ahead no longer follow from it."""
@@ -187,5 +195,5 @@ def _points(collider: Collider) -> Floats:
 
 def _offsets(points: Floats, motion: Motion | None, frame: int) -> Floats:
     if motion is None:
-        return np.empty((0, 3), "<f4")
-    return np.asarray(motion.move(points, frame) - points, "<f4")
+        return np.empty((0, 3))
+    return motion.move(points, frame) - points

@@ -17,7 +17,7 @@ from numba.extending import intrinsic, register_jitable
 from ..arrays import Ints
 
 # Slots of the board. The counters that threads fight over have a cache line each.
-ENTRY, ARGUMENTS, COUNT, CHUNK, UNCLAIMED, LAST, FINISHED = 0, 1, 2, 3, 8, 16, 24
+ENTRY, ARGUMENTS, COUNT, CHUNK, UNCLAIMED, CALLED, LAST, FINISHED = 0, 1, 2, 3, 8, 9, 16, 24
 SLOTS = 32
 
 _WORD = ir.IntType(64)
@@ -147,10 +147,10 @@ def share(board: Ints, entry: int, arguments: int, count: int, chunk: int) -> No
             _give_way()
 
 
-def serve(board: Ints) -> None:
-    """Take chunks from the board until it has stayed empty for a while."""
+def serve(board: Ints, on_call: bool) -> None:
+    """Take chunks until the board has stayed empty for a while, or a worker `on_call` is called."""
     idle = 0
-    while idle < IDLE_TURNS:
+    while idle < IDLE_TURNS and not (on_call and _read(board, CALLED)):
         if _read(board, UNCLAIMED) > 0 and _add(board, UNCLAIMED, -1) > 0:
             _run_chunk(board, _add(board, LAST, -1))
             idle = 0

@@ -2,6 +2,7 @@
 
 import os
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
@@ -28,20 +29,36 @@ class Team:
         self.lent = False  # background work is using one of the cores
         self._background = ThreadPoolExecutor(1, "pliant-background")
         self._open = True
-        self._asleep: list[threading.Semaphore] = []
+        self._errands: deque[Callable[[], None]] = deque()
+        self._asleep: set[threading.Semaphore] = set()
         self._alarms = [threading.Semaphore(0) for _ in range(threads - 1)]
         self._workers = [
             threading.Thread(target=self._work, args=(alarm,), name="pliant-kernels", daemon=True)
             for alarm in self._alarms
         ]
         if self._workers:
-            _serve(self.board)  # compile here, where it can be reported
+            _serve(self.board, False)  # compile here, where it can be reported
         for worker in self._workers:
             worker.start()
 
     def wake(self) -> None:
         while len(self._asleep) > self.lent:
             self._asleep.pop().release()
+
+    def hand_over(self, errand: Callable[[], None]) -> None:
+        """Have the first worker do `errand`, after those before it. Alone, do it now.
+
+        A thread of its own would take the core from a worker in the middle of a chunk, which the
+        launching thread would then wait for. The errand may not raise.
+        """
+        if not self._workers:
+            errand()
+            return
+        self._errands.append(errand)
+        self.board[board.CALLED] = 1
+        if self._alarms[0] in self._asleep:
+            self._asleep.remove(self._alarms[0])
+            self._alarms[0].release()
 
     def in_background(self, work: Callable[[], Result]) -> Future[Result]:
         """Start `work` on a thread of its own, where kernels run serially. Alone, do it now."""
@@ -67,10 +84,25 @@ class Team:
             worker.join()
 
     def _work(self, alarm: threading.Semaphore) -> None:
+        on_call = alarm is self._alarms[0]
         while self._open:
-            self._asleep.append(alarm)
-            alarm.acquire()
-            _serve(self.board)
+            self._asleep.add(alarm)
+            # An errand that came just before that has not woken this worker.
+            if not (on_call and self._errands):
+                alarm.acquire()
+            self._help(on_call)
+
+    def _help(self, on_call: bool) -> None:
+        """Until there is nothing to do."""
+        while True:
+            if on_call:
+                self.board[board.CALLED] = 0
+                while self._errands:
+                    self._errands.popleft()()
+            if self.threads - self.lent > 1:
+                _serve(self.board, on_call)
+            if not (on_call and self._errands):
+                return
 
 
 class _Current(threading.local):

@@ -59,7 +59,7 @@ class StaleFactor:
         """Nanoseconds on a typical core. Only the ratios matter."""
         self.tree = tree
         self._iteration_cost = 0.7 * tree.entries + 14.0 * edges + 4e4
-        self._assembly_cost = 150.0 * edges + 1e5
+        self._assembly_cost = 70.0 * edges + 2e5
         self._factor_cost = 0.04 * tree.operations + 12.0 * tree.entries + 2e5
 
     @property
