@@ -34,7 +34,7 @@ class Blank:
         """`kinds` has each array's type and shape."""
         sizes = [-(-int(kind[2]) * math.prod(shape) // 8) * 8 for kind, shape in kinds.values()]
         offsets = list(accumulate(sizes, initial=_HEADER.size + _ENTRY.size * len(kinds)))
-        self._data, self._places = bytearray(offsets[-1]), []
+        self._data, self._places = bytearray(offsets[-1]), list[NDArray[Any]]()
         _HEADER.pack_into(self._data, 0, _MAGIC, len(kinds), 0)
         for k, (name, (kind, shape)) in enumerate(kinds.items()):
             entry = name.encode(), kind.encode(), *(*shape, 0)[:2], offsets[k], 0
