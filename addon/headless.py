@@ -35,7 +35,7 @@ def serve() -> None:
         except ModuleNotFoundError as error:
             answer = {
                 "error": f"this scene needs {error.name}, which Blender lacks. Install the Pliant "
-                "extension in it, or pip install 'pliant[blender]'."
+                "extension in it, or pip install bpy."
             }
         except (InputError, RuntimeError, OSError) as error:  # operators raise RuntimeError
             answer = {"error": " ".join(str(error).removeprefix("Error:").split())}

@@ -68,7 +68,7 @@ def started_blender() -> Iterator[Blender]:
                 complaints.append(f"{command[0]}: {answer['error'].rstrip('.')}. ")
     raise InputError(
         f"a .blend file needs Blender 4.2 or later. {''.join(complaints)}Set PLIANT_BLENDER to "
-        "the program's path, or pip install 'pliant[blender]'."
+        "the program's path, or pip install bpy."
     )
 
 

@@ -27,7 +27,9 @@ _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM
 
 def check_dask() -> None:
     if not find_spec("distributed"):
-        raise InputError("A batch needs Dask, which is missing. Run: pip install 'pliant[cluster]'")
+        raise InputError(
+            "A batch needs Dask, from Pliant's cluster extra. Run: pip install distributed"
+        )
 
 
 class Cluster:

@@ -25,7 +25,7 @@ def openvdb() -> Any:
                 return importlib.import_module(name)
     raise InputError(
         "volumes in .vdb files need OpenVDB, which this Python lacks. Use an official Blender "
-        "build, or pip install 'pliant[blender]'."
+        "build, or pip install bpy."
     )
 
 

@@ -194,5 +194,5 @@ def test_a_missing_dask_or_scheduler_gets_one_line_and_no_folder(monkeypatch, ca
     monkeypatch.setattr(cluster, "find_spec", lambda _: None)
     assert main(["batch", "CON.toml", "-o", "out"]) == 2
     unanswered, missing = capfd.readouterr().err.splitlines()
-    assert "no Dask scheduler answers" in unanswered and "pliant[cluster]" in missing
+    assert "no Dask scheduler answers" in unanswered and "cluster extra" in missing
     assert not os.path.exists("out")
