@@ -12,8 +12,8 @@ import numpy as np
 from ..contact.detection.touches import SIDE_A, Touches
 from .easing import Sweep
 
-REBOUND = 2.5  # times the fastest free motion, and
-THROWN = 2.0  # body sizes a second more, are a jolt
+REBOUND = 1.5  # times the fastest free motion, and
+THROWN = 1.0  # body sizes a second more, are a jolt
 MUTE_STEPS = 3
 
 

@@ -11,6 +11,7 @@ import pytest
 import resumable
 from forking import forked, needs_fork
 from gpus import StandIn
+from large import as_if_large
 from resumable import differences, falling, piled, rigged, sliced, stop
 
 import pliant
@@ -251,8 +252,10 @@ def test_scratch_and_factors_take_no_room(out):
 
 def test_every_name_of_scratch_is_one_that_the_solver_has():
     held = {}
-    for scene in (piled(), resumable.gridded()):
-        for thing in Census(resumable.set_up(scene)).things:
+    with as_if_large():
+        large = resumable.set_up(falling())
+    for simulation in (large, *map(resumable.set_up, (piled(), resumable.gridded()))):
+        for thing in Census(simulation).things:
             held.setdefault(type(thing), getattr(thing, "__dict__", ()))
     for name, attributes in spared.SCRATCH.items():
         assert set(attributes) <= set(held[find_class(name)])
