@@ -15,6 +15,7 @@ import pliant
 from pliant.core.inverse.observations import read_folder
 from pliant.core.inverse.parameters import Space
 from pliant.core.inverse.problem import Problem
+from pliant.core.linalg.blas import single_threaded
 from pliant.core.meshing.build import build_solid
 
 from .fit_scenes import (
@@ -82,7 +83,8 @@ def _speed(folder: Path) -> bool:
         bake = _seconds(pliant.bake, scene, folder / "bake", threads=1)
         timings = pliant.open_bake(folder / "bake").report["timings"]
         bake *= 1 - timings["meshing"] / timings["total"]
-        gradient = _seconds(problem.gradient, space.start + 0.05, scales) / bake
+        with single_threaded():  # as in a fit
+            gradient = _seconds(problem.gradient, space.start + 0.05, scales) / bake
         start = scaled(scene, young=STIFF, damping_stiffness=0.1)
         fit = _seconds(pliant.fit, start, scans, WOBBLE, threads=1) / bake
         print(f"| {name} | {bake:.2f} s | {gradient:.1f} | {fit:.0f} |", flush=True)
