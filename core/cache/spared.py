@@ -24,17 +24,23 @@ def factor_without_panels(attributes: dict[str, Any]) -> dict[str, Any]:
     """The panels are several times as large as the matrix, so only their checksum is kept."""
     if attributes.get("origin") is None or not isinstance(attributes["panels"], np.ndarray):
         return attributes
-    return {**attributes, "panels": _sum(attributes["panels"])}
+    return {
+        **attributes,
+        "panels": _sum(attributes["panels"]),
+        "narrow": bool(attributes["narrow"]),
+    }
 
 
 def factor_again(factor: Any) -> None:
     from ..linalg.factor import factorise
+    from ..linalg.narrow import narrowed
 
     if isinstance(factor.panels, int):
         again = factorise(factor.tree, *factor.origin)
+        again = narrowed(again) if again and factor.narrow else again
         if again is None or _sum(again.panels) != factor.panels:
             raise Unusable("this machine rounds differently from the one that wrote it")
-        vars(factor)["panels"] = again.panels
+        vars(factor).update(panels=again.panels, narrow=again.narrow)
 
 
 def _sum(panels: Any) -> int:

@@ -17,9 +17,10 @@ from ..device.memory import download
 from ..fem.body import SoftBody
 from ..fem.terms import CellTerms
 from ..fem.tets import Tets
+from ..linalg.factor import factorise
 from ..linalg.inverse import PartialInverse
 from ..linalg.matrix import BlockMatrix
-from ..linalg.preconditioner import Fresh, StaleFactor, prepare
+from ..linalg.preconditioner import Fresh, StaleFactor
 from ..linalg.reordering import Reordering
 from ..linalg.tree import Tree
 from .basis import Basis, Shape, Update, least_cost
@@ -132,13 +133,14 @@ def _prepare(
 ) -> Fresh | None:
     width = 3 + bool(len(matrix.bulk))
     ordering = ordering or Reordering.of(matrix.graph, shape.rest, shape.free, width)
+    # It is not narrowed, since an update takes differences that need all of its digits.
     if isinstance(ordering, Tree):
-        fresh = prepare(ordering, matrix, rotations, touched)
+        factor, order = factorise(ordering, matrix, rotations), None
     else:
-        frames = rotations[ordering.order[: shape.free]]
-        fresh = prepare(ordering.tree, ordering.applied(matrix), frames, touched, ordering.order)
-    if fresh is None:
+        order = ordering.order
+        factor = factorise(ordering.tree, ordering.applied(matrix), rotations[order[: shape.free]])
+    if factor is None:
         return None
-    assert isinstance(fresh.inverse, PartialInverse)
-    basis = Basis(fresh.inverse, shape, terms, rotations, matrix.inertia, matrix.bulk)
-    return _Based(fresh.inverse, basis, ordering)
+    inverse = PartialInverse.of(factor, touched, order)
+    basis = Basis(inverse, shape, terms, rotations, matrix.inertia, matrix.bulk)
+    return _Based(inverse, basis, ordering)

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.core.typeconv import Conversion
 from numba.extending import intrinsic, models, overload, register_model
 
@@ -59,6 +60,27 @@ def _read(_: Any, array: Any, offset: Any) -> Any:
         return builder.load(_pointer(context, builder, array, *args), align=4)
 
     return Lanes(array.dtype)(array, types.int64), emit
+
+
+@intrinsic
+def _read_as(_: Any, like: Any, array: Any, offset: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        found = builder.load(_pointer(context, builder, array, *args[1:]), align=2)
+        wanted = context.get_value_type(signature.return_type)
+        return found if found.type == wanted else builder.sitofp(found, wanted)
+
+    return Lanes(like.dtype)(like, array, types.int64), emit
+
+
+@intrinsic
+def _prefetch(_: Any, array: Any, offset: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        place = builder.bitcast(_pointer(context, builder, array, *args), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [place.type, _INDEX, _INDEX, _INDEX])
+        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(hint, [place, _INDEX(0), _INDEX(2), _INDEX(1)])  # data to read, into L2
+
+    return types.void(array, types.int64), emit
 
 
 @intrinsic
@@ -118,6 +140,17 @@ def _compiled_as(instructions: Any) -> Callable[[Function], Function]:
 def read(array: Any, offset: int) -> Any:
     """The numbers of a contiguous array from a flat `offset` on."""
     return array.reshape(-1)[offset : offset + LANES].copy()
+
+
+@_compiled_as(_read_as)
+def read_as(like: Any, array: Any, offset: int) -> Any:
+    """As `read`, from integers or from the precision of the array `like`, to that precision."""
+    return read(array, offset).astype(like.dtype)
+
+
+@_compiled_as(_prefetch)
+def prefetch(array: Any, offset: int) -> None:
+    """Start to bring an item into the cache. The `offset` may lie outside the array."""
 
 
 @_compiled_as(_write)

@@ -4,12 +4,9 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from ..arrays import Ints
 from ..device.vectors import add_scaled
 from ..fem.body import SoftBody
-from ..fem.rigid import RigidFrame
 from .state import BodyState
 
 TURN_PER_STEP = 0.15  # rad: BDF2 then loses about 0.5% of a vibration's swing in each period
@@ -28,12 +25,11 @@ class Activity:
 
     @staticmethod
     def of(body: SoftBody, before: BodyState, after: BodyState) -> "Activity":
-        rigid, momenta = RigidFrame.of(after.x, body.masses), body.masses * after.v
-        energy = max(np.vdot(momenta, after.v), np.vdot(body.masses * before.v, before.v))
-        speed, spin = math.sqrt(energy / body.mass), math.hypot(*rigid.fit(momenta)[1])
-        if not (after.contact.any() or before.contact.any()):
+        end, start = after.overall(body), before.overall(body)
+        speed, spin = math.sqrt(max(end.squared_speed, start.squared_speed)), math.hypot(*end.spin)
+        if not (end.touched or start.touched):
             return Activity(speed, spin, 0.0, 0.0)
-        now, then = (rigid.fit(body.masses * state.gained) for state in (after, before))
+        rigid, now, then = end.rigid, end.gained, start.gained
         kick = rigid.squared_speed(add_scaled(now[0], -after.h, body.gravity), now[1])
         ratio = after.h / before.h
         jerk = rigid.squared_speed(*(add_scaled(now[k], -ratio, then[k]) for k in (0, 1)))

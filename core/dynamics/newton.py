@@ -6,13 +6,13 @@ import numpy as np
 
 from ..arrays import Floats
 from ..contact.resolve import Interval
-from ..device.vectors import scale
+from ..device.vectors import ZERO, scale
 from ..fem.body import SoftBody
 from ..fem.rigid import RigidFrame
 from ..scene.model import Field
 from .guess import first_guess
 from .integrators import Integrator
-from .nodes import add_loads, opening, rate
+from .nodes import add_loads, closing, opening, rate
 from .pulls import Pulls, posture_of, pulls_on
 from .rolling import rolling_resistance
 from .state import BodyState
@@ -40,10 +40,10 @@ class BodyStep:
         self._inertia, self._load, self._coasting = opening(body, state, formula)
         if body.floating and formula.ahead and body.turns:
             # Coasting in a straight line would stretch a spinning body, and stiffen its tangent.
-            rigid = RigidFrame.of(state.x, body.masses)
-            spin = rigid.fit(body.masses * state.v)[1]
-            self._coasting += rigid.bend(scale(state.h, spin))
-            self._load += rolling_resistance(body, state, rigid, spin)
+            overall = state.overall(body)
+            self._coasting += overall.rigid.bend(scale(state.h, overall.spin))
+            if (resistance := rolling_resistance(body, overall, state.h)) is not None:
+                self._load += resistance
         self._firmness: Floats | float = 0.0  # near 1 for nodes that soft pins all but hold
         if pulls := pulls_on(body, state, fields, (interval.start, interval.end)):
             self._take_on(pulls)
@@ -103,22 +103,24 @@ class BodyStep:
 
     def finish(self) -> BodyState:
         formula, start = self._formula, self.start
-        v = rate(self.x, formula.x0, formula.tau)
+        repair = ZERO, ZERO, ZERO
         if self.body.floating:
             # Internal forces cancel, so what is left of the total is the solver's error.
-            left = self._load + self.contact - formula.tau * self._inertia * v
-            rigid = RigidFrame.of(self._balanced, formula.tau * self._inertia)
-            v += rigid.field(*rigid.fit(left))
-        moved, deviation = self.x - start.x, self.x - self._coasting
+            left, rigid = self.contact.copy(), RigidFrame.of(self._balanced, self._inertia)
+            add_loads(len(left), self._load, self._inertia, self.x, formula.x0, left)
+            repair = rigid.centre, *rigid.fit(left)
+        v, moved, gained, deviation = closing(
+            start, formula, self.x, self._coasting, self._balanced, repair
+        )
         acceleration = None
         if formula.keeps_acceleration:
             v[self.body.free :] = moved[self.body.free :] / start.h  # or it would ring after a jolt
             if self.body.tethered:
                 v += self._firmness**2 * (moved / start.h - v)
-            touched = self.contact.any() or start.contact.any()
+            gained, touched = v - start.v, self.contact.any() or start.contact.any()
             if not touched and self.body.distortion(deviation) < SMOOTH:
                 acceleration = (v - formula.v0) * (1.0 / formula.tau)
-        past, earlier = (moved, v - start.v, deviation), (start.deviation, *start.earlier[:1])
+        past, earlier = (moved, gained, deviation), (start.deviation, *start.earlier[:1])
         return BodyState(
             self.x, v, start.h, *past, self.contact, self._mending, acceleration, earlier
         )

@@ -12,26 +12,24 @@ import math
 
 from ..arrays import Floats
 from ..device.matrices import apply
-from ..device.vectors import ZERO, Vec, dot, norm, scale
+from ..device.vectors import ZERO, dot, norm, scale
 from ..fem.body import SoftBody
-from ..fem.rigid import RigidFrame
-from .state import BodyState
+from .overall import Overall
 
 QUICKEST = 6.0  # the most by which it slows a spin, in units of sqrt(gravity / girth)
 
 
-def rolling_resistance(
-    body: SoftBody, state: BodyState, rigid: RigidFrame, spin: Vec
-) -> Floats | float:
-    """(n, 3) N, with no net force. `rigid` and `spin` describe `state`."""
-    if not (body.damping_time and body.pull and state.contact.any()):
-        return 0.0
+def rolling_resistance(body: SoftBody, overall: Overall, h: float) -> Floats | None:
+    """(n, 3) N, with no net force, for a step of `h` seconds."""
+    if not (body.damping_time and body.pull and overall.touched):
+        return None
+    rigid, spin = overall.rigid, overall.spin
     momentum = apply(rigid.inertia, spin)
-    if not dot(momentum, rigid.fit(body.masses * state.gained)[1]) < 0.0:
-        return 0.0
-    load, radius = body.mass * min(norm(rigid.fit(state.contact)[0]), body.pull), 0.62 * body.girth
+    if not dot(momentum, overall.gained[1]) < 0.0:
+        return None
+    load, radius = min(norm(overall.support), body.mass * body.pull), 0.62 * body.girth
     loss = min(body.damping_time * body.wave_speed / radius, 1.0)  # at its main wobble
     patch = min((0.6 * load * radius / body.young) ** (1 / 3), radius)  # Hertz
     rate = 0.4 * loss * patch * load / (norm(momentum) + 1e-100)
-    rate = min(rate, QUICKEST * math.sqrt(body.pull / body.girth), 0.5 / state.h)
+    rate = min(rate, QUICKEST * math.sqrt(body.pull / body.girth), 0.5 / h)
     return body.masses * rigid.field(ZERO, scale(-rate, spin))

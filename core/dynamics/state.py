@@ -1,6 +1,6 @@
 """What one step hands to the next. Nothing here is changed in place, so a rollback is free."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import cast
 
 import numpy as np
@@ -12,6 +12,7 @@ from ..device.vectors import Vec
 from ..fem.body import SoftBody
 from ..fem.mending import Mending
 from ..fem.rigid import RigidFrame
+from .overall import Overall
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,11 +58,19 @@ class BodyState:
         past = h * (v - gained / 2), gained, h * gained
         return BodyState(x, v, h, *past, np.zeros_like(x), acceleration=gained / h)
 
+    def overall(self, body: SoftBody) -> Overall:
+        """It is kept, as the step that ends here and the one that starts here both ask for it."""
+        known: Overall | None = vars(self).get("_overall")
+        if known is None or known.masses is not body.masses:
+            known = Overall.of(body.masses, self.x, self.v, self.gained, self.contact)
+            vars(self)["_overall"] = known
+        return known
+
     def uploaded(self) -> "BodyState":
-        return replace(self, **{name: upload(value) for name, value in vars(self).items()})
+        return replace(self, **{f.name: upload(getattr(self, f.name)) for f in fields(self)})
 
     def downloaded(self) -> "BodyState":
-        return replace(self, **{name: download(value) for name, value in vars(self).items()})
+        return replace(self, **{f.name: download(getattr(self, f.name)) for f in fields(self)})
 
     def resampled(self, h: float) -> "BodyState":
         """The same motion, as if the last step had been `h` long."""

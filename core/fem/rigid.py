@@ -36,11 +36,15 @@ class RigidFrame:
 
     def fit(self, momenta: Floats) -> tuple[Vec, Vec]:
         """The velocity and spin of the rigid motion that has the same totals as `momenta`."""
-        x, y, z, *angular = _totals(self.points, momenta, self.centre)
+        totals = tuple(_totals(self.points, momenta, self.centre))
+        return self.moved_by(cast(Vec, totals[:3]), cast(Vec, totals[3:]))
+
+    def moved_by(self, linear: Vec, angular: Vec) -> tuple[Vec, Vec]:
+        """The velocity and spin that have this momentum, and this about the centre."""
         minors = cofactor(self.inertia)
         volume = dot(self.inertia[0], minors[0]) or math.nan
-        spin = apply_transposed(minors, cast(Vec, angular))
-        return scale(1.0 / self.weight, (x, y, z)), scale(1.0 / volume, spin)
+        spin = apply_transposed(minors, angular)
+        return scale(1.0 / self.weight, linear), scale(1.0 / volume, spin)
 
     def field(self, velocity: Vec, spin: Vec) -> Floats:
         return self._combine(velocity, spin, 1.0, 0.0)

@@ -49,16 +49,18 @@ def through_spin(step: TapedStep, coasting: Floats, loads: Floats) -> tuple[Floa
     on_spin = state.h * np.einsum("kji,ij->k", bends, moments) / (2 * NUDGE)
 
     contact: Any = 0.0
-    if np.any(resistance := rolling_resistance(body, state, rigid, motion[1])):
+    overall = state.overall(body)
+    if (resistance := rolling_resistance(body, overall, state.h)) is not None:
 
-        def change(spin: Floats, forces: Floats) -> float:
-            other = rolling_resistance(body, replace(state, contact=forces), rigid, _vector(spin))
-            return float(np.vdot(loads, other - resistance))
+        def change(spin: Floats, support: Floats) -> float:
+            nudged = replace(overall, spin=_vector(spin), support=_vector(support))
+            other = rolling_resistance(body, nudged, state.h)
+            return float(np.vdot(loads, -resistance if other is None else other - resistance))
 
-        size, total = NUDGE * np.linalg.norm(spin), state.contact.sum(axis=0)
-        on_spin += [change(spin + nudge, state.contact) / size for nudge in size * np.eye(3)]
-        contact = change(spin, (1 + NUDGE) * state.contact) / NUDGE * total / (total @ total)
-        x += _crossed(body.masses * loads, rigid.fit(np.asarray(resistance))[1])
+        size, total = NUDGE * np.linalg.norm(spin), np.array(overall.support)
+        on_spin += [change(spin + nudge, total) / size for nudge in size * np.eye(3)]
+        contact = change(spin, (1 + NUDGE) * total) / NUDGE * total / (total @ total)
+        x += _crossed(body.masses * loads, rigid.fit(resistance)[1])
 
     x -= body.masses * (x.sum(axis=0) / body.mass)
     turning = scale(

@@ -58,6 +58,7 @@ class Factor:
     panels: Floats
     gain: float  # brings the diagonal to about 1
     origin: tuple[BlockMatrix, Floats] | None = None  # A and R: a checkpoint keeps these instead
+    narrow: tuple[Any, Floats] | None = None  # the panels as int16, and each column's unit
 
 
 def factorise(tree: Tree, matrix: BlockMatrix, rotations: Floats) -> Factor | None:

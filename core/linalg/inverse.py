@@ -97,6 +97,13 @@ class PartialInverse(Inverse):
         depth = int(places.max(initial=0)) + factor.tree.width
         super().__init__(factor, np.argsort(self.order), depth, factor.panels.dtype)
 
+    @staticmethod
+    def of(factor: Factor, nodes: Ints, order: Ints | None = None) -> "PartialInverse":
+        """One that has slots for these `nodes` from the start."""
+        inverse = PartialInverse(factor, order)
+        inverse.include(nodes)
+        return inverse
+
     def solve(self, rotations: Floats, forces: Floats) -> Floats:
         if not self._reordered:
             return triangular.solve(self.factor, rotations, forces)

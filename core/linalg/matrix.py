@@ -11,7 +11,7 @@ from ..device.matrices import apply, apply_transposed, load_matrix
 from ..device.memory import download, on_gpu, upload
 from ..device.vectors import add, add_scaled, dot, load, save, scale, sub
 from .graph import Graph
-from .runs import add_spares
+from .runs import add_spares, clear
 
 
 @dataclass(eq=False)
@@ -69,16 +69,14 @@ class BlockMatrix:
     def _by_edges(self, x: Floats) -> Floats:
         """Each block is read once, and serves both of its nodes."""
         graph, size, gradients = self.graph, len(x), self.volume_gradients
-        starts, places, (bounds, _, targets) = graph.runs
-        edges = starts, bounds, graph.low, graph.high, places
-        pressures, result = self.bulk, np.empty((size + len(targets), 3))
-        if len(pressures):
-            changes = np.zeros((len(result), 1))
+        starts, places, (bounds, spares, targets) = graph.runs
+        edges = starts, bounds, spares, graph.low, graph.high, places
+        result = np.empty((size + len(targets), 3))
+        changes = np.empty((len(result) if len(self.bulk) else 0, 1))
+        if len(changes):
             _scatter_changes(len(starts) - 1, edges, gradients, x, changes)
             add_spares(targets, changes[size:], changes)
-            pressures = self.bulk * changes[:size, 0]
-        result[size:] = 0.0
-        terms = self.inertia, self.blocks, gradients, pressures
+        terms = self.inertia, self.blocks, gradients, self.bulk, changes
         _scatter_products(len(starts) - 1, edges, terms, x, result)
         add_spares(targets, result[size:], result)
         return result[:size]
@@ -93,7 +91,9 @@ class BlockMatrix:
 
 @host_kernel(grain=1)
 def _scatter_changes(run: int, edges: Any, gradients: Floats, x: Floats, out: Floats) -> None:
-    starts, _, low, high, places = edges
+    starts, bounds, spares, low, high, places = edges
+    clear(out, bounds[run], bounds[run + 1])
+    clear(out, len(x) + spares[run], len(x) + spares[run + 1])
     for e in range(np.uint64(starts[run]), np.uint64(starts[run + 1])):
         stretch = sub(load(x, high[e]), load(x, low[e]))
         out[low[e], 0] += dot(load(gradients, e + e), stretch)
@@ -102,16 +102,18 @@ def _scatter_changes(run: int, edges: Any, gradients: Floats, x: Floats, out: Fl
 
 @host_kernel(grain=1)
 def _scatter_products(run: int, edges: Any, terms: Any, x: Floats, out: Floats) -> None:
-    (starts, bounds, low, high, places), (inertia, blocks, gradients, pressures) = edges, terms
+    starts, bounds, spares, low, high, places = edges
+    inertia, blocks, gradients, bulk, changes = terms
+    clear(out, len(x) + spares[run], len(x) + spares[run + 1])
     for i in range(np.uint64(bounds[run]), np.uint64(bounds[run + 1])):
         save(out, i, scale(inertia[i], load(x, i)))
     for e in range(np.uint64(starts[run]), np.uint64(starts[run + 1])):
         a, b, place, block = low[e], high[e], places[e], load_matrix(blocks, e)
         stretch = sub(load(x, b), load(x, a))
         forth, back = apply(block, stretch), apply_transposed(block, stretch)
-        if len(pressures):
-            push = scale(pressures[b], load(gradients, e + e + np.uint64(1)))
-            push = add_scaled(push, -pressures[a], load(gradients, e + e))
+        if len(bulk):
+            push = scale(bulk[b] * changes[b, 0], load(gradients, e + e + np.uint64(1)))
+            push = add_scaled(push, -bulk[a] * changes[a, 0], load(gradients, e + e))
             forth, back = add(forth, push), add(back, push)
         save(out, a, add(load(out, a), forth))
         save(out, place, sub(load(out, place), back))

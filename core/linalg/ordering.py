@@ -14,7 +14,7 @@ from ..arrays import Floats, Ints
 from ..device.compiler import routine, subroutine
 from .graph import Graph
 
-LEAF = 8  # nodes: a part this small is one dense block
+LEAF = 12  # nodes: a part this small is one dense block
 LEAST_SHARE = 0.2  # of a part's nodes, on its smaller side
 PATIENCE = 40  # moves that gain nothing, before thinning stops
 _DIRECTIONS = np.array([d for d in product((-1.0, 0.0, 1.0), repeat=3) if d > (0, 0, 0)])

@@ -64,7 +64,7 @@ def improve(
     return Outcome(limit, False)
 
 
-@kernel(grain=1024)
+@kernel(grain=4096)
 def _advance(
     i: int, length: float, direction: Floats, response: Floats, x: Floats, residual: Floats
 ) -> None:

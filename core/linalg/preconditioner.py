@@ -20,6 +20,7 @@ from . import pcg
 from .factor import factorise
 from .inverse import Inverse, PartialInverse
 from .matrix import BlockMatrix
+from .narrow import narrowed
 from .tree import Tree
 
 TOLERANCE = 0.02  # of the last update in PCG; the error left is several times smaller
@@ -129,7 +130,7 @@ class StaleFactor:
 
     def _job(self, matrix: BlockMatrix, rotations: Floats) -> Callable[[], Fresh | None]:
         """The factorisation of this matrix, to be done on any thread."""
-        return partial(prepare, self.tree, matrix, rotations, self.touched)
+        return partial(_prepare, self.tree, matrix, rotations, self.touched)
 
     def _adopt(self, fresh: Fresh | None) -> None:
         """After a factorisation that failed, the old inverse stays."""
@@ -140,13 +141,6 @@ class StaleFactor:
         self.factorisations += 1
 
 
-def prepare(
-    tree: Tree, matrix: BlockMatrix, rotations: Floats, touched: Ints, order: Ints | None = None
-) -> Fresh | None:
-    """The matrix and `rotations` may be in another `order` than the nodes that are `touched`."""
+def _prepare(tree: Tree, matrix: BlockMatrix, rotations: Floats, touched: Ints) -> Fresh | None:
     factor = factorise(tree, matrix, rotations)
-    if factor is None:
-        return None
-    inverse = PartialInverse(factor, order)
-    inverse.include(touched)
-    return Fresh(inverse)
+    return factor and Fresh(PartialInverse.of(narrowed(factor), touched))

@@ -32,6 +32,8 @@ from .tree import (
     sizes,
 )
 
+AHEAD = 4096  # numbers of the panels that are asked for before they are needed
+
 
 def solve(
     factor: Factor,
@@ -52,7 +54,7 @@ def solve(
     if size > 0.0:
         fronts = np.zeros(tree.front_size, panels.dtype)
         unknowns = np.zeros(tree.width * len(forces), panels.dtype)
-        shared = (tree.arrays, panels, fronts, unknowns, rotations)
+        shared = (tree.arrays, factor.narrow or (panels, panels[:0]), fronts, unknowns, rotations)
         for stage in tree.stages:
             _forward(len(stage[0]) - 1, stage, *shared, forces, 1.0 / size)
         if between:
@@ -67,7 +69,7 @@ def _forward(
     task: int,
     stage: Stage,
     tree: Any,
-    panels: Floats,
+    columns: Any,
     fronts: Floats,
     unknowns: Floats,
     rotations: Floats,
@@ -75,7 +77,7 @@ def _forward(
     gain: float,
 ) -> None:
     width, table, _, lifts = tree
-    starts, supernodes = stage
+    (starts, supernodes), (panels, units) = stage, columns
     for s in supernodes[starts[task] : starts[task + 1]]:
         own, _, stride = sizes(table, s, width)
         front, first = fronts[table[s, FRONT_AT] :], table[s, FIRST]
@@ -92,6 +94,7 @@ def _forward(
         loads = unknowns[width * first :][:own]
         for k in range(own):
             loads[k], front[k] = flushed(front[k]), 0.0
+        _multiply(loads, units[width * first :])
         _add_columns(front, panels[table[s, PANEL_AT] :], loads, stride)
 
 
@@ -100,7 +103,7 @@ def _backward(
     task: int,
     stage: Stage,
     tree: Any,
-    panels: Floats,
+    columns: Any,
     fronts: Floats,
     unknowns: Floats,
     rotations: Floats,
@@ -108,7 +111,7 @@ def _backward(
     gain: float,
 ) -> None:
     width, table, borders, _ = tree
-    starts, supernodes = stage
+    (starts, supernodes), (panels, units) = stage, columns
     for turn in range(starts[task + 1] - 1, starts[task] - 1, -1):
         s = supernodes[turn]
         own, border, stride = sizes(table, s, width)
@@ -122,10 +125,17 @@ def _backward(
             add_node(known, width * k, unknowns, width * nodes[k], width)
         found = unknowns[width * first :][:own]
         _dot_columns(found, panels[table[s, PANEL_AT] :], front, stride)
+        _multiply(found, units[width * first :])
         for place in range(table[s, OWN]):
             at = width * place
             local = (gain * found[at], gain * found[at + 1], gain * found[at + 2])
             save(result, first + place, apply(load_matrix(rotations, first + place), local))
+
+
+@inline
+def _multiply(values: Floats, units: Floats) -> None:
+    for k in range(len(values) if len(units) else 0):
+        values[k] *= units[k]
 
 
 @inline
@@ -139,10 +149,11 @@ def _add_columns(out: Floats, panel: Floats, weights: Floats, stride: int) -> No
         for tile in range(c // LANES, stride // LANES):
             row = tile * LANES
             at = c * stride + row
-            total = lanes.add_product(lanes.read(out, row), w0, lanes.read(panel, at))
-            total = lanes.add_product(total, w1, lanes.read(panel, at + stride))
-            total = lanes.add_product(total, w2, lanes.read(panel, at + 2 * stride))
-            total = lanes.add_product(total, w3, lanes.read(panel, at + 3 * stride))
+            lanes.prefetch(panel, c * stride + COLUMN_GROUP * row + AHEAD)
+            total = lanes.add_product(lanes.read(out, row), w0, lanes.read_as(out, panel, at))
+            total = lanes.add_product(total, w1, lanes.read_as(out, panel, at + stride))
+            total = lanes.add_product(total, w2, lanes.read_as(out, panel, at + 2 * stride))
+            total = lanes.add_product(total, w3, lanes.read_as(out, panel, at + 3 * stride))
             lanes.write(out, row, total)
 
 
@@ -150,14 +161,15 @@ def _add_columns(out: Floats, panel: Floats, weights: Floats, stride: int) -> No
 def _dot_columns(out: Floats, panel: Floats, vector: Floats, stride: int) -> None:
     """out = panelᵀ vector"""
     last = len(out) - 1
-    for c in range(0, len(out), COLUMN_GROUP):
+    for c in range(last - last % COLUMN_GROUP, -1, -COLUMN_GROUP):
         t0 = t1 = t2 = t3 = lanes.spread(out, 0.0)
         for tile in range(c // LANES, stride // LANES):
             part, at = lanes.read(vector, tile * LANES), c * stride + tile * LANES
-            t0 = lanes.add_product(t0, part, lanes.read(panel, at))
-            t1 = lanes.add_product(t1, part, lanes.read(panel, at + stride))
-            t2 = lanes.add_product(t2, part, lanes.read(panel, at + 2 * stride))
-            t3 = lanes.add_product(t3, part, lanes.read(panel, at + 3 * stride))
+            lanes.prefetch(panel, c * stride + COLUMN_GROUP * LANES * tile - AHEAD)
+            t0 = lanes.add_product(t0, part, lanes.read_as(out, panel, at))
+            t1 = lanes.add_product(t1, part, lanes.read_as(out, panel, at + stride))
+            t2 = lanes.add_product(t2, part, lanes.read_as(out, panel, at + 2 * stride))
+            t3 = lanes.add_product(t3, part, lanes.read_as(out, panel, at + 3 * stride))
         # Last first, so that a real column overwrites what the padding left in its place.
         out[min(c + 3, last)] = flushed(lanes.total(t3))
         out[min(c + 2, last)] = flushed(lanes.total(t2))

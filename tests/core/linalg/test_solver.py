@@ -1,4 +1,5 @@
 from contextlib import nullcontext
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ from pliant.core.fem.body import SoftBody
 from pliant.core.linalg import pcg, triangular
 from pliant.core.linalg.factor import factorise
 from pliant.core.linalg.inverse import PartialInverse
+from pliant.core.linalg.narrow import narrowed
 from pliant.core.meshing.build import build_solid
 from pliant.core.scene.model import Body, Material, Pin
 
@@ -156,3 +158,26 @@ def test_conjugate_gradients_reach_the_direct_solution():
     )
     assert outcome.converged
     np.testing.assert_allclose(x.ravel(), np.linalg.solve(matrix, forces), atol=1e-8)
+
+
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("pins", [(), HELD])
+def test_a_narrowed_factor_nearly_inverts_the_matrix_and_agrees_with_its_panels(model, pins):
+    body, rotations = assembled(shapes.tet_box((1, 0.5, 0.4), (12, 7, 6)), model, pins)
+    factor = narrowed(factorise(body.factor.tree, body.matrix, rotations))
+    assert factor.narrow[0].dtype == np.int16
+    assert relative_residual(body, factor, rotations) < 2e-3
+    narrow, wide = (
+        triangular.solve(each, rotations, forces_on(body))
+        for each in (factor, replace(factor, narrow=None))
+    )
+    assert np.abs(narrow - wide).max() < 1e-5 * np.abs(wide).max()
+
+
+def test_a_factor_that_rounding_would_spoil_is_left_as_it_was():
+    body, rotations = assembled(shapes.tet_box((1, 0.02, 0.02), (60, 2, 2)), pins=HELD, young=1e10)
+    factor = factorise(body.factor.tree, body.matrix, rotations)
+    before = factor.panels.copy()
+    assert factor.panels.dtype == np.float32
+    assert narrowed(factor).narrow is None
+    assert (factor.panels == before).all()
