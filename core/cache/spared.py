@@ -37,7 +37,7 @@ def factor_again(factor: Any) -> None:
 
     if isinstance(factor.panels, int):
         again = factorise(factor.tree, *factor.origin)
-        again = narrowed(again) if again and factor.narrow else again
+        again = narrowed(again, factor.rounded) if again and factor.narrow else again
         if again is None or _sum(again.panels) != factor.panels:
             raise Unusable("this machine rounds differently from the one that wrote it")
         vars(factor).update(panels=again.panels, narrow=again.narrow)

@@ -85,8 +85,9 @@ class ContactStep:
         self._yields[list(yielding)], self._flat = True, sorted(flat)
         self._start = world.vertices(positions, interval.start)
         self._end = world.vertices((), interval.end)
-        self._frames = world.plane_frames(interval.start), world.plane_frames(interval.end)
-        self._planes = np.stack([world.plane_poses(frames) for frames in self._frames], axis=1)
+        before, after = world.planes_at(interval.start), world.planes_at(interval.end)
+        self._frames = before.frames, after.frames
+        self._planes = np.concatenate([before.poses[:, None], after.poses[:, None]], axis=1)
         frames = interval.start, interval.end
         self._needles: NeedleStep | None = None
         if needles:

@@ -120,7 +120,7 @@ class VisibleGuard:
             return
         world = self._world
         skins = download(world.vertices(nodes, frame))
-        planes = world.plane_poses(world.plane_frames(frame))
+        planes = world.planes_at(frame).poses
         for number in self._surfaces:
             self._draw_in_bulges(number, visibles[number], skins, planes)
         if len(visibles) > 1:

@@ -1,6 +1,7 @@
 """Everything that can touch, as one array of vertices: the bodies' skins, then the colliders."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
@@ -9,6 +10,7 @@ from ..arrays import Floats
 from ..device.memory import fixed, upload
 from ..fem.body import SoftBody
 from ..geometry.embedding import carry
+from ..geometry.normals import units
 from ..scene.model import Body, Collider, Mesh, Plane
 from ..scene.motion import Keys, Motion
 from .detection.detector import Detector
@@ -24,6 +26,12 @@ class Watcher(Protocol):
         """Is shown each sweep, and says how to amend what it will find."""
 
 
+@dataclass(frozen=True, eq=False)
+class Planes:
+    frames: Floats  # (p, 4, 3) each plane's point, and what has become of the three axes
+    poses: Floats  # (p, 2, 3) its point and unit normal
+
+
 class World:
     def __init__(
         self,
@@ -35,6 +43,9 @@ class World:
         self.bodies, self.sizes = bodies, np.array([body.size for body in bodies])
         self._meshes = [(c.shape, c.motion) for c in colliders if isinstance(c.shape, Mesh)]
         self._planes = [(c.shape, c.motion) for c in colliders if isinstance(c.shape, Plane)]
+        self._still_planes: Planes | None = None
+        if not any(motion for _, motion in self._planes):
+            self._still_planes = self.planes_at(0.0)
         # Contacts number the planes from -1 down.
         meshes = [c for c in colliders if isinstance(c.shape, Mesh)]
         planes = [c for c in colliders if isinstance(c.shape, Plane)]
@@ -77,15 +88,13 @@ class World:
         skin = self.bodies[number].skin
         vertices[self.span(number)] = carry(skin.nodes, skin.weights, upload(x))
 
-    def plane_frames(self, frame: float) -> Floats:
-        """(p, 4, 3): each plane's point, and what has become of the three axes."""
-        return np.array([_frame_of(*plane, frame) for plane in self._planes]).reshape(-1, 4, 3)
-
-    def plane_poses(self, frames: Floats) -> Floats:
-        """(p, 2, 3): each plane's point and unit normal."""
+    def planes_at(self, frame: float) -> Planes:
+        if self._still_planes is not None:
+            return self._still_planes
+        frames = np.array([_frame_of(*plane, frame) for plane in self._planes]).reshape(-1, 4, 3)
         normals = np.array([plane.normal for plane, _ in self._planes], np.float64).reshape(-1, 3)
         normals = np.einsum("pi,pij->pj", normals, frames[:, 1:])
-        return np.stack([frames[:, 0], normals / np.linalg.norm(normals, axis=1)[:, None]], 1)
+        return Planes(frames, np.stack([frames[:, 0], units(normals)], 1))
 
     def jacobian(self, contacts: Contacts) -> Jacobian:
         return Jacobian.of(contacts, self._skin_nodes, self._skin_weights, self._owners)

@@ -20,6 +20,7 @@ from ..fem.tets import Tets
 from ..linalg.factor import factorise
 from ..linalg.inverse import PartialInverse
 from ..linalg.matrix import BlockMatrix
+from ..linalg.narrow import narrowed
 from ..linalg.preconditioner import Fresh, StaleFactor
 from ..linalg.reordering import Reordering
 from ..linalg.tree import Tree
@@ -75,8 +76,14 @@ class CutFactor(StaleFactor):
         is_large = self._shape.free > 0 and self._factor_cost > least_cost(self._shape)
         return is_large and self._inverse is not None and self._next is None
 
-    def catching_up(self, matrix: BlockMatrix, rotations: Floats) -> Update | Fresh | None:
-        """What is to be handed to `catch_up`. This changes nothing, so any thread may do it."""
+    def catching_up(
+        self, matrix: BlockMatrix, rotations: Floats
+    ) -> Callable[[], Update | Fresh | None]:
+        """Work whose result is for `catch_up`. It changes nothing, so any thread may do it."""
+        self._elements.download()
+        return partial(self._caught_up, matrix.copy(), download(rotations))
+
+    def _caught_up(self, matrix: BlockMatrix, rotations: Floats) -> Update | Fresh | None:
         assert self._basis is not None
         idle = 1.0 - len(self._shape.places) / len(self._basis.shape.places)
         budget = self._factor_cost - CARRIED_SOLVES * idle * self._iteration_cost
@@ -95,7 +102,7 @@ class CutFactor(StaleFactor):
         self, matrix: BlockMatrix, rotations: Floats, forces: Floats, x: Floats, scale: float
     ) -> None:
         if self._outdated and self._inverse is not None:
-            self.catch_up(self.catching_up(matrix.copy(), download(rotations)))
+            self.catch_up(self.catching_up(matrix, rotations)())
         before = self.iterations
         super().solve(matrix, rotations, forces, x, scale)
         self._waste += self._overhead * (self.iterations - before)
@@ -133,7 +140,6 @@ def _prepare(
 ) -> Fresh | None:
     width = 3 + bool(len(matrix.bulk))
     ordering = ordering or Reordering.of(matrix.graph, shape.rest, shape.free, width)
-    # It is not narrowed, since an update takes differences that need all of its digits.
     if isinstance(ordering, Tree):
         factor, order = factorise(ordering, matrix, rotations), None
     else:
@@ -141,6 +147,7 @@ def _prepare(
         factor = factorise(ordering.tree, ordering.applied(matrix), rotations[order[: shape.free]])
     if factor is None:
         return None
-    inverse = PartialInverse.of(factor, touched, order)
+    # An update takes differences that need all the digits of the panels.
+    inverse = PartialInverse.of(narrowed(factor, rounded=False), touched, order)
     basis = Basis(inverse, shape, terms, rotations, matrix.inertia, matrix.bulk)
     return _Based(inverse, basis, ordering)

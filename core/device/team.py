@@ -2,6 +2,7 @@
 
 import os
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -14,6 +15,9 @@ from . import board
 from .compiler import compile_cached
 
 MOST_THREADS = 8  # the kernels are bound by memory, so more threads only spin
+# A worker leaves its kernels for so many errands, or after so many seconds. Each time costs both
+# threads a wait for the interpreter, which is a tenth of a quick frame.
+BATCH, GATHERING = 5, 0.02
 
 Result = TypeVar("Result")
 
@@ -30,6 +34,7 @@ class Team:
         self._background = ThreadPoolExecutor(1, "pliant-background")
         self._open = True
         self._errands: deque[Callable[[], None]] = deque()
+        self._called_at = -GATHERING
         self._asleep: set[threading.Semaphore] = set()
         self._alarms = [threading.Semaphore(0) for _ in range(threads - 1)]
         self._workers = [
@@ -55,7 +60,9 @@ class Team:
             errand()
             return
         self._errands.append(errand)
-        self.board[board.CALLED] = 1
+        now = time.perf_counter()
+        if len(self._errands) >= BATCH or now - self._called_at >= GATHERING:
+            self.board[board.CALLED], self._called_at = 1, now  # or it waits until it is idle
         if self._alarms[0] in self._asleep:
             self._asleep.remove(self._alarms[0])
             self._alarms[0].release()

@@ -156,11 +156,10 @@ class Cuts:
         frame, integrator = self._stepper.state.frame, self._stepper.system.integrator
         interval = Interval(frame, frame + state.h * self._scene.rate, state.h)
         step = BodyStep(body, state.uploaded(), integrator, interval, self._scene.fields)
-        rotations = download(step.linearised())
+        rotations = step.linearised()
         if not factor.works_ahead:  # that step is of another kind, so the factor is of no use
             return None
-        work = partial(factor.catching_up, body.matrix.copy(), rotations)
-        return factor, current.team.in_background(work)
+        return factor, current.team.in_background(factor.catching_up(body.matrix, rotations))
 
     def _excused(self, outcome: Outcome) -> Outcome:
         """The faces of a cut may be too snug for any step. They are eased apart, not retried."""

@@ -83,7 +83,7 @@ def _held_up(system: System, start: State, excluded: Bools) -> Bools:
             x + drop * body.size * (not stays)
             for x, body, stays in zip(places, bodies, held, strict=True)
         ]
-        planes = world.plane_poses(world.plane_frames(start.frame))
+        planes = world.planes_at(start.frame).poses
         before, after = world.vertices(places, start.frame), world.vertices(lower, start.frame)
         contacts = world.detector.find(before, after, np.stack([planes] * 2, 1), start.loads.keys)
         pairs = contacts.surfaces[contacts.crossed | (contacts.gaps(after) < 0.0)]

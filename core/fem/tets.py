@@ -88,9 +88,14 @@ class Tets:
                 tiles.add_terms(motion, forces, matrix, is_first=number == 0)
         return forces
 
+    def download(self) -> None:
+        """Keep on the host what `terms` needs, so that any thread may ask for them."""
+        self._motion = download(self._motion)
+
     def terms(self, scale: float) -> CellTerms:
         """What each cell added to the matrix that was last assembled, and then scaled."""
-        _, blocks, swelling = self._staged(download(self._motion))
+        self.download()
+        _, blocks, swelling = self._staged(self._motion)
         blocks *= scale
         bulk = self._cells[2][:, VOLUME] * self._cells[2][:, SHARE]
         return CellTerms(self.maps, blocks, swelling, bulk)

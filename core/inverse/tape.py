@@ -25,7 +25,7 @@ from ..linalg import pcg
 from ..linalg.matrix import BlockMatrix
 from ..linalg.preconditioner import StaleFactor
 
-TOLERANCE = 5e-7  # for PCG
+TOLERANCE = 5e-7  # for PCG: what is left is noise in the cost
 MOST_ITERATIONS = 200
 ROUNDS = 8  # of free motion and contact in turn, about one linearisation
 AGREED = 1e-4  # of the contact forces: a round that changes them less is the last
@@ -154,7 +154,7 @@ class Recorder:
     def __init__(self, stepper: Stepper) -> None:
         self._stepper, self._last = stepper, list[TapedStep]()
         body = stepper.system.bodies[0]  # the adjoint needs the full factor, however large
-        body.factor = StaleFactor(body.factor.tree, len(body.matrix.graph.low))
+        body.factor = StaleFactor(body.factor.tree, len(body.matrix.graph.low), exact=True)
         stepper.system = replace(stepper.system, body_step=self._begin, contact_step=TapedContact)
 
     def checkpoint(self) -> Checkpoint:

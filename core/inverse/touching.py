@@ -39,7 +39,7 @@ class Touching:
         rows = np.repeat(np.arange(count), nodes.shape[1])
         self.jacobian = csr_array((weights.ravel(), (rows, nodes.ravel())), (count, len(start)))
         self.jacobian.eliminate_zeros()
-        points = world.plane_poses(world.plane_frames(end_frame))[self.planes, 0]
+        points = world.planes_at(end_frame).poses[self.planes, 0]
         self._normals = normals = contacts.normals
         carried = (
             np.einsum("ck,ckx->cx", body.skin.weights[vertices], x[nodes]) for x in (done.x, start)

@@ -59,6 +59,12 @@ class Factor:
     gain: float  # brings the diagonal to about 1
     origin: tuple[BlockMatrix, Floats] | None = None  # A and R: a checkpoint keeps these instead
     narrow: tuple[Any, Floats] | None = None  # the panels as int16, and each column's unit
+    rounded: bool = False  # the panels hold those same values
+
+    @property
+    def columns(self) -> tuple[Any, Floats]:
+        """What the solves read: panels, and the units of their columns if they have any."""
+        return self.narrow or (self.panels, self.panels[:0])
 
 
 def factorise(tree: Tree, matrix: BlockMatrix, rotations: Floats) -> Factor | None:

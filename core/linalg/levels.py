@@ -41,11 +41,20 @@ def solve(factor: Factor, rotations: Floats, forces: Floats, between: Any = None
     size = float(np.sqrt(np.vdot(forces, forces)))  # keeps single precision in range
     if not size > 0.0:
         return result
-    plan, panels, nodes = _plan_of(tree), fixed(factor.panels), len(tree.path_places)
-    given, found = (np.zeros(tree.front_size, panels.dtype, like=forces) for _ in range(2))
-    unknowns = np.zeros((tree.width * nodes, PARTS), panels.dtype, like=forces)
-    zero = panels.dtype.type(0)  # a literal would make each sum double
-    shared = (tree.width, tree.table, plan.rows, panels, given, found, unknowns, zero)
+    plan, precision, nodes = _plan_of(tree), factor.panels.dtype, len(tree.path_places)
+    given, found = (np.zeros(tree.front_size, precision, like=forces) for _ in range(2))
+    unknowns = np.zeros((tree.width * nodes, PARTS), precision, like=forces)
+    zero = precision.type(0)  # a literal would make each sum double
+    shared = (
+        tree.width,
+        tree.table,
+        plan.rows,
+        fixed(factor.columns),
+        given,
+        found,
+        unknowns,
+        zero,
+    )
     _turn_back(nodes, tree.width, rotations, forces, 1.0 / size, unknowns)
     for rows in reversed(plan.fronts):
         _gather_up(len(rows), rows, shared)
@@ -153,18 +162,20 @@ def _turn_forward(
 
 @kernel()
 def _gather_up(i: int, level: Ints, shared: Any) -> None:
-    width, table, rows, _, given, found, unknowns, zero = shared
+    width, table, rows, (_, units), given, found, unknowns, zero = shared
     row, s = level[i], rows[level[i], SUPERNODE]
     is_own = row - table[s, FRONT_AT] < width * table[s, OWN]
     given[row] = unknowns[rows[row, UNKNOWN], 0] if is_own else zero
     for child in range(FROM_LEFT, FROM_RIGHT + 1):
         if rows[row, child] >= 0:
             given[row] += found[rows[row, child]]
+    if is_own and len(units):
+        given[row] *= units[rows[row, UNKNOWN]]
 
 
 @kernel()
 def _multiply_rows(i: int, level: Ints, shared: Any) -> None:
-    width, table, rows, panels, given, found, _, zero = shared
+    width, table, rows, (panels, _), given, found, _, zero = shared
     row, s = level[i], rows[level[i], SUPERNODE]
     own, _, stride = sizes(table, s, width)
     front = table[s, FRONT_AT]
@@ -187,7 +198,7 @@ def _gather_down(i: int, level: Ints, shared: Any) -> None:
 
 @kernel()
 def _multiply_columns(i: int, level: Ints, shared: Any) -> None:
-    width, table, rows, panels, given, _, unknowns, total = shared
+    width, table, rows, (panels, units), given, _, unknowns, total = shared
     row, part = level[i // PARTS], i % PARTS
     s = rows[row, SUPERNODE]
     own, border, stride = sizes(table, s, width)
@@ -195,6 +206,8 @@ def _multiply_columns(i: int, level: Ints, shared: Any) -> None:
     at = table[s, PANEL_AT] + (row - front) * stride
     for r in range(row - front + part, own + border, PARTS):
         total += panels[at + r] * given[front + r]
+    if len(units):
+        total *= units[rows[row, UNKNOWN]]
     unknowns[rows[row, UNKNOWN], part] = total
 
 

@@ -17,11 +17,12 @@ from .pcg import LEAST_CONTRACTION
 from .tree import FIRST, PANEL_AT, sizes
 
 LARGEST = 32767
+SMALLEST = 1 << 28  # the bits of 2.5e-29, so that a column of zeros has a unit too
 MOST_ENTRIES = 40_000_000  # beyond which a second copy of the panels is not worth its memory
 
 
-def narrowed(factor: Factor) -> Factor:
-    """If it is rounded, so are the given panels, so that all who use either see one operator."""
+def narrowed(factor: Factor, rounded: bool = True) -> Factor:
+    """With `rounded`, the given panels follow, so that all who use either see one operator."""
     tree, panels = factor.tree, factor.panels
     if panels.dtype != np.float32 or not 0 < tree.entries <= MOST_ENTRIES:
         return factor
@@ -29,10 +30,11 @@ def narrowed(factor: Factor) -> Factor:
     units = np.empty(tree.width * len(tree.path_places), np.float32)
     arrays = tree.width, tree.table, panels, numbers, units
     _round(len(tree.table), *arrays)
-    narrow = replace(factor, narrow=(numbers, units))
+    narrow = replace(factor, narrow=(numbers, units), rounded=rounded)
     if not _solves_well(narrow):
         return factor
-    _widen(len(tree.table), *arrays)
+    if rounded:
+        _widen(len(tree.table), *arrays)
     return narrow
 
 
@@ -53,7 +55,7 @@ def _round(s: int, width: int, table: Ints, panels: Floats, numbers: Any, units:
         at = table[s, PANEL_AT] + c * stride
         column, rounded = panels[at : at + stride], numbers[at : at + stride]
         # Sizes are in the same order as their bits, and a loop over integers is vectorised.
-        bits, largest = column.view(np.int32), np.int32(1 << 28)
+        bits, largest = column.view(np.int32), np.int32(SMALLEST)
         for r in range(stride):
             largest = max(largest, np.int32(bits[r] & 0x7FFFFFFF))
         unit = np.int32(largest).view(np.float32) / np.float32(LARGEST)

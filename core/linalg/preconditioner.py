@@ -45,7 +45,9 @@ class StaleFactor:
     _fewest, _least_patience = FEWEST_ITERATIONS, 8  # iterations
     _tolerance = TOLERANCE
 
-    def __init__(self, tree: Tree, edges: int) -> None:
+    def __init__(self, tree: Tree, edges: int, exact: bool = False) -> None:
+        """An `exact` factor is never narrowed."""
+        self._exact = exact
         self.iterations = self.factorisations = 0
         self.rotations = np.empty((0, 9))  # (n, 9) each node's present frame
         self.touched: Ints = np.empty(0, np.int64)  # nodes whose inverse a new factor should bring
@@ -130,7 +132,7 @@ class StaleFactor:
 
     def _job(self, matrix: BlockMatrix, rotations: Floats) -> Callable[[], Fresh | None]:
         """The factorisation of this matrix, to be done on any thread."""
-        return partial(_prepare, self.tree, matrix, rotations, self.touched)
+        return partial(_prepare, self.tree, matrix, rotations, self.touched, self._exact)
 
     def _adopt(self, fresh: Fresh | None) -> None:
         """After a factorisation that failed, the old inverse stays."""
@@ -141,6 +143,10 @@ class StaleFactor:
         self.factorisations += 1
 
 
-def _prepare(tree: Tree, matrix: BlockMatrix, rotations: Floats, touched: Ints) -> Fresh | None:
+def _prepare(
+    tree: Tree, matrix: BlockMatrix, rotations: Floats, touched: Ints, exact: bool
+) -> Fresh | None:
     factor = factorise(tree, matrix, rotations)
-    return factor and Fresh(PartialInverse.of(narrowed(factor), touched))
+    if factor is None:
+        return None
+    return Fresh(PartialInverse.of(factor if exact else narrowed(factor), touched))

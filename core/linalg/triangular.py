@@ -54,7 +54,7 @@ def solve(
     if size > 0.0:
         fronts = np.zeros(tree.front_size, panels.dtype)
         unknowns = np.zeros(tree.width * len(forces), panels.dtype)
-        shared = (tree.arrays, factor.narrow or (panels, panels[:0]), fronts, unknowns, rotations)
+        shared = (tree.arrays, factor.columns, fronts, unknowns, rotations)
         for stage in tree.stages:
             _forward(len(stage[0]) - 1, stage, *shared, forces, 1.0 / size)
         if between:

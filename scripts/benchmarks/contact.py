@@ -47,7 +47,7 @@ def _compare_compliance(scene: pliant.Scene) -> None:
         world, state = sliding.system.world, sliding.stepper.state
         assert world is not None
         at = world.vertices([state.bodies[0].x], state.frame)
-        planes = np.stack([world.plane_poses(world.plane_frames(state.frame))] * 2, axis=1)
+        planes = np.stack([world.planes_at(state.frame).poses] * 2, axis=1)
         jacobian = world.jacobian(world.detector.find(at, at, planes, state.loads.keys))
         body, sides = world.bodies[0], np.flatnonzero(jacobian.bodies == 0)
         party = Party.of(body, jacobian, sides, np.zeros_like(body.rest))

@@ -1,6 +1,7 @@
 import signal
 import subprocess
 import sys
+import time
 
 import made_up
 import mesh_files
@@ -109,6 +110,10 @@ def test_a_stopped_process_leaves_frames_that_open(name, status):
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
     with subprocess.Popen(command, text=True, **pipes) as process:
         assert process.stdout.readline() == "waiting\n"
+        deadline = time.monotonic() + 60
+        while name == "SIGKILL" and open_bake("old").frames != range(1, 6):
+            assert time.monotonic() < deadline  # another thread writes, and may be behind
+            time.sleep(0.01)
         process.send_signal(getattr(signal, name))
         _, errors = process.communicate("\n", timeout=120)
     assert process.returncode == status

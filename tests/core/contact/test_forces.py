@@ -23,7 +23,7 @@ def test_the_compliance_of_two_bodies_equals_one_solve_for_each_row():
             simulation.advance()
     world, state = simulation.system.world, simulation.stepper.state
     at = world.vertices([body.x for body in state.bodies], state.frame)
-    planes = np.stack([world.plane_poses(world.plane_frames(state.frame))] * 2, axis=1)
+    planes = np.stack([world.planes_at(state.frame).poses] * 2, axis=1)
     jacobian = world.jacobian(world.detector.find(at, at, planes, state.loads.keys))
     count, parties = len(jacobian.frames), []
     expected = np.zeros((3 * count, 3 * count))

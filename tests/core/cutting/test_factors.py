@@ -10,6 +10,7 @@ from shapes import box, tet_box
 
 from pliant.core.cutting import factors
 from pliant.core.fem.maps import Maps
+from pliant.core.linalg import narrow
 from pliant.core.linalg.updated import UpdatedInverse
 from pliant.core.scene.model import Collider, Material, Pin, Plane, Region, Scene
 
@@ -44,7 +45,8 @@ DOWN = (2, (0, 0, -0.1)), (4, (0, 0, -0.1)), (5, (0, 0, -0.2))
 
 @pytest.mark.parametrize("model", ["neohookean", "corotational"])
 @pytest.mark.parametrize("pins", [LEFT_END, ()], ids=["pinned", "free"])
-def test_the_update_for_split_nodes_solves_the_cut_matrix(always_updated, model, pins):
+def test_the_update_for_split_nodes_solves_the_cut_matrix(always_updated, monkeypatch, model, pins):
+    monkeypatch.setattr(narrow, "MOST_ENTRIES", 0)  # rounding would hide a fault in the update
     heavy = Region(
         ((0, -1, -1), (1, 1, 0)), Material(6e5, 0.49, 3000, model=model, damping_stiffness=0.003)
     )

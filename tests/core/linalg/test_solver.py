@@ -166,7 +166,7 @@ def test_a_narrowed_factor_nearly_inverts_the_matrix_and_agrees_with_its_panels(
     body, rotations = assembled(shapes.tet_box((1, 0.5, 0.4), (12, 7, 6)), model, pins)
     factor = narrowed(factorise(body.factor.tree, body.matrix, rotations))
     assert factor.narrow[0].dtype == np.int16
-    assert relative_residual(body, factor, rotations) < 2e-3
+    assert relative_residual(body, factor, rotations) < pcg.LEAST_CONTRACTION / 3
     narrow, wide = (
         triangular.solve(each, rotations, forces_on(body))
         for each in (factor, replace(factor, narrow=None))
