@@ -25,7 +25,7 @@ class PliantPreferences(bpy.types.AddonPreferences):
     )
 
     def draw(self, _: Any) -> None:
-        self.layout.prop(self, "device", expand=True)
+        self.layout.row().prop(self, "device", expand=True)
         column = self.layout.column(align=True)
         for line in textwrap.wrap(describe_gpu(), _WIDTH):
             column.label(text=line, translate=False)

@@ -6,8 +6,10 @@ It ends with status 1 if a check fails. Under X11 with xwd and netpbm it leaves 
 FOLDER, since Blender's own are black on a virtual screen.
 """
 
+import re
 import sys
 from pathlib import Path
+from typing import Any
 
 import addon_utils
 import bpy
@@ -82,6 +84,15 @@ def frames_play_while_they_bake_and_escape_keeps_them() -> Steps:
     yield from screenshot("4-stopped")
 
 
+def a_stopped_bake_resumes() -> Steps:
+    baked = int(re.findall(r"\d+", bpy.context.scene.pliant.summary)[-1])
+    bpy.context.scene.frame_end = baked + 10
+    with in_viewport():
+        assert bpy.ops.pliant.resume("INVOKE_DEFAULT") == {"RUNNING_MODAL"}
+    yield from until(idle)
+    assert bpy.context.scene.pliant.summary.startswith(f"Baked frames 1 to {baked + 10}")
+
+
 def undo_during_a_bake_loses_nothing() -> Steps:
     start_bake(24)
     yield from until(running)
@@ -140,18 +151,72 @@ def a_body_that_no_cache_fits_is_drawn() -> Steps:
     suzanne.modifiers.remove(split)
 
 
-def show_every_setting() -> Steps:
+def a_body_matches_another() -> Steps:
+    with in_viewport():
+        bpy.ops.mesh.primitive_ico_sphere_add(subdivisions=2, location=(3, 0, 9))
+        reference = bpy.context.object
+        bpy.ops.mesh.primitive_ico_sphere_add(subdivisions=2, location=(3, 0, 9))
+        body = bpy.context.object
+    bpy.context.scene.frame_end = 8
+    for frame in range(1, 9):
+        seconds = (frame - 1) / bpy.context.scene.render.fps
+        reference.location = (3 + 2 * seconds, 0, 9 - 9.81 * seconds**2 / 2)
+        reference.keyframe_insert("location", frame=frame)
+    body.pliant.role, body.pliant.nodes = "BODY", 200
+    body.pliant_match.reference, body.pliant_match.fields = reference, {"velocity"}
+    with in_viewport():
+        assert bpy.ops.pliant.match("INVOKE_DEFAULT") == {"RUNNING_MODAL"}
+    yield from until(lambda: not module("matching").current)
+    assert abs(body.pliant.velocity[0] - 2) < 0.02, body.pliant_match.warnings
+    unfold(module("match_panel").PLIANT_PT_match)
+    yield from screenshot("9-matched")
+    bpy.data.batch_remove([body, reference])
+    bpy.context.view_layer.objects.active = bpy.data.objects["Suzanne"]
+
+
+def one_click_makes_flesh() -> Steps:
+    suzanne = bpy.data.objects["Suzanne"]
+    with in_viewport():
+        bpy.ops.object.armature_add(location=(0, 0, 1.5))
+    suzanne.vertex_groups.new(name="Bone").add(range(len(suzanne.data.vertices)), 1, "REPLACE")
+    suzanne.modifiers.new("Armature", "ARMATURE").object = bpy.context.object
+    with in_viewport():
+        bpy.ops.pliant.flesh("INVOKE_DEFAULT")
+        bpy.ops.pliant.add_part()
+    assert bpy.context.object == suzanne and suzanne.pliant.flesh
+    characters = module("character_panels")
+    unfold(characters.PLIANT_PT_painting, characters.PLIANT_PT_forces)
+    bpy.context.preferences.view.ui_scale = 0.7
+    yield from screenshot("10-flesh")
+    suzanne.pliant.parts.clear()
+
+
+def unfold(*panels: Any) -> None:
     """Python cannot unfold a panel, but Blender opens one that comes under a new name."""
+    for panel in panels:
+        bpy.utils.unregister_class(panel)
+        panel.bl_idname, panel.bl_options = f"{panel.__name__}_open", set()
+        bpy.utils.register_class(panel)
+
+
+def show_every_setting() -> Steps:
     suzanne = bpy.data.objects["Suzanne"]
     suzanne.pliant.pin_group = suzanne.vertex_groups.new(name="Empty").name
     start_bake(3)
     yield from until(idle)
-    for panel in module("panels").CLASSES[1:]:
-        bpy.utils.unregister_class(panel)
-        panel.bl_idname, panel.bl_options = f"{panel.__name__}_open", set()
-        bpy.utils.register_class(panel)
-    bpy.context.preferences.view.ui_scale = 0.7
-    yield from screenshot("9-unfolded")
+    unfold(*module("panels").CLASSES[1:])
+    yield from screenshot("11-unfolded")
+    area = next(
+        area
+        for area in bpy.context.window_manager.windows[0].screen.areas
+        if area.type == "VIEW_3D"
+    )
+    area.type = "PREFERENCES"
+    bpy.context.preferences.active_section = "ADDONS"
+    bpy.context.window_manager.addon_search = "Pliant"
+    bpy.ops.preferences.addon_expand(module=EXTENSION)
+    yield from screenshot("12-preferences")
+    area.type = "VIEW_3D"
 
 
 def disabling_and_loading_end_a_bake() -> Steps:
@@ -173,10 +238,13 @@ def checks() -> Steps:
     yield from set_the_stage()
     yield from the_simulation_mesh_follows_the_resolution()
     yield from frames_play_while_they_bake_and_escape_keeps_them()
+    yield from a_stopped_bake_resumes()
     yield from undo_during_a_bake_loses_nothing()
     yield from stress_shows_and_a_change_is_noticed()
     yield from a_preset_is_saved_and_deleted()
     yield from a_body_that_no_cache_fits_is_drawn()
+    yield from a_body_matches_another()
+    yield from one_click_makes_flesh()
     yield from show_every_setting()
     yield from disabling_and_loading_end_a_bake()
     print("All window checks passed", flush=True)
