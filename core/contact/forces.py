@@ -1,7 +1,7 @@
 """Solving for the forces of a given set of contacts."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import astuple, dataclass, replace
 
@@ -53,7 +53,7 @@ def solve_forces(
     demands: Demands,
     guess: Floats,
     bodies: Sequence[SoftBody],
-    felt: Sequence[Floats],
+    felt: Mapping[int, Floats],
     may_rescue: bool,
 ) -> Solution:
     """Start from the world forces `guess`. The demands were measured under the `felt` forces.

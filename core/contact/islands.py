@@ -18,6 +18,11 @@ def label_islands(pairs: Ints, count: int) -> Ints:
     return labels
 
 
+def merged_islands(labels: Ints, others: Ints) -> Ints:
+    """The labels of the bodies that either of two labellings joins."""
+    return label_islands(np.column_stack([labels, others]), len(labels))[labels]
+
+
 def nearest_pairs(pairs: Ints, origin: int) -> Ints:
     """The pairs of one island, in order of how many bodies lie between them and pair `origin`."""
     pairs = np.where(pairs < 0, pairs.max(1, keepdims=True), pairs)

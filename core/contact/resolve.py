@@ -7,7 +7,7 @@ old factor only carries their change, and its error vanishes as a body comes to 
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -18,9 +18,12 @@ from ..scene.model import Needle
 from .detection.layout import THICKNESS
 from .detection.model import Contacts
 from .forces import Demands, solve_forces
+from .islands import merged_islands
 from .jacobian import Jacobian
+from .loads import Loads
 from .needles import Holds, NeedleStep
 from .overlaps import Overlaps, ease
+from .patch import Patch
 from .world import World
 
 PASSES = 8
@@ -35,22 +38,6 @@ class Mover(Protocol):
     contact: Floats  # (n, 3) N, the contact forces that went into it
 
     def feel(self, contact: Floats) -> None: ...
-
-
-@dataclass(frozen=True, eq=False)
-class Loads:
-    """The contacts that carry force, which the next solve starts from."""
-
-    keys: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # sorted
-    forces: Floats = field(default_factory=lambda: np.empty((0, 3)))  # N, on side A
-    surfaces: Ints = field(default_factory=lambda: np.empty((0, 2), np.int32))
-    holds: Holds | None = None  # of needles; None before they have taken any
-
-    def on(self, keys: Ints) -> Floats:
-        if not len(self.keys):
-            return np.zeros((len(keys), 3))
-        rows = np.minimum(np.searchsorted(self.keys, keys), len(self.keys) - 1)
-        return self.forces[rows] * (self.keys[rows] == keys)[:, None]
 
 
 @dataclass(frozen=True)
@@ -81,6 +68,7 @@ class ContactStep:
         self.violated: Ints = np.empty((0, 2), np.int32)  # surfaces of contacts that do not hold
         self.counts: Counter[str] = Counter()
         self._unchecked = False  # the last correction may have made new contacts
+        self._corrected: list[Floats] = []  # where the last correction left the bodies
         self._yields = np.zeros(len(world.names), np.bool_)
         self._yields[list(yielding)], self._flat = True, sorted(flat)
         self._start = world.vertices(positions, interval.start)
@@ -136,31 +124,58 @@ class ContactStep:
         return contacts
 
     def _correct(self, movers: Sequence[Mover], contacts: Contacts, gaps: Floats) -> None:
+        if patch := self._patch(movers, contacts):
+            found = self._solve_within(patch, movers, contacts, gaps)
+        else:
+            felt = {b: download(mover.contact) for b, mover in enumerate(movers)}
+            found = self._solve(movers, contacts, gaps, felt)
+            found |= {b: 0.0 * felt[b] for b in felt if b not in found and felt[b].any()}
+        for b, forces in found.items():
+            movers[b].feel(upload(forces))
+            self.world.follow(self._end, b, movers[b].x)
+        self._corrected = [mover.x for mover in movers]
+
+    def _patch(self, movers: Sequence[Mover], contacts: Contacts) -> Patch | None:
+        """Around the bodies that have moved since the last correction, or that it left violated."""
+        if len(self._corrected) < 2 or self.loads.holds:
+            return None
+        disturbed = np.array([m.x is not x for m, x in zip(movers, self._corrected, strict=True)])
+        disturbed |= np.isin(np.arange(len(movers)), self.violated)
+        return Patch.around(disturbed, contacts, self.loads)
+
+    def _solve_within(
+        self, patch: Patch, movers: Sequence[Mover], contacts: Contacts, gaps: Floats
+    ) -> dict[int, Floats]:
+        loads, islands, inside = self.loads, self.islands, patch.inside(contacts.surfaces)
+        held = patch.held_forces(self.world, contacts, loads)
+        felt = {b: download(movers[b].contact) - held[b] for b in held}
+        found = self._solve(movers, contacts.take(inside), gaps[inside], felt)
+        self.loads = self.loads.joined(loads, ~patch.inside(loads.surfaces))
+        self.islands = merged_islands(islands, self.islands)
+        return {b: held[b] + found.get(b, 0.0) for b in held}
+
+    def _solve(
+        self, movers: Sequence[Mover], contacts: Contacts, gaps: Floats, felt: dict[int, Floats]
+    ) -> dict[int, Floats]:
+        """Find the loads, and return their forces on the nodes of each body."""
         world, jacobian = self.world, self.world.jacobian(contacts)
         motion = jacobian.to_local(self._slips(contacts))
         motion[:, 0] = gaps
         friction = world.friction(contacts) * ~contacts.overlap
         yields, no_limits = self._yields[contacts.surfaces].any(1), np.zeros((len(contacts), 2))
         demands = Demands(motion, friction, no_limits, contacts.tolerance, yields)
-        guess, felt, holds = (
-            self.loads.on(contacts.keys),
-            [download(m.contact) for m in movers],
-            self.loads.holds,
-        )
+        guess, holds = self.loads.on(contacts.keys), self.loads.holds
         if holds:
             jacobian, demands = self._with_holds(holds, jacobian, demands, movers)
             guess = np.vstack([guess, holds.forces])
         may_rescue = self.counts["contact_rescues"] < RESCUES
         solution = solve_forces(jacobian, demands, guess, world.bodies, felt, may_rescue)
-        for b, mover in enumerate(movers):
-            if b in solution.node_forces or felt[b].any():
-                mover.feel(upload(solution.node_forces.get(b, np.zeros_like(felt[b]))))
-                world.follow(self._end, b, mover.x)
         forces, held = np.split(solution.forces, [len(contacts)])
         loaded, holds = forces.any(1), replace(holds, forces=held) if holds else holds
         self.loads = Loads(contacts.keys[loaded], forces[loaded], contacts.surfaces[loaded], holds)
         self.islands = solution.islands
         self.counts.update(solution.counts)
+        return solution.node_forces
 
     def _with_holds(
         self, holds: Holds, jacobian: Jacobian, demands: Demands, movers: Sequence[Mover]

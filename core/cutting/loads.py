@@ -12,7 +12,7 @@ from ..contact.detection.touches import (
     NUMBER,
     ON_PLANE,
 )
-from ..contact.resolve import Loads
+from ..contact.loads import Loads
 from ..contact.world import World
 from .crossings import scramble
 

@@ -11,7 +11,8 @@ import numpy as np
 
 from ..arrays import Floats
 from ..contact.detection.touches import Touches
-from ..contact.resolve import Interval, Loads
+from ..contact.loads import Loads
+from ..contact.resolve import Interval
 from ..contact.world import World
 from ..cutting.cutter import Cutter
 from ..cutting.easing import Sweep, among_kin, between_uncut, born_apart, separable, untangled

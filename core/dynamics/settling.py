@@ -12,7 +12,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Bools
-from ..contact.resolve import Interval, Loads
+from ..contact.loads import Loads
+from ..contact.resolve import Interval
 from ..contact.world import World
 from ..errors import Cancelled
 from ..fem.body import SoftBody

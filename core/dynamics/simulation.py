@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from ..contact.resolve import Loads
+from ..contact.loads import Loads
 from ..contact.visible import VisibleGuard
 from ..contact.world import World
 from ..device.memory import download

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Ints
+from ..contact.loads import Loads
 from ..contact.overlaps import Overlaps
-from ..contact.resolve import ContactStep, Interval, Loads
+from ..contact.resolve import ContactStep, Interval
 from ..contact.world import World
 from ..device.memory import active
 from ..fem.body import SoftBody
