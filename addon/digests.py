@@ -15,8 +15,6 @@ import numpy as np
 
 from . import curves, evaluation, record, shape_keys, stack, weight_sums
 
-ASPECTS = ("settings", "placement", "shape", "animation")
-
 # Properties that leave the motion alone, or that Blender changes by itself.
 _IDLE = re.compile(
     r"rna_type|name|(active|select|texspace|open|is|lock|show(?!_viewport|_render))(_.*)?|.*_select"
@@ -58,7 +56,7 @@ class Reader:
         return {name: checksum(part) for name, part in parts.items()}
 
     def of_object(self, obj: bpy.types.Object) -> list[int]:
-        """One for each of `ASPECTS`."""
+        """One each for its settings, placement, shape and animation."""
         self._blocks.setdefault(obj.session_uid, 0)  # a rig may point back at itself
         settings = self._settings(obj), is_effector(obj) and self._struct(obj.field)
         placement = self._struct(obj, only=_PARENTING), list(self._pose(obj))

@@ -10,7 +10,7 @@ and Rebay 1997). They then have an energy, and a tangent as definite as the law'
 """
 
 from functools import cache
-from typing import Any
+from typing import Any, TypeAlias
 
 from ..arrays import Floats, Ints
 from ..device.compiler import inline, subroutine
@@ -46,9 +46,11 @@ TWIST_SHARE = 1 / 12  # the mean square of a coordinate, by which xyz strains le
 # The rows of a corner's shape: its mean gradient, that lifted, and its weights in yz, xz and xy.
 MEAN, LIFTED, PRODUCTS = range(3)
 
+Modes: TypeAlias = tuple[Mat, Mat, Vec]  # the mean gradient, the products, and the twist
+
 
 @inline
-def _shape(shapes: Floats, e: int, corner: int, row: int) -> Vec:
+def corner_shape(shapes: Floats, e: int, corner: int, row: int) -> Vec:
     return load(shapes, 24 * e + 3 * corner + row)
 
 
@@ -59,13 +61,13 @@ def _parity(corner: int) -> float:
 
 
 @subroutine
-def _modes(field: Floats, corners: Ints, shapes: Floats, e: int) -> tuple[Mat, Mat, Vec]:
+def modes_of(field: Floats, corners: Ints, shapes: Floats, e: int) -> Modes:
     """A field's mean gradient, its products yz, xz and xy, and its product xyz."""
     origin, gradient, products, twist = load(field, corners[e, 0]), NOTHING, NOTHING, ZERO
     for a in range(1, 8):
         value = sub(load(field, corners[e, a]), origin)
-        gradient = plus_outer(gradient, value, _shape(shapes, e, a, MEAN))
-        products = plus_outer(products, value, _shape(shapes, e, a, PRODUCTS))
+        gradient = plus_outer(gradient, value, corner_shape(shapes, e, a, MEAN))
+        products = plus_outer(products, value, corner_shape(shapes, e, a, PRODUCTS))
         twist = add_scaled(twist, _parity(a), value)
     return gradient, products, twist
 
@@ -85,44 +87,66 @@ def _mixed(a: Mat, b: Mat, c: Mat, weights: Vec) -> Mat:
     return plus(plus(times(weights[0], a), times(weights[1], b)), times(weights[2], c))
 
 
+@inline
+def at_corner(loads: Modes, shapes: Floats, e: int, a: int) -> Vec:
+    mean = apply(loads[0], corner_shape(shapes, e, a, MEAN))
+    bent = apply(loads[1], corner_shape(shapes, e, a, PRODUCTS))
+    return add_scaled(add(mean, bent), _parity(a), loads[2])
+
+
+@subroutine
+def moments_of(stiffness: Floats, e: int, r: Mat, brace: float, bent: Mat) -> Mat:
+    xx, yy = load_matrix(stiffness, 6 * e), load_matrix(stiffness, 6 * e + 1)
+    zz, xy = load_matrix(stiffness, 6 * e + 2), load_matrix(stiffness, 6 * e + 3)
+    xz, yz = load_matrix(stiffness, 6 * e + 4), load_matrix(stiffness, 6 * e + 5)
+    p, q, s = product(transpose(r), bent)
+    local = (
+        add(add(apply(xx, p), apply(xy, q)), apply(xz, s)),
+        add(add(apply_transposed(xy, p), apply(yy, q)), apply(yz, s)),
+        add(add(apply_transposed(xz, p), apply_transposed(yz, q)), apply(zz, s)),
+    )
+    return plus(product(r, local), times(brace, bent))
+
+
+@subroutine
+def bending(cells: Any, e: int, r: Mat, shape: Modes, rate: Modes) -> tuple[Modes, Vec]:
+    """The loads on each mode, and the stiffnesses of the brace, its hardening, and the twist."""
+    _, _, constants, stiffness = cells
+    (f, products, twist), beta, onset = shape, constants[e, BETA], constants[e, ONSET]
+    warp = inner(products, products) + TWIST_SHARE * dot(twist, twist)
+    brace = constants[e, BRACE] * (warp + AT_REST * onset) / (warp + onset)
+    hardening = 2.0 * (1.0 - AT_REST) * constants[e, BRACE] * onset / (warp + onset) ** 2
+    twisting = constants[e, TWIST] + TWIST_SHARE * brace
+    # How the frame turns with the gradient, which in a cell crushed to a line it need not.
+    lever = plus_identity(times(-1.0, product(f, transpose(r))), inner(f, r))
+    turning = times(1.0 / max(determinant(lever), 0.5), cofactor(lever))
+    unspin = skew(scale(-1.0, apply(turning, _crosses(r, rate[0]))))
+    bent = plus(products, times(beta, plus(rate[1], product(unspin, products))))
+    twisted = scale(twisting, add_scaled(twist, beta, add(rate[2], apply(unspin, twist))))
+    moments = moments_of(stiffness, e, r, brace, bent)
+    torque = add(_crosses(products, moments), cross(twist, twisted))
+    loads = product(skew(apply(turning, torque)), r), times(-1.0, moments), scale(-1.0, twisted)
+    return loads, (brace, hardening, twisting)
+
+
 @subroutine
 def _bend(
     e: int, cells: Any, x: Floats, v: Floats, frequency: float, forces: Floats, blocks: Floats
 ) -> tuple[Mat, Mat]:
     """Write the forces and blocks of bending. Returns the mean gradients of `x` and `v`."""
     corners, shapes, constants, stiffness = cells
-    f, products, twist = _modes(x, corners, shapes, e)
-    warp, onset = inner(products, products) + TWIST_SHARE * dot(twist, twist), constants[e, ONSET]
-    brace = constants[e, BRACE] * (warp + AT_REST * onset) / (warp + onset)
-    hardening = 2.0 * (1.0 - AT_REST) * constants[e, BRACE] * onset / (warp + onset) ** 2
-    beta, twisting = constants[e, BETA], constants[e, TWIST] + TWIST_SHARE * brace
-    r, rate, bent, twisted = nearest_rotation(f), NOTHING, products, twist
-    # How the frame turns with the gradient, which in a cell crushed to a line it need not.
-    lever = plus_identity(times(-1.0, product(f, transpose(r))), inner(f, r))
-    turning = times(1.0 / max(determinant(lever), 0.5), cofactor(lever))
-    if beta > 0.0:
-        rate, bending, twirl = _modes(v, corners, shapes, e)
-        unspin = skew(scale(-1.0, apply(turning, _crosses(r, rate))))
-        bent = plus(bent, times(beta, plus(bending, product(unspin, products))))
-        twisted = add_scaled(twisted, beta, add(twirl, apply(unspin, twist)))
-    at = 6 * e
+    f, products, twist = shape = modes_of(x, corners, shapes, e)
+    beta, r, at = constants[e, BETA], nearest_rotation(f), 6 * e
+    rate = modes_of(v, corners, shapes, e) if beta > 0.0 else (NOTHING, NOTHING, ZERO)
+    loads, (brace, hardening, twisting) = bending(cells, e, r, shape, rate)
     xx, yy = _turned(stiffness, at, r), _turned(stiffness, at + 1, r)
     zz, xy = _turned(stiffness, at + 2, r), _turned(stiffness, at + 3, r)
     xz, yz = _turned(stiffness, at + 4, r), _turned(stiffness, at + 5, r)
     xx, yy, zz = plus_identity(xx, brace), plus_identity(yy, brace), plus_identity(zz, brace)
-    p, q, s = bent
-    moments = (
-        add(add(apply(xx, p), apply(xy, q)), apply(xz, s)),
-        add(add(apply_transposed(xy, p), apply(yy, q)), apply(yz, s)),
-        add(add(apply_transposed(xz, p), apply_transposed(yz, q)), apply(zz, s)),
-    )
-    torque = add_scaled(_crosses(products, moments), twisting, cross(twist, twisted))
-    reaction = product(skew(apply(turning, torque)), r)
     damped, pair = 1.0 + beta * frequency, 28 * e
     for a in range(8):
-        own = _shape(shapes, e, a, PRODUCTS)
-        force = sub(apply(reaction, _shape(shapes, e, a, MEAN)), apply(moments, own))
-        save(forces, 8 * e + a, add_scaled(force, -twisting * _parity(a), twisted))
+        own = corner_shape(shapes, e, a, PRODUCTS)
+        save(forces, 8 * e + a, at_corner(loads, shapes, e, a))
         warping = scale(
             hardening, add_scaled(apply(products, own), TWIST_SHARE * _parity(a), twist)
         )
@@ -130,13 +154,13 @@ def _bend(
         first = _mixed(xx, transpose(xy), transpose(xz), own)
         second, third = _mixed(xy, yy, transpose(yz), own), _mixed(xz, yz, zz, own)
         for b in range(a + 1, 8):
-            other = _shape(shapes, e, b, PRODUCTS)
+            other = corner_shape(shapes, e, b, PRODUCTS)
             warped = add_scaled(apply(products, other), TWIST_SHARE * _parity(b), twist)
             block = plus_outer(_mixed(first, second, third, other), warping, warped)
             block = plus_identity(block, damped * twisting * _parity(a) * _parity(b))
             save_matrix(blocks, pair, block)
             pair += 1
-    return f, rate
+    return f, rate[0]
 
 
 @cache
@@ -171,18 +195,21 @@ def cell_kernels(law: Law) -> tuple[Kernel, Kernel]:
             f = plus(f, times(-1.0, load_matrix(lifts[0], held)))
             rate = plus(rate, times(-1.0, load_matrix(lifts[1], held)))
             for a in range(8):
-                total_shape = add(total_shape, _shape(shapes, e, a, LIFTED))
+                total_shape = add(total_shape, corner_shape(shapes, e, a, LIFTED))
         minors, bulk = cofactor(f), omitted * lam
         pressure = bulk * (determinant(f) - 1.0 + beta * inner(minors, rate))
         stress, of_law = respond(f, rate, (constants[e, MU], lam, beta, frequency), pressure)
         tangent = of_law, minors, bulk * (1.0 + beta * frequency)
         for a in range(8):
-            mean, own = _shape(shapes, e, a, MEAN), scale(firm, _shape(shapes, e, a, LIFTED))
+            mean, own = (
+                corner_shape(shapes, e, a, MEAN),
+                scale(firm, corner_shape(shapes, e, a, LIFTED)),
+            )
             # The stress pulls on the material, less the share of it that a pin bears.
             arm = add_scaled(own, constants[e, VOLUME] - firm, mean)
             force = sub(load(forces, 8 * e + a), apply(stress, arm))
             for b in range(a + 1, 8):
-                total = block(tangent, own, _shape(shapes, e, b, LIFTED))
+                total = block(tangent, own, corner_shape(shapes, e, b, LIFTED))
                 total = plus(total, load_matrix(blocks, pair))
                 rising = corners[e, a] < corners[e, b]
                 save_matrix(blocks, pair, total if rising else transpose(total))
@@ -199,7 +226,9 @@ def cell_kernels(law: Law) -> tuple[Kernel, Kernel]:
     def stress(i: int, run: Ints, cells: Any, x: Floats, out: Floats) -> None:
         corners, shapes, constants, _ = cells
         e = run[i]
-        out[e] = von_mises(_modes(x, corners, shapes, e)[0], constants[e, MU], constants[e, LAMBDA])
+        out[e] = von_mises(
+            modes_of(x, corners, shapes, e)[0], constants[e, MU], constants[e, LAMBDA]
+        )
 
     variant = respond.__module__.rpartition(".")[2]
     return Kernel(evaluate, 32, variant), Kernel(stress, 256, variant)
@@ -207,4 +236,4 @@ def cell_kernels(law: Law) -> tuple[Kernel, Kernel]:
 
 @kernel(grain=512)
 def volume_ratios(e: int, cells: Any, x: Floats, out: Floats) -> None:
-    out[e] = determinant(_modes(x, cells[0], cells[1], e)[0])
+    out[e] = determinant(modes_of(x, cells[0], cells[1], e)[0])

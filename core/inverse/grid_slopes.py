@@ -5,7 +5,7 @@ along the cell's 21 modes, as work, which is some twenty times cheaper than thro
 """
 
 from functools import cache
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
@@ -16,48 +16,38 @@ from ..device.matrices import (
     NOTHING,
     Mat,
     apply,
-    apply_transposed,
     cofactor,
     determinant,
     inner,
     load_matrix,
     nearest_rotation,
     plus,
-    plus_identity,
     plus_outer,
-    product,
-    skew,
     times,
-    transpose,
 )
-from ..device.vectors import ZERO, Vec, add, add_scaled, cross, dot, load, save, scale, sub
+from ..device.vectors import ZERO, add, add_scaled, dot, load, save, sub
 from ..fem.cell import name_of
 from ..fem.grid import Grid
 from ..fem.hexes import (
-    AT_REST,
     BETA,
-    BRACE,
     FIRM,
     HELD,
     LAMBDA,
     LIFTED,
     MEAN,
     MU,
-    ONSET,
-    PRODUCTS,
-    TWIST,
     TWIST_SHARE,
     VOLUME,
-    _crosses,
-    _modes,
-    _parity,
-    _shape,
+    Modes,
+    at_corner,
+    bending,
+    corner_shape,
+    modes_of,
+    moments_of,
 )
 from ..fem.staged import gather_forces
 from ..materials.law import Law
 from .tet_slopes import NUDGE, Fields, Slopes, tangent_work
-
-Modes: TypeAlias = tuple[Mat, Mat, Vec]  # the mean gradient, the products, and the twist
 
 _MODES = 21
 _NUDGES = tuple(part.copy() for part in np.split(NUDGE * np.eye(_MODES + 1, _MODES), [9, 18], 1))
@@ -84,47 +74,14 @@ def _moved(a: Modes, s: float, b: Modes) -> Modes:
     return plus(a[0], times(s, b[0])), plus(a[1], times(s, b[1])), add_scaled(a[2], s, b[2])
 
 
-@inline
-def _at_corner(loads: Modes, shapes: Floats, e: int, a: int) -> Vec:
-    mean = apply(loads[0], _shape(shapes, e, a, MEAN))
-    bent = apply(loads[1], _shape(shapes, e, a, PRODUCTS))
-    return add_scaled(add(mean, bent), _parity(a), loads[2])
-
-
-@inline
-def _moments(stiffness: Floats, e: int, r: Mat, brace: float, bent: Mat) -> Mat:
-    xx, yy = load_matrix(stiffness, 6 * e), load_matrix(stiffness, 6 * e + 1)
-    zz, xy = load_matrix(stiffness, 6 * e + 2), load_matrix(stiffness, 6 * e + 3)
-    xz, yz = load_matrix(stiffness, 6 * e + 4), load_matrix(stiffness, 6 * e + 5)
-    p, q, s = product(transpose(r), bent)
-    local = (
-        add(add(apply(xx, p), apply(xy, q)), apply(xz, s)),
-        add(add(apply_transposed(xy, p), apply(yy, q)), apply(yz, s)),
-        add(add(apply_transposed(xz, p), apply_transposed(yz, q)), apply(zz, s)),
-    )
-    return plus(product(r, local), times(brace, bent))
-
-
 @subroutine
 def _respond(
     cells: Any, e: int, r: Mat, shape: Modes, rate: Modes, test: Modes, move: Modes, damped: float
 ) -> tuple[Modes, float]:
     """The loads of bending on each mode, and the work of its tangent between `test` and `move`."""
-    _, _, constants, stiffness = cells
-    (f, products, twist), beta, onset = shape, constants[e, BETA], constants[e, ONSET]
-    warp = inner(products, products) + TWIST_SHARE * dot(twist, twist)
-    brace = constants[e, BRACE] * (warp + AT_REST * onset) / (warp + onset)
-    hardening = 2.0 * (1.0 - AT_REST) * constants[e, BRACE] * onset / (warp + onset) ** 2
-    twisting = constants[e, TWIST] + TWIST_SHARE * brace
-    lever = plus_identity(times(-1.0, product(f, transpose(r))), inner(f, r))
-    turning = times(1.0 / max(determinant(lever), 0.5), cofactor(lever))
-    unspin = skew(scale(-1.0, apply(turning, _crosses(r, rate[0]))))
-    bent = plus(products, times(beta, plus(rate[1], product(unspin, products))))
-    twisted = scale(twisting, add_scaled(twist, beta, add(rate[2], apply(unspin, twist))))
-    moments = _moments(stiffness, e, r, brace, bent)
-    torque = add(_crosses(products, moments), cross(twist, twisted))
-    loads = product(skew(apply(turning, torque)), r), times(-1.0, moments), scale(-1.0, twisted)
-    work = inner(test[1], _moments(stiffness, e, r, brace, move[1]))
+    loads, (brace, hardening, twisting) = bending(cells, e, r, shape, rate)
+    _, products, twist = shape
+    work = inner(test[1], moments_of(cells[3], e, r, brace, move[1]))
     tested = inner(products, test[1]) + TWIST_SHARE * dot(twist, test[2])
     moved = inner(products, move[1]) + TWIST_SHARE * dot(twist, move[2])
     return loads, damped * (work + twisting * dot(test[2], move[2])) + hardening * tested * moved
@@ -135,8 +92,8 @@ def _bend(
     e: int, cells: Any, fields: Any, frequency: float, nudges: Any, scratch: Floats, out: Any
 ) -> None:
     corners, shapes, constants, _ = cells
-    shape, rate = _modes(fields[0], corners, shapes, e), _modes(fields[1], corners, shapes, e)
-    test, move = _modes(fields[2], corners, shapes, e), _modes(fields[3], corners, shapes, e)
+    shape, rate = modes_of(fields[0], corners, shapes, e), modes_of(fields[1], corners, shapes, e)
+    test, move = modes_of(fields[2], corners, shapes, e), modes_of(fields[3], corners, shapes, e)
     r, damped, plain = nearest_rotation(shape[0]), 1.0 + constants[e, BETA] * frequency, 0.0
     still = _respond(cells, e, r, shape, _moved(test, -1.0, test), test, move, damped)[0]
     viscous = _moved(_respond(cells, e, r, shape, test, test, move, damped)[0], -1.0, still)
@@ -153,8 +110,8 @@ def _bend(
             scratch[3 * e + k // 9, k % 9] = (work - plain) / NUDGE
     slope = load_matrix(scratch, 3 * e), load_matrix(scratch, 3 * e + 1), load(scratch, 3 * e + 2)
     for a in range(8):
-        save(out[0], 8 * e + a, _at_corner(slope, shapes, e, a))
-        save(out[1], 8 * e + a, _at_corner(viscous, shapes, e, a))
+        save(out[0], 8 * e + a, at_corner(slope, shapes, e, a))
+        save(out[1], 8 * e + a, at_corner(viscous, shapes, e, a))
 
 
 @inline
@@ -163,7 +120,7 @@ def _gradient(field: Floats, corners: Ints, shapes: Floats, e: int, lifted: bool
     origin, total = ZERO if lifted else load(field, corners[e, 0]), NOTHING
     for a in range(8):
         value = sub(load(field, corners[e, a]), origin)
-        total = plus_outer(total, value, _shape(shapes, e, a, LIFTED if lifted else MEAN))
+        total = plus_outer(total, value, corner_shape(shapes, e, a, LIFTED if lifted else MEAN))
     return total
 
 
@@ -223,9 +180,9 @@ def _cell_kernel(law: Law) -> HostKernel:
         change -= respond(f, rate, moduli, test, move)[1]
         viscous = plus(viscous, times(-change / (more * inner(minors, minors) + 1e-100), minors))
         for a in range(8):
-            row, lifted = 8 * e + a, _shape(shapes, e, a, LIFTED)
+            row, lifted = 8 * e + a, corner_shape(shapes, e, a, LIFTED)
             # A first pass takes the pin's gap from the start of the step, not from its anchor.
-            arm = _shape(shapes, e, a, MEAN) if opening else lifted
+            arm = corner_shape(shapes, e, a, MEAN) if opening else lifted
             save(out[0], row, add(load(out[0], row), apply(slope, arm)))
             save(out[1], row, add(load(out[1], row), apply(viscous, lifted)))
             save(out[2], row, apply(slope, sub(lifted, arm)))

@@ -45,13 +45,11 @@ FEWEST_NODES, MOST_NODES = 8, 1_000_000
 SCALES = 1e-6, 1e6  # the least and most by which a stiffness or density is multiplied
 
 
-def check_scene(scene: Scene) -> None:
-    """Raise InputError, naming the field, unless the scene can be baked."""
-    checked_scene(scene)
-
-
 def checked_scene(scene: Scene) -> Scene:
-    """The scene with plain numbers and tuples, its keys in order and its pivots filled in."""
+    """The scene with plain numbers and tuples, its keys in order and its pivots filled in.
+
+    Raises InputError, naming the field, unless it can be baked.
+    """
     instance(scene, "The scene", Scene)
     bodies = values.items(scene.bodies, "scene.bodies")
     colliders = values.items(scene.colliders, "scene.colliders")

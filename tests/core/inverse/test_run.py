@@ -8,7 +8,7 @@ from examples.scans import scan, write_cloud, write_scans, write_vertices
 from shapes import sphere, tet_box
 
 import pliant
-from pliant import Blade, Collider, InputError, Needle, Region, Scene
+from pliant import Blade, Collider, Field, InputError, Needle, Region, Scene
 from pliant.core.cache.export import write_vtu
 from pliant.core.cli.main import main
 
@@ -60,6 +60,24 @@ def test_matched_vertices_give_poissons_ratio_and_a_bake_that_repeats_them(baked
     fit = pliant.fit(scaled(SHORT, young=9, poisson=0.3), folder, ["body.young", "body.poisson"])
     assert fit.values["body.poisson"] == pytest.approx(0.35, abs=0.02)
     assert baked(fit.scene).frame("body", 9).vertices == pytest.approx(seen, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    "scene",
+    [
+        replace(SWING, fields=(Field("wind", "wind", 6.0, direction=(0, 1, 0), flow=0.5),)),
+        with_body(SWING, pins=(replace(BEAM.pins[0], strength=0.8),)),
+        with_body(SWING, stiffness_scale=2.0),
+    ],
+    ids=["wind", "soft pin", "scaled stiffness"],
+)
+def test_a_scene_that_the_adjoint_does_not_follow_is_fitted_too(baked, tmp_path, scene):
+    scans = write_scans(baked(scene), tmp_path / "scans", count=400)
+    start = scaled(scene, young=9, damping_stiffness=0.2)
+    fit = pliant.fit(start, scans, ["body.young", "body.damping_stiffness"])
+    assert fit.converged
+    assert fit.values["body.young"] == pytest.approx(4e5, rel=0.02)
+    assert fit.values["body.damping_stiffness"] == pytest.approx(0.004, rel=0.1)
 
 
 def test_a_region_gravity_and_a_velocity_are_found_beside_the_modulus(baked, tmp_path):

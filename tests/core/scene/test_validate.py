@@ -6,7 +6,7 @@ from pliant import Body, Collider, InputError, Key, Keys, Material, Mesh, Pin, P
 from pliant.core.materials.table import LAWS
 from pliant.core.scene.bounds import centre_inside
 from pliant.core.scene.motion import Samples
-from pliant.core.scene.validate import MODELS, check_scene, checked_scene
+from pliant.core.scene.validate import MODELS, checked_scene
 
 CUBE = shapes.box(1.0)
 
@@ -46,7 +46,7 @@ def test_lists_and_numpy_numbers_become_plain_tuples():
 )
 def test_a_scene_from_code_is_checked_as_a_file_is(make, field):
     with pytest.raises(InputError, match=field):
-        check_scene(make())
+        checked_scene(make())
 
 
 def test_every_law_can_be_named_in_a_scene():
