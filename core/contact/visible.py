@@ -201,10 +201,17 @@ def _solid_angles(i: int, vertices: Floats, triangles: Ints, points: Floats, out
 
 def _beneath(planes: Floats, points: Floats, depth: float) -> Ints:
     """Which of the points are more than `depth` beyond some plane."""
-    beyond = np.zeros(len(points), np.bool_)
-    for point, normal in planes[:, :2]:
-        beyond |= points @ normal < point @ normal - depth
+    beyond = np.empty(len(points), np.bool_)
+    _are_beneath(len(points), np.ascontiguousarray(planes).reshape(-1, 3), points, depth, beyond)
     return np.flatnonzero(beyond)
+
+
+@host_kernel(grain=8192)
+def _are_beneath(i: int, planes: Floats, points: Floats, depth: float, out: Bools) -> None:
+    point, beyond = load(points, i), False
+    for p in range(0, len(planes), 2):
+        beyond |= dot(sub(point, load(planes, p)), load(planes, p + 1)) < -depth
+    out[i] = beyond
 
 
 def _room_before_planes(planes: Floats, origins: Floats, ways: Floats) -> Floats:

@@ -12,10 +12,12 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..device.compiler import inline, routine
+from ..device.kernel import host_kernel
 from ..device.vectors import Vec, cross, dot, load, sub
 from ..geometry.distance import closest_on_segment, closest_on_triangle
 
 _VALENCE = 48  # a vertex with more triangles waits until its neighbours have gone
+_MANY, _RUNS = 30_000, 8  # a surface with more vertices is swept in so many runs
 _SLIVER = 0.1  # area over squared sides, 0.29 if equilateral, below which no triangle is made
 
 
@@ -79,12 +81,16 @@ class Decimator:
 
     def sweep(self, limits: Limits) -> int:
         """Try once to remove each vertex, and return how many went."""
-        uses, grown = np.zeros((2, len(self._vertices)), np.int64)
-        fan, homes = np.empty((_VALENCE, 3), np.int64), np.empty(len(self._points), np.int64)
-        return _sweep(
-            self._vertices, self._triangles, self._corners, self._points, self._residents,
-            Limits(*map(float, limits)), fan, uses, grown, homes,
-        )  # fmt: skip
+        count = len(self._vertices)
+        uses, done = np.zeros((2, count), np.int64)
+        mesh = self._vertices, self._triangles, self._corners, self._points, self._residents
+        shared = (*mesh, Limits(*map(float, limits)), uses, done, np.empty(len(mesh[3]), np.int64))
+        before = self.vertex_count
+        # Runs of vertices are swept side by side, and then what lies between them.
+        for runs in (_RUNS, 1) if count > _MANY else (1,):
+            ends = np.arange(runs + 1) * count // runs
+            _sweep(runs, ends, np.empty((runs, _VALENCE, 3), np.int64), *shared)
+        return before - self.vertex_count
 
     def surface(self) -> tuple[Floats, Ints]:
         used, triangles = np.unique(self.triangles, return_inverse=True)
@@ -117,9 +123,17 @@ def _dies(fan: Ints, i: int, v: int) -> bool:
 
 @inline
 def _keeps_topology(
-    x: Floats, triangles: Ints, corners: _Lists, fan: Ints, uses: Ints, u: int, v: int, error: float
+    x: Floats,
+    triangles: Ints,
+    corners: _Lists,
+    fan: Ints,
+    uses: Ints,
+    own: tuple[int, int],
+    u: int,
+    v: int,
+    error: float,
 ) -> bool:
-    """`uses` counts the triangles on the edge from `u` to each vertex."""
+    """`uses` counts the triangles on the edge from `u` to each vertex of the `own` run."""
     rim_edges = 0
     for i in range(len(fan)):
         for k in range(1, 3):
@@ -133,19 +147,19 @@ def _keeps_topology(
     if rim_edges > 2 or uses[v] == len(fan):
         return False
     # The two may share no neighbours but the tips of the triangles that vanish.
-    corner, own = corners.first[v], 0
+    corner, valence = corners.first[v], 0
     while corner >= 0:
         t = corner // 3
-        own += triangles[t, 0] >= 0
+        valence += triangles[t, 0] >= 0
         for k in range(3 if triangles[t, 0] >= 0 else 0):
             w = triangles[t, k]
-            tip = w == v or uses[w] == 0
+            tip = w == v or not own[0] <= w < own[1] or uses[w] == 0
             for i in range(0 if tip else len(fan)):
                 tip |= _dies(fan, i, v) and _dies(fan, i, w)
             if not tip:
                 return False
         corner = corners.following[corner]
-    return rim_edges > 0 or own + len(fan) > 6
+    return rim_edges > 0 or valence + len(fan) > 6
 
 
 @inline
@@ -245,39 +259,44 @@ def _next_nearest(x: Floats, fan: Ints, u: int, tried: tuple[float, int]) -> tup
     return best
 
 
-@routine
+@host_kernel(grain=1)
 def _sweep(
+    run: int,
+    ends: Ints,
+    spaces: Ints,
     x: Floats,
     triangles: Ints,
     corners: _Lists,
     points: Floats,
     residents: _Lists,
     limits: Limits,
-    space: Ints,
     uses: Ints,
-    grown: Ints,
+    done: Ints,
     homes: Ints,
-) -> int:
-    removed = 0
-    for u in range(len(x)):
-        # A vertex that has just taken in another stays, which keeps the triangles even.
-        if grown[u]:
+) -> None:
+    """It changes only triangles whose three vertices are in its own run."""
+    own, space = (ends[run], ends[run + 1]), spaces[run]
+    for u in range(own[0], own[1]):
+        if done[u]:
             continue
-        fan = space[: _gather(triangles, corners, u, space)]
+        fan, inside = space[: _gather(triangles, corners, u, space)], True
+        for i in range(len(fan)):
+            inside &= (own[0] <= fan[i, 1] < own[1]) & (own[0] <= fan[i, 2] < own[1])
+        if not inside:
+            continue
         for i in range(len(fan)):
             uses[fan[i, 1]] += 1
             uses[fan[i, 2]] += 1
         length, v = _next_nearest(x, fan, u, (-1.0, -1))
         while length < limits.shortest**2 and not (
             _keeps_shape(x, fan, u, v, limits)
-            and _keeps_topology(x, triangles, corners, fan, uses, u, v, limits.error)
+            and _keeps_topology(x, triangles, corners, fan, uses, own, u, v, limits.error)
             and _rehouse(x, fan, v, points, residents, limits.error, homes)
         ):
             length, v = _next_nearest(x, fan, u, (length, v))
         for i in range(len(fan)):
             uses[fan[i, 1]] = uses[fan[i, 2]] = 0
+        done[u] = 1
         if length < limits.shortest**2:
             _collapse(triangles, corners, residents, fan, homes, u, v)
-            grown[v] = 1
-            removed += 1
-    return removed
+            done[v] = 1  # one that has just taken in another stays, which keeps the triangles even

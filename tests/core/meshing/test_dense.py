@@ -4,6 +4,7 @@ import shapes
 from motion import FLOOR, run
 
 from pliant import Body, Material, Mesh, Scene
+from pliant.core.device.team import use_threads
 from pliant.core.geometry.bvh import nearest_points
 from pliant.core.geometry.embedding import carry
 from pliant.core.geometry.tets import signed_volumes
@@ -23,6 +24,17 @@ def test_a_dense_surface_is_thinned_and_every_point_stays_on_it(shuffled):
     assert len(triangles) == 2 * len(kept)  # Euler's formula, for a torus
     assert nearest_points(points[kept], triangles, points).distances.max() <= ERROR
     assert np.linalg.norm(points[kept[vertex]] - points, axis=1).max() < 0.05
+
+
+def test_thinning_gives_one_closed_surface_on_any_number_of_threads():
+    results = []
+    for threads in 1, 4:
+        with use_threads(threads):
+            results.append(welded(RING.points, RING.triangles, 300))
+    assert all(map(np.array_equal, *results))
+    triangles = results[0][1]
+    sides = set(zip(triangles.ravel(), np.roll(triangles, 1, axis=1).ravel(), strict=True))
+    assert len(sides) == triangles.size and sides == {(b, a) for a, b in sides}
 
 
 def test_a_dense_soup_has_the_volume_of_its_torus_and_its_points_stay_together():
