@@ -18,7 +18,7 @@ from .adjoint import Adjoint, Twin, carried
 from .costs import Match, Target
 from .observations import Cloud
 from .parameters import ELASTIC, PLANE, Space
-from .tape import Checkpoint, Record, Recorder
+from .tape import Checkpoint, Record, Recorder, use_exact_factor
 
 NUDGE = 1e-6  # of a coordinate, for a twin
 SETTLING_NUDGE = 1e-2  # settling stops short of equilibrium, which a smaller one would measure
@@ -47,7 +47,9 @@ class Problem:
         scene = self.space.scene_at(point)
         body = replace(scene.bodies[0], self_collision=self.self_collision)
         simulation = Simulation(replace(scene, bodies=(body,)), [self._solid])
-        simulation.settle(self.cancelled)
+        if scene.solver.settle:
+            use_exact_factor(simulation.system.bodies[0])
+            simulation.settle(self.cancelled)
         return simulation
 
     def gradient(self, point: Floats, scales: Floats) -> tuple[float, Floats]:

@@ -148,13 +148,17 @@ class Checkpoint(NamedTuple):
     pace: Pace
 
 
+def use_exact_factor(body: SoftBody) -> None:
+    """However large it is. Rounding or two levels would be noise in a derivative."""
+    body.factor = StaleFactor(body.factor.tree, len(body.matrix.graph.low), exact=True)
+
+
 class Recorder:
     """Takes a lone body from frame to frame."""
 
     def __init__(self, stepper: Stepper) -> None:
         self._stepper, self._last = stepper, list[TapedStep]()
-        body = stepper.system.bodies[0]  # the adjoint needs the full factor, however large
-        body.factor = StaleFactor(body.factor.tree, len(body.matrix.graph.low), exact=True)
+        use_exact_factor(stepper.system.bodies[0])
         stepper.system = replace(stepper.system, body_step=self._begin, contact_step=TapedContact)
 
     def checkpoint(self) -> Checkpoint:
