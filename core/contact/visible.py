@@ -153,7 +153,7 @@ class VisibleGuard:
             lengths = np.linalg.norm(ways := visible[rows] - origins, axis=1)
             ways /= lengths[:, None]
             room = world.detector.room(skins, number, origins, ways)
-            room = np.minimum(room, _room_before_planes(planes, origins, ways))
+            room = np.minimum(room, np.maximum(_room_before_planes(planes, origins, ways), -slack))
             visible[rows] -= np.maximum(lengths - room - slack, 0.0)[:, None] * ways
 
     def _lift_others(
@@ -215,7 +215,8 @@ def _are_beneath(i: int, planes: Floats, points: Floats, depth: float, out: Bool
 
 
 def _room_before_planes(planes: Floats, origins: Floats, ways: Floats) -> Floats:
+    """Negative where the skin itself has sunk a little."""
     points, normals = planes[:, 0], planes[:, 1]
     heights, sinking = origins @ normals.T - (points * normals).sum(1), -ways @ normals.T
-    distances = np.maximum(heights, 0.0) / np.maximum(sinking, 1e-100)
+    distances = heights / np.maximum(sinking, 1e-100)
     return np.where(sinking > 0.0, distances, np.inf).min(1, initial=np.inf)

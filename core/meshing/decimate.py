@@ -17,7 +17,6 @@ from ..device.vectors import Vec, cross, dot, load, sub
 from ..geometry.distance import closest_on_segment, closest_on_triangle
 
 _VALENCE = 48  # a vertex with more triangles waits until its neighbours have gone
-_MANY, _RUNS = 30_000, 8  # a surface with more vertices is swept in so many runs
 _SLIVER = 0.1  # area over squared sides, 0.29 if equilateral, below which no triangle is made
 
 
@@ -79,17 +78,19 @@ class Decimator:
         _find_owners(*self._residents, homes)
         return self._triangles[homes, 0]
 
-    def sweep(self, limits: Limits) -> int:
-        """Try once to remove each vertex, and return how many went."""
+    def sweep(self, limits: Limits, runs: int = 1) -> int:
+        """Try once to remove each vertex, and return how many went.
+
+        `runs` of vertices are swept side by side, and then what lies between them.
+        """
         count = len(self._vertices)
         uses, done = np.zeros((2, count), np.int64)
         mesh = self._vertices, self._triangles, self._corners, self._points, self._residents
         shared = (*mesh, Limits(*map(float, limits)), uses, done, np.empty(len(mesh[3]), np.int64))
         before = self.vertex_count
-        # Runs of vertices are swept side by side, and then what lies between them.
-        for runs in (_RUNS, 1) if count > _MANY else (1,):
-            ends = np.arange(runs + 1) * count // runs
-            _sweep(runs, ends, np.empty((runs, _VALENCE, 3), np.int64), *shared)
+        for parts in sorted({runs, 1}, reverse=True):
+            ends = np.arange(parts + 1) * count // parts
+            _sweep(parts, ends, np.empty((parts, _VALENCE, 3), np.int64), *shared)
         return before - self.vertex_count
 
     def surface(self) -> tuple[Floats, Ints]:

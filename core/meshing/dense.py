@@ -13,6 +13,7 @@ LEAST_VERTICES = 8000  # that are kept, and `PER_NODE` for each node
 PER_NODE = 3
 DENSE = 10  # times as many triangles as those vertices, from which thinning pays
 TURN = 0.8  # the least cosine by which a triangle may turn, which keeps sharp edges
+RUNS = 8  # of vertices, for threads to share
 STALLED = 0.1  # a sweep that removes no larger share of the vertices is the last
 
 
@@ -43,7 +44,7 @@ def _thinned(points: Floats, triangles: Ints, wanted: int, edge: float) -> tuple
     places, count = points.take(used, axis=0), len(used)
     decimator = Decimator(points, triangles, places, homes[used])
     limits = Limits(edge, 2.5 * edge, ERROR * extent(places), TURN)
-    while count > wanted and (removed := decimator.sweep(limits)) > STALLED * count:
+    while count > wanted and (removed := decimator.sweep(limits, RUNS)) > STALLED * count:
         count -= removed
     homes[used] = decimator.corners_near_points()
     return homes, decimator.triangles
