@@ -22,7 +22,7 @@ Value = TypeVar("Value")
 
 WIDE, MASK = Lanes(types.float64), Lanes(types.boolean)
 _FAST = ("contract", "arcp", "nsz")  # as for numbers
-_INLINE = {"_nrt": False, "forceinline": True}
+INLINE = {"_nrt": False, "forceinline": True}
 
 
 def some(condition: Any) -> bool:
@@ -40,17 +40,17 @@ def fails(condition: Any) -> Any:
     return not condition
 
 
-@overload(some, jit_options=_INLINE)
+@overload(some, jit_options=INLINE)
 def _some(condition):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
     return (lambda condition: _any(condition)) if condition == MASK else lambda condition: condition
 
 
-@overload(pick, strict=False, jit_options=_INLINE)
+@overload(pick, strict=False, jit_options=INLINE)
 def _pick(condition: Any, yes: Any, no: Any) -> Any:
     return (lambda condition, yes, no: _select(condition, yes, no)) if condition == MASK else pick
 
 
-@overload(fails, strict=False, jit_options=_INLINE)
+@overload(fails, strict=False, jit_options=INLINE)
 def _fails(condition: Any) -> Any:
     return (lambda condition: ~condition) if condition == MASK else fails
 

@@ -7,7 +7,9 @@ import numpy as np
 from scipy.sparse import triu
 
 from ..arrays import Floats, Ints
-from ..device.memory import download, fixed, upload
+from ..device.lanes import LANES
+from ..device.memory import download, fixed, on_gpu, upload
+from ..device.tables import tiled
 from ..linalg.graph import Graph, Index, gather_map
 from ..linalg.matrix import BlockMatrix
 from ..linalg.sparse import Sparse
@@ -79,6 +81,7 @@ class Grid:
         self._spring_forces = Sparse(self._springs)
         self._grounding = (self.pins.penalty @ np.ones(len(order)))[order, None]
         self._cells = self._describe()
+        self._tiles = fixed(tuple(self._tiles_of(run) for _, run in self._groups))
         fills = np.bincount(self._corners.ravel(), np.repeat(self._moments[:, 0], 8))
         self.embedded = fills > EMBEDDED * np.bincount(self._corners.ravel())
         shapes = (self._corners.size, 3), (pairs, 9), (held.size, 9)
@@ -99,8 +102,12 @@ class Grid:
         """The internal forces at `x` and `v`, and those of the pins, as `Tets.assemble`."""
         matrix.upload()
         self._staged, lifts = upload(self._staged), self._gaps.lifts(x, v, frequency)
-        for law, run in self._groups:
-            cell_kernels(law)[0](len(run), run, self._cells, x, v, frequency, lifts, self._staged)
+        if not on_gpu(x):
+            x, v = np.ascontiguousarray(x), np.ascontiguousarray(v)
+        motion = x, v, frequency, tuple(lift.reshape(-1, 3) for lift in lifts)
+        for (law, run), tiles in zip(self._groups, self._tiles, strict=True):
+            items, cells = (run, self._cells) if on_gpu(x) else tiles
+            cell_kernels(law)[0](len(items), items, cells, *motion, self._staged)
         forces, unused = np.empty_like(x), np.empty((0, 3), like=x)
         gather_forces(len(x), self._node_map, self._staged[0], forces)
         blocks = matrix.blocks
@@ -152,6 +159,14 @@ class Grid:
         second = np.concatenate([cells[:, _SECOND].ravel(), springs.col])
         return Graph.of_cells(np.column_stack([first, second]), len(self._solid.nodes))
 
+    def _tiles_of(self, run: Ints) -> tuple[Ints, tuple[Floats, ...]]:
+        """For the host. Held cells have tiles of their own, and repeats fill the last of each."""
+        held = np.isin(run, self.pins.cells)
+        parts = [part for part in (run[held], run[~held]) if len(part)]
+        items = np.concatenate([np.pad(part, (0, -len(part) % LANES), "edge") for part in parts])
+        tables = tuple(tiled(table, len(self._corners), items) for table in self._cells)
+        return np.arange(len(items) // LANES), tables
+
     def _describe(self) -> tuple[Floats, ...]:
         """The arrays that the kernels in `hexes` read."""
         pins, h, fill = self.pins, self._spacing, self._moments[:, 0]
@@ -168,9 +183,11 @@ class Grid:
         onset = np.full(len(fill), (CRUMPLED * h) ** 2)
         constants = [volume, *self._moduli.T, firm * pins.active * h**3, twist, brace, onset, row]
         upper = stiffness[:, [0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]].swapaxes(2, 3)
+        numbers, held = np.arange(len(fill)), np.maximum(row, 0.0)
+        indices = np.column_stack([self._corners, 8 * numbers, 28 * numbers, 8 * held, 3 * held])
         return (
-            self._corners,  # type: ignore[return-value]
+            indices.astype(Index),
             np.stack([gradients / h, lifted / h, weights], axis=2).reshape(-1, 3),
-            np.column_stack(constants),
+            np.column_stack([*constants, self._corners]),
             np.ascontiguousarray(upper).reshape(-1, 9),
         )

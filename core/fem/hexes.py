@@ -23,24 +23,27 @@ from ..device.matrices import (
     cofactor,
     determinant,
     inner,
-    load_matrix,
     nearest_rotation,
     plus,
     plus_identity,
     plus_outer,
     product,
-    save_matrix,
     skew,
     times,
     transpose,
 )
-from ..device.vectors import ZERO, Vec, add, add_scaled, cross, dot, load, save, scale, sub
+from ..device.tables import fetch, matrix, number, put_matrix, put_vector, vector
+from ..device.vectors import ZERO, Vec, add, add_scaled, cross, dot, scale, sub
+from ..device.wide import pick, some
 from ..materials.law import Law
 
 # The columns of a cell's constants. FIRM is the volume that a gap is spread over, TWIST the
 # stiffness of the product xyz, BRACE a stiffness that sets in where the products' squares come to
 # ONSET, and HELD the cell's number among those that pins hold, or -1.
 VOLUME, MU, LAMBDA, BETA, FIRM, TWIST, BRACE, ONSET, HELD = range(9)
+RANKS = 9  # from here on, its corners' nodes again, whose order says how a block is stored
+# After its eight corners, a cell's indices have its first row in each of these.
+FORCES, BLOCKS, GROUNDING, LIFTS = range(8, 12)
 AT_REST = 0.03  # the share of its stiffness that a brace always has
 TWIST_SHARE = 1 / 12  # the mean square of a coordinate, by which xyz strains less than xy
 # The rows of a corner's shape: its mean gradient, that lifted, and its weights in yz, xz and xy.
@@ -51,7 +54,7 @@ Modes: TypeAlias = tuple[Mat, Mat, Vec]  # the mean gradient, the products, and 
 
 @inline
 def corner_shape(shapes: Floats, e: int, corner: int, row: int) -> Vec:
-    return load(shapes, 24 * e + 3 * corner + row)
+    return vector(shapes, 24 * e + 3 * corner + row)
 
 
 @inline
@@ -63,9 +66,9 @@ def _parity(corner: int) -> float:
 @subroutine
 def modes_of(field: Floats, corners: Ints, shapes: Floats, e: int) -> Modes:
     """A field's mean gradient, its products yz, xz and xy, and its product xyz."""
-    origin, gradient, products, twist = load(field, corners[e, 0]), NOTHING, NOTHING, ZERO
+    origin, gradient, products, twist = fetch(field, corners, e, 0), NOTHING, NOTHING, ZERO
     for a in range(1, 8):
-        value = sub(load(field, corners[e, a]), origin)
+        value = sub(fetch(field, corners, e, a), origin)
         gradient = plus_outer(gradient, value, corner_shape(shapes, e, a, MEAN))
         products = plus_outer(products, value, corner_shape(shapes, e, a, PRODUCTS))
         twist = add_scaled(twist, _parity(a), value)
@@ -79,7 +82,7 @@ def _crosses(m: Mat, n: Mat) -> Vec:
 
 @subroutine
 def _turned(stiffness: Floats, row: int, r: Mat) -> Mat:
-    return product(r, product(load_matrix(stiffness, row), transpose(r)))
+    return product(r, product(matrix(stiffness, row), transpose(r)))
 
 
 @inline
@@ -96,9 +99,9 @@ def at_corner(loads: Modes, shapes: Floats, e: int, a: int) -> Vec:
 
 @subroutine
 def moments_of(stiffness: Floats, e: int, r: Mat, brace: float, bent: Mat) -> Mat:
-    xx, yy = load_matrix(stiffness, 6 * e), load_matrix(stiffness, 6 * e + 1)
-    zz, xy = load_matrix(stiffness, 6 * e + 2), load_matrix(stiffness, 6 * e + 3)
-    xz, yz = load_matrix(stiffness, 6 * e + 4), load_matrix(stiffness, 6 * e + 5)
+    xx, yy = matrix(stiffness, 6 * e), matrix(stiffness, 6 * e + 1)
+    zz, xy = matrix(stiffness, 6 * e + 2), matrix(stiffness, 6 * e + 3)
+    xz, yz = matrix(stiffness, 6 * e + 4), matrix(stiffness, 6 * e + 5)
     p, q, s = product(transpose(r), bent)
     local = (
         add(add(apply(xx, p), apply(xy, q)), apply(xz, s)),
@@ -112,11 +115,21 @@ def moments_of(stiffness: Floats, e: int, r: Mat, brace: float, bent: Mat) -> Ma
 def bending(cells: Any, e: int, r: Mat, shape: Modes, rate: Modes) -> tuple[Modes, Vec]:
     """The loads on each mode, and the stiffnesses of the brace, its hardening, and the twist."""
     _, _, constants, stiffness = cells
-    (f, products, twist), beta, onset = shape, constants[e, BETA], constants[e, ONSET]
+    (f, products, twist), beta, onset = (
+        shape,
+        number(constants, e, BETA),
+        number(constants, e, ONSET),
+    )
     warp = inner(products, products) + TWIST_SHARE * dot(twist, twist)
-    brace = constants[e, BRACE] * (warp + AT_REST * onset) / (warp + onset)
-    hardening = 2.0 * (1.0 - AT_REST) * constants[e, BRACE] * onset / (warp + onset) ** 2
-    twisting = constants[e, TWIST] + TWIST_SHARE * brace
+    brace = number(constants, e, BRACE) * (warp + AT_REST * onset) / (warp + onset)
+    hardening = (
+        2.0
+        * (1.0 - AT_REST)
+        * number(constants, e, BRACE)
+        * onset
+        / ((warp + onset) * (warp + onset))
+    )
+    twisting = number(constants, e, TWIST) + TWIST_SHARE * brace
     # How the frame turns with the gradient, which in a cell crushed to a line it need not.
     lever = plus_identity(times(-1.0, product(f, transpose(r))), inner(f, r))
     turning = times(1.0 / max(determinant(lever), 0.5), cofactor(lever))
@@ -129,38 +142,34 @@ def bending(cells: Any, e: int, r: Mat, shape: Modes, rate: Modes) -> tuple[Mode
     return loads, (brace, hardening, twisting)
 
 
-@subroutine
-def _bend(
-    e: int, cells: Any, x: Floats, v: Floats, frequency: float, forces: Floats, blocks: Floats
-) -> tuple[Mat, Mat]:
-    """Write the forces and blocks of bending. Returns the mean gradients of `x` and `v`."""
-    corners, shapes, constants, stiffness = cells
-    f, products, twist = shape = modes_of(x, corners, shapes, e)
-    beta, r, at = constants[e, BETA], nearest_rotation(f), 6 * e
-    rate = modes_of(v, corners, shapes, e) if beta > 0.0 else (NOTHING, NOTHING, ZERO)
-    loads, (brace, hardening, twisting) = bending(cells, e, r, shape, rate)
-    xx, yy = _turned(stiffness, at, r), _turned(stiffness, at + 1, r)
-    zz, xy = _turned(stiffness, at + 2, r), _turned(stiffness, at + 3, r)
-    xz, yz = _turned(stiffness, at + 4, r), _turned(stiffness, at + 5, r)
-    xx, yy, zz = plus_identity(xx, brace), plus_identity(yy, brace), plus_identity(zz, brace)
-    damped, pair = 1.0 + beta * frequency, 28 * e
-    for a in range(8):
-        own = corner_shape(shapes, e, a, PRODUCTS)
-        save(forces, 8 * e + a, at_corner(loads, shapes, e, a))
-        warping = scale(
-            hardening, add_scaled(apply(products, own), TWIST_SHARE * _parity(a), twist)
-        )
-        own = scale(damped, own)
-        first = _mixed(xx, transpose(xy), transpose(xz), own)
-        second, third = _mixed(xy, yy, transpose(yz), own), _mixed(xz, yz, zz, own)
-        for b in range(a + 1, 8):
-            other = corner_shape(shapes, e, b, PRODUCTS)
-            warped = add_scaled(apply(products, other), TWIST_SHARE * _parity(b), twist)
-            block = plus_outer(_mixed(first, second, third, other), warping, warped)
-            block = plus_identity(block, damped * twisting * _parity(a) * _parity(b))
-            save_matrix(blocks, pair, block)
-            pair += 1
-    return f, rate[0]
+@inline
+def _bending_parts(
+    turned: Any, shape: Modes, stiffnesses: Vec, damped: float, own: Vec, parity: float
+) -> tuple[Mat, Mat, Mat, Mat]:
+    """A corner's block with another is linear in the other's weights, and these are its parts."""
+    (xx, yy, zz, xy, xz, yz), (_, products, twist) = turned, shape
+    _, hardening, twisting = stiffnesses
+    warping = scale(hardening, add_scaled(apply(products, own), TWIST_SHARE * parity, twist))
+    own = scale(damped, own)
+    first = plus_outer(_mixed(xx, transpose(xy), transpose(xz), own), warping, products[0])
+    second = plus_outer(_mixed(xy, yy, transpose(yz), own), warping, products[1])
+    third = plus_outer(_mixed(xz, yz, zz, own), warping, products[2])
+    fourth = plus_outer(NOTHING, warping, scale(TWIST_SHARE, twist))
+    return first, second, third, plus_identity(fourth, damped * twisting * parity)
+
+
+@inline
+def _turned_stiffness(stiffness: Floats, e: int, r: Mat, brace: float) -> Any:
+    xx, yy = _turned(stiffness, 6 * e, r), _turned(stiffness, 6 * e + 1, r)
+    zz, xy = _turned(stiffness, 6 * e + 2, r), _turned(stiffness, 6 * e + 3, r)
+    xz, yz = _turned(stiffness, 6 * e + 4, r), _turned(stiffness, 6 * e + 5, r)
+    return plus_identity(xx, brace), plus_identity(yy, brace), plus_identity(zz, brace), xy, xz, yz
+
+
+@inline
+def _lift(columns: Floats, indices: Ints, e: int) -> Mat:
+    first, second = fetch(columns, indices, e, LIFTS), fetch(columns[1:], indices, e, LIFTS)
+    return first, second, fetch(columns[2:], indices, e, LIFTS)
 
 
 @cache
@@ -172,7 +181,10 @@ def cell_kernels(law: Law) -> tuple[Kernel, Kernel]:
     @inline
     def block(tangent: Any, a: Vec, b: Vec) -> Mat:
         own, minors, bulk = tangent
-        return plus_outer(law_block(own, a, b), scale(bulk, apply(minors, a)), apply(minors, b))
+        total = law_block(own, a, b)
+        if omitted:
+            return plus_outer(total, scale(bulk, apply(minors, a)), apply(minors, b))
+        return total
 
     def evaluate(
         i: int,
@@ -184,54 +196,77 @@ def cell_kernels(law: Law) -> tuple[Kernel, Kernel]:
         lifts: Any,
         staged: Any,
     ) -> None:
-        """`lifts` are what gaps take from the gradient and its rate, and the part to linearise."""
-        corners, shapes, constants, _ = cells
+        """For a cell, or a tile in which all are held or none.
+
+        `lifts` are what gaps take from the gradient and its rate, and the part to linearise.
+        """
+        (indices, shapes, constants, stiffness), e = cells, run[i]
         forces, blocks, grounding = staged
-        e = run[i]
-        f, rate = _bend(e, cells, x, v, frequency, forces, blocks)
-        lam, beta, firm = constants[e, LAMBDA], constants[e, BETA], constants[e, FIRM]
-        held, pair, total_shape = int(constants[e, HELD]), 28 * e, ZERO
-        if held >= 0:
-            f = plus(f, times(-1.0, load_matrix(lifts[0], held)))
-            rate = plus(rate, times(-1.0, load_matrix(lifts[1], held)))
+        lam, beta, firm = (
+            number(constants, e, LAMBDA),
+            number(constants, e, BETA),
+            number(constants, e, FIRM),
+        )
+        shape, damped = modes_of(x, indices, shapes, e), 1.0 + beta * frequency
+        rates = modes_of(v, indices, shapes, e) if some(beta > 0.0) else (NOTHING, NOTHING, ZERO)
+        r = nearest_rotation(shape[0])
+        loads, stiffnesses = bending(cells, e, r, shape, rates)
+        turned = _turned_stiffness(stiffness, e, r, stiffnesses[0])
+
+        f, rate, is_held, total_shape = (
+            shape[0],
+            rates[0],
+            some(number(constants, e, HELD) >= 0.0),
+            ZERO,
+        )
+        if is_held:
+            f = plus(f, times(-1.0, _lift(lifts[0], indices, e)))
+            rate = plus(rate, times(-1.0, _lift(lifts[1], indices, e)))
             for a in range(8):
                 total_shape = add(total_shape, corner_shape(shapes, e, a, LIFTED))
         minors, bulk = cofactor(f), omitted * lam
         pressure = bulk * (determinant(f) - 1.0 + beta * inner(minors, rate))
-        stress, of_law = respond(f, rate, (constants[e, MU], lam, beta, frequency), pressure)
-        tangent = of_law, minors, bulk * (1.0 + beta * frequency)
+        stress, of_law = respond(
+            f, rate, (number(constants, e, MU), lam, beta, frequency), pressure
+        )
+        tangent, pair = (of_law, minors, bulk * damped), 0
+
         for a in range(8):
-            mean, own = (
-                corner_shape(shapes, e, a, MEAN),
-                scale(firm, corner_shape(shapes, e, a, LIFTED)),
-            )
+            own = scale(firm, corner_shape(shapes, e, a, LIFTED))
             # The stress pulls on the material, less the share of it that a pin bears.
-            arm = add_scaled(own, constants[e, VOLUME] - firm, mean)
-            force = sub(load(forces, 8 * e + a), apply(stress, arm))
+            arm = add_scaled(
+                own, number(constants, e, VOLUME) - firm, corner_shape(shapes, e, a, MEAN)
+            )
+            force = sub(at_corner(loads, shapes, e, a), apply(stress, arm))
+            weights = corner_shape(shapes, e, a, PRODUCTS)
+            parts = _bending_parts(turned, shape, stiffnesses, damped, weights, _parity(a))
             for b in range(a + 1, 8):
-                total = block(tangent, own, corner_shape(shapes, e, b, LIFTED))
-                total = plus(total, load_matrix(blocks, pair))
-                rising = corners[e, a] < corners[e, b]
-                save_matrix(blocks, pair, total if rising else transpose(total))
+                total = _mixed(parts[0], parts[1], parts[2], corner_shape(shapes, e, b, PRODUCTS))
+                total = plus(total, times(_parity(b), parts[3]))
+                total = plus(total, block(tangent, own, corner_shape(shapes, e, b, LIFTED)))
+                rising = number(constants, e, RANKS + a) < number(constants, e, RANKS + b)
+                put_matrix(blocks[pair:], indices, e, BLOCKS, pick(rising, total, transpose(total)))
                 pair += 1
-            if held >= 0:
-                total, excess = NOTHING, load_matrix(lifts[2], held)
+            if is_held:
+                total, excess = NOTHING, _lift(lifts[2], indices, e)
                 for k in range(3):
                     along = block(tangent, own, (1.0 * (k == 0), 1.0 * (k == 1), 1.0 * (k == 2)))
                     force = add(force, apply(along, excess[k]))
                     total = plus(total, times(total_shape[k], along))
-                save_matrix(grounding, 8 * held + a, total)
-            save(forces, 8 * e + a, force)
+                put_matrix(grounding[a:], indices, e, GROUNDING, total)
+            put_vector(forces[a:], indices, e, FORCES, force)
 
     def stress(i: int, run: Ints, cells: Any, x: Floats, out: Floats) -> None:
         corners, shapes, constants, _ = cells
         e = run[i]
         out[e] = von_mises(
-            modes_of(x, corners, shapes, e)[0], constants[e, MU], constants[e, LAMBDA]
+            modes_of(x, corners, shapes, e)[0],
+            number(constants, e, MU),
+            number(constants, e, LAMBDA),
         )
 
     variant = respond.__module__.rpartition(".")[2]
-    return Kernel(evaluate, 32, variant), Kernel(stress, 256, variant)
+    return Kernel(evaluate, 8, variant), Kernel(stress, 256, variant)
 
 
 @kernel(grain=512)

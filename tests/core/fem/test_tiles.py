@@ -3,21 +3,23 @@ import numpy as np
 import pytest
 import shapes
 
-from pliant import Material
+from pliant import Body, Material, Pin
 from pliant.core.device.gpu import use_gpu
 from pliant.core.device.memory import download, upload
+from pliant.core.fem.body import SoftBody
 from pliant.core.fem.tets import Tets
 from pliant.core.geometry.tets import signed_volumes
 from pliant.core.linalg.matrix import BlockMatrix
 from pliant.core.materials.table import LAWS
+from pliant.core.meshing.build import build_solid
 
 
-def terms(tets, free, x, v):
-    matrix = BlockMatrix.zeros(tets.graph, free, tets.has_bulk)
-    forces = tets.assemble(upload(x), upload(v), 50.0, matrix)
+def terms(elements, free, x, v):
+    matrix = BlockMatrix.zeros(elements.graph, free, elements.has_bulk)
+    forces = elements.assemble(upload(x), upload(v), 50.0, matrix)
     matrix.inertia = upload(np.arange(1.0, len(x) + 1))
     arrays = forces, matrix.blocks, matrix.volume_gradients, matrix.multiply(upload(v))
-    return *download(arrays), tets.stress(upload(x))
+    return *download(arrays), elements.stress(upload(x))
 
 
 @pytest.mark.parametrize("seed, crumpling", [(0, 0.01), (1, 0.3)])
@@ -35,3 +37,19 @@ def test_eight_cells_at_a_time_give_what_one_at_a_time_does(seed, crumpling):
     with use_gpu(gpus.StandIn()):
         for tiled, staged in zip(on_host, terms(tets, free, x, v), strict=True):
             np.testing.assert_allclose(tiled, staged, atol=1e-7 * np.abs(staged).max())
+
+
+@pytest.mark.parametrize("model", ["corotational", "neohookean"])
+def test_a_grids_tiles_give_what_its_cells_do(model):
+    mesh, random = shapes.sphere(0.5), np.random.default_rng(2)
+    material = Material(1e5, model=model, damping_stiffness=0.01)
+    spec = Body("ball", mesh, material, pins=(Pin(((-1, -1, -1), (-0.27, 1, 1))),))
+    body = SoftBody(spec, build_solid(mesh, 300, "grid"), (0, 0, -9.81))
+    x, v = (
+        body.rest + 0.05 * random.normal(size=body.rest.shape),
+        random.normal(size=body.rest.shape),
+    )
+    on_host = terms(body.elements, body.free, np.asfortranarray(x), v)
+    with use_gpu(gpus.StandIn()):
+        for tiled, staged in zip(on_host, terms(body.elements, body.free, x, v), strict=True):
+            np.testing.assert_allclose(tiled, staged, atol=1e-7 * np.abs(staged).max(initial=0))
