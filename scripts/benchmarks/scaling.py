@@ -14,7 +14,7 @@ import pliant
 
 FLOOR = pliant.Collider("floor", pliant.Plane())
 STEPS = 30  # of each beam
-FRAMES = 48  # of the ring
+FRAMES = 48, 250  # of the ring: a short clip, and Blender's default
 
 
 class Cost(NamedTuple):
@@ -41,7 +41,7 @@ def ball(nodes: int, frames: int = 4) -> pliant.Scene:
     return pliant.Scene((body,), (FLOOR,), frame_end=frames)
 
 
-def ring(vertices: int, frames: int = FRAMES) -> pliant.Scene:
+def ring(vertices: int, frames: int) -> pliant.Scene:
     """Jelly of 3,000 nodes, dropped on the floor."""
     around = round((vertices / 2) ** 0.5)
     mesh = torus(0.33, 0.17, (0.0, 0.0, 0.5), (2 * around, around))
@@ -60,7 +60,9 @@ def measure() -> None:
     _compare("Beam", _bake(beam, 12), _bake(beam, 27))
     _compare("Ball that lands", _bake(ball, 10_000), _bake(ball, 100_000))
     _compare("Beam, 100 and 1,000 frames", _bake(beam, 12, 101), _bake(beam, 12, 1001))
-    _compare("Ring, 3,000 and 500,000 vertices", _bake(ring, 3000), _bake(ring, 500_000))
+    for frames in FRAMES:
+        few, many = _bake(ring, 3000, frames), _bake(ring, 500_000, frames)
+        _compare(f"Ring of 3,000 and 500,000 vertices, {frames} frames", few, many)
 
 
 def _compare(name: str, small: Cost, large: Cost) -> None:
