@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from copy import copy
 from dataclasses import astuple, replace
 from typing import Any
@@ -157,7 +158,7 @@ class Trial:
     """An ordinary bake at one point, which is taken only as far as it is asked about."""
 
     def __init__(self, problem: Problem, point: Floats) -> None:
-        self.point, self._problem, self.touched_itself = point, problem, False
+        self.point, self._problem, self._touched_itself = point, problem, False
         self._simulation: Simulation | None = problem.simulation(point)
         self._vertices, self._matches = list[Floats](), list[Match]()
 
@@ -168,13 +169,19 @@ class Trial:
             assert simulation is not None
             while simulation.frame < target.frames[len(self._vertices)]:
                 simulation.advance(self._problem.cancelled)
-                self.touched_itself |= bool(
+                self._touched_itself |= bool(
                     (simulation.stepper.state.loads.surfaces[:, 1] == 0).any()
                 )
             self._vertices.append(target.vertices(simulation.stepper.state.bodies[0].x))
         if len(self._vertices) == len(target.frames):
             self._simulation = None
         return self._vertices[index]
+
+    def touches_itself(self) -> bool:
+        """At any time, or before its bake breaks down."""
+        with suppress(BakeError):
+            self.vertices(len(self._problem.target.frames) - 1)
+        return self._touched_itself
 
     def match(self, index: int) -> Match:
         for k in range(len(self._matches), index + 1):

@@ -30,6 +30,7 @@ CHANCES, RESTARTS = 2, 2  # windows that may be started over, and descents in ea
 FAR, NEAR = 0.55 * np.arange(1, 6), np.array([0.06, 0.13, 0.25])  # leaps of the log of the modulus
 WALKS, STRIDES = 2, tuple(s * way for s in (0.04, 0.1, 0.25, 0.6) for way in (1, -1))
 RESCUES = 4  # leaps to a stiffer body, from one whose bake breaks down
+SOFTER = (1.0, 2.0)  # leaps to softer bodies, to see whether those would touch themselves
 STUCK = 0.01  # of a coordinate: a shorter step that fails is not worth another try
 DECIDED = 0.1  # of a coordinate: with less error than this, no other start is tried
 LOST = 2.0  # times the misfit of the last window, from which they are tried again
@@ -71,9 +72,15 @@ class Search:
         frames = len(self._target.frames)
         halvings = max(int(math.log2(frames / FIRST_WINDOW)), 0)
         self._windows = [math.ceil(frames / 2**k) for k in range(halvings, -1, -1)]
+        self._moduli = np.array([each.field == "young" for each in self._space.of_coordinate])
         self._rough = bool(problem.space.scene.colliders)  # contact makes the cost jump
 
     def run(self) -> None:
+        self._grow_the_window()
+        if self._space.scene.bodies[0].self_collision:
+            self._allow_self_collision(self._windows[-1])
+
+    def _grow_the_window(self) -> None:
         decided, before, chances = False, math.inf, CHANCES
         leaping = [bool(parameter.leaps) for parameter in self._space.of_coordinate]
         for window in self._windows:
@@ -89,17 +96,18 @@ class Search:
         self._walk_valley(window)
         if self._rough and not self._is_close(window):
             self._start_over(window, NEAR)
-        if self._space.scene.bodies[0].self_collision:
-            self._allow_self_collision(window)
 
     def _get_through(self, window: int) -> None:
         """A guess that is far too soft can break a bake that may not adapt its steps."""
-        moduli = np.array([each.field == "young" for each in self._space.of_coordinate])
-        for _ in range(RESCUES * bool(moduli.any())):
+        for _ in range(RESCUES * bool(self._moduli.any())):
             with suppress(BakeError):
                 self.best.vertices(window - 1)
                 return
-            self.best = Trial(self._problem, np.minimum(self.best.point + moduli, self._space.high))
+            self.best = self._stiffer(1.0)
+
+    def _stiffer(self, leap: float) -> Trial:
+        point = self.best.point + leap * self._moduli
+        return Trial(self._problem, np.clip(point, self._space.low, self._space.high))
 
     def _is_close(self, window: int, leniently: bool = False) -> bool:
         """Little but noise is left. Through contact, a false minimum can come closer."""
@@ -125,12 +133,21 @@ class Search:
 
     def _allow_self_collision(self, frames: int) -> None:
         """Most bodies never touch themselves. One that does is finished by ordinary bakes."""
-        self._problem.self_collision = True
-        whole = Trial(self._problem, self.best.point)
-        whole.vertices(frames - 1)
-        if whole.touched_itself:
+        self._problem.self_collision, self._problem.has_gradient = True, False
+        whole = self._stiffer(0.0)
+        if touches := whole.touches_itself():
             self.best, self._rough = whole, True
-            self._descend(frames, by_gradient=False)
+            self._descend(frames)
+        if self._is_close(frames, leniently=True):
+            return
+        # Stiffness may have stood in for a contact that the search knew nothing of.
+        if touches or any(self._stiffer(-leap).touches_itself() for leap in SOFTER):
+            scales, kept = self._scales(frames), (self.best, self.model, self.left)
+            self.best, self._rough, self._neighbours = self._stiffer(0.0), True, None
+            self._grow_the_window()
+            if kept[0].cost(scales) < self.best.cost(scales):
+                self.best, self.model, self.left = kept
+                self._visit(frames)
 
     def _try_starts(self, window: int) -> None:
         """Leap along each coordinate. A start is dropped once it has cost more than the best."""

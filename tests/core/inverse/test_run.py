@@ -8,7 +8,7 @@ from examples.scans import scan, write_cloud, write_scans, write_vertices
 from shapes import sphere, tet_box
 
 import pliant
-from pliant import Blade, Collider, Field, InputError, Needle, Region, Scene
+from pliant import Blade, Collider, Field, InputError, Mesh, Needle, Pin, Region, Scene
 from pliant.core.cache.export import write_vtu
 from pliant.core.cli.main import main
 
@@ -78,6 +78,20 @@ def test_a_scene_that_the_adjoint_does_not_follow_is_fitted_too(baked, tmp_path,
     assert fit.converged
     assert fit.values["body.young"] == pytest.approx(4e5, rel=0.02)
     assert fit.values["body.damping_stiffness"] == pytest.approx(0.004, rel=0.1)
+
+
+def test_a_jaw_that_falls_shut_on_itself_is_fitted(baked, tmp_path):
+    block = tet_box((0.4, 0.1, 0.15), (8, 2, 3))
+    x, _, z = block.points[block.tets].mean(1).T
+    jaw = Mesh(block.points, tets=block.tets[(x < -0.1) | (np.abs(z) > 0.025)])
+    held = Pin(((-1, -1, -1), (1, 1, -0.074)))
+    soft = replace(BEAM.material, young=2e5)
+    truth = with_body(SWING, mesh=jaw, material=soft, pins=(held,), self_collision=True)
+    bake = baked(truth)
+    assert bake.report["contact_passes"] > 0
+    scans = write_scans(bake, tmp_path / "scans", count=400)
+    fit = pliant.fit(scaled(truth, young=9), scans, ["body.young"])
+    assert fit.converged and fit.values["body.young"] == pytest.approx(2e5, rel=0.02)
 
 
 def test_a_region_gravity_and_a_velocity_are_found_beside_the_modulus(baked, tmp_path):
