@@ -1,7 +1,7 @@
 """Tables that one kernel reads for a single item, as on a GPU, or for a tile of eight.
 
 A plain table is (rows, columns). In a tiled one each entry has become the lanes of eight items.
-`indices` is a table of rows in some other array, which is plain either way.
+A table of `indices` names rows of another array, and that array is never tiled.
 """
 
 from typing import Any
@@ -54,16 +54,22 @@ def matrix(table: Floats, row: int) -> Mat:
     return vector(table, row), second, third
 
 
+@inline
+def rows_at(indices: Ints, row: int, column: int) -> tuple[Ints, int]:
+    """One entry of a tiled table, as the functions in `tiles` take it."""
+    return indices, (row * indices.shape[1] + column) * LANES
+
+
 def _numbers(table: Floats, row: int, column: int) -> Any:
     return lanes.read(table, (row * table.shape[1] + column) * LANES)
 
 
 def _fetch_rows(array: Floats, indices: Ints, row: int, column: int) -> Any:
-    return gather(array, (indices, (row * indices.shape[1] + column) * LANES))
+    return gather(array, rows_at(indices, row, column))
 
 
 def _put_rows(array: Floats, indices: Ints, row: int, column: int, value: Any) -> None:
-    write_rows(array, array, (indices, (row * indices.shape[1] + column) * LANES), value)
+    write_rows(array, array, rows_at(indices, row, column), value)
 
 
 def _either(plain: Any, wide: Any, table: int) -> None:

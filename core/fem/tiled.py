@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..device import lanes
 from ..device.compiler import inline
 from ..device.kernel import HostKernel, host_kernel
 from ..device.lanes import LANES
 from ..device.matrices import NOTHING, Mat
 from ..device.memory import fixed
-from ..device.tiles import add_to_rows, gather, gather_numbers, write_rows
+from ..device.tables import fetch, number, rows_at, tiled
+from ..device.tables import matrix as read_matrix
+from ..device.tiles import add_to_rows, gather_numbers, write_rows
 from ..device.wide import some
 from ..linalg.graph import Graph, Index
 from ..linalg.matrix import BlockMatrix
@@ -22,6 +23,8 @@ from .cell import (
     BETA,
     LAMBDA,
     MU,
+    SHARE,
+    VOLUME,
     Constants,
     first_shape,
     gradient_of,
@@ -33,8 +36,8 @@ from .cell import (
 
 LEAST_RUN = 400  # cells
 # The rows of a tile's indices: its nodes, where it adds to nodes and to edges, and its cell.
-CORNERS, AT_NODES, AT_EDGES, CELL, INDICES = 0, 4, 8, 14, 15
-NUMBERS = 14  # rows: the gradients of three corners, and the constants
+CORNERS, AT_NODES, AT_EDGES, CELL = 0, 4, 8, 14
+CONSTANTS = 9  # among a tile's numbers, after the gradients of three corners
 
 
 class Tiles:
@@ -60,7 +63,8 @@ class Tiles:
         indices[waste, AT_EDGES:CELL] = (
             len(graph.low) + len(self._edges.targets) + runs[waste, None]
         )
-        self._tiles = fixed((_by_tiles(indices), _by_tiles(np.hstack([shapes, constants])[rows])))
+        numbers = tiled(np.hstack([shapes, constants]), len(corners), rows)
+        self._tiles = fixed((tiled(indices, len(rows), np.arange(len(rows))), numbers))
 
     def add_volume_changes(self, x: Floats, v: Floats, changes: Floats) -> None:
         """To (n, 1) `changes`."""
@@ -90,32 +94,18 @@ class Tiles:
         return np.zeros((is_used * (len(spares.targets) + len(self._runs)), width))
 
 
-def _by_tiles(rows: Any) -> Any:
-    return np.ascontiguousarray(rows.reshape(-1, LANES, rows.shape[1]).swapaxes(1, 2))
-
-
-@inline
-def _rows(tiles: Any, t: int, row: int) -> tuple[Ints, int]:
-    return tiles[0], (INDICES * t + row) * LANES
-
-
-@inline
-def _triple(tiles: Any, t: int, row: int) -> Any:
-    numbers, at = tiles[1], (NUMBERS * t + row) * LANES
-    x, y = lanes.read(numbers, at), lanes.read(numbers, at + LANES)
-    return x, y, lanes.read(numbers, at + 2 * LANES)
-
-
 @inline
 def _describe(tiles: Any, t: int) -> tuple[Mat, Constants]:
-    shapes = _triple(tiles, t, 0), _triple(tiles, t, 3), _triple(tiles, t, 6)
-    return shapes, _triple(tiles, t, 9) + _triple(tiles, t, 11)[1:]
+    table = tiles[1]
+    mu, lam = number(table, t, CONSTANTS + MU), number(table, t, CONSTANTS + LAMBDA)
+    beta, share = number(table, t, CONSTANTS + BETA), number(table, t, CONSTANTS + SHARE)
+    return read_matrix(table, t), (number(table, t, CONSTANTS + VOLUME), mu, lam, beta, share)
 
 
 @inline
 def _gradient(field: Floats, tiles: Any, t: int, shapes: Mat) -> Mat:
-    a, b = gather(field, _rows(tiles, t, CORNERS)), gather(field, _rows(tiles, t, CORNERS + 1))
-    c, d = gather(field, _rows(tiles, t, CORNERS + 2)), gather(field, _rows(tiles, t, CORNERS + 3))
+    a, b = fetch(field, tiles[0], t, CORNERS), fetch(field, tiles[0], t, CORNERS + 1)
+    c, d = fetch(field, tiles[0], t, CORNERS + 2), fetch(field, tiles[0], t, CORNERS + 3)
     return gradient_of((a, b, c, d), shapes)
 
 
@@ -128,7 +118,7 @@ def _add_volume_changes(
         rate = _gradient(v, tiles, t, shapes) if some(constants[BETA] > 0.0) else NOTHING
         change = volume_change(_gradient(x, tiles, t, shapes), rate, constants)
         for k in range(4):
-            add_to_rows(changes, spare, _rows(tiles, t, AT_NODES + k), change)
+            add_to_rows(changes, spare, rows_at(tiles[0], t, AT_NODES + k), change)
 
 
 @cache
@@ -153,21 +143,21 @@ def _kernels(law: Law) -> tuple[HostKernel, HostKernel]:
             if has_bulk:
                 swelling = swelling_of(f, shapes, constants)
                 for k in range(4):
-                    strains += gather_numbers(node_strains, _rows(tiles, t, CORNERS + k))
+                    strains += gather_numbers(node_strains, rows_at(tiles[0], t, CORNERS + k))
                 for k in range(6):
                     ends = swelling[seconds[k]], swelling[firsts[k]]
-                    add_to_rows(sums[2], spares[2], _rows(tiles, t, AT_EDGES + k), ends)
+                    add_to_rows(sums[2], spares[2], rows_at(tiles[0], t, AT_EDGES + k), ends)
             forces, tangent = response(f, rate, shapes, constants, frequency, strains)
             for k in range(4):
-                add_to_rows(sums[0], spares[0], _rows(tiles, t, AT_NODES + k), forces[k])
+                add_to_rows(sums[0], spares[0], rows_at(tiles[0], t, AT_NODES + k), forces[k])
             corners = (first_shape(shapes),) + shapes  # noqa: RUF005
             for k in range(6):
                 stiffness = block(tangent, corners[firsts[k]], corners[seconds[k]])
-                add_to_rows(sums[1], spares[1], _rows(tiles, t, AT_EDGES + k), stiffness)
+                add_to_rows(sums[1], spares[1], rows_at(tiles[0], t, AT_EDGES + k), stiffness)
 
     def stress(t: int, tiles: Any, x: Floats, out: Floats) -> None:
         shapes, constants = _describe(tiles, t)
         value = von_mises(_gradient(x, tiles, t, shapes), constants[MU], constants[LAMBDA])
-        write_rows(out, out, _rows(tiles, t, CELL), value)
+        write_rows(out, out, rows_at(tiles[0], t, CELL), value)
 
     return HostKernel(evaluate, 1, name_of(law)), HostKernel(stress, 64, name_of(law))
