@@ -12,13 +12,12 @@ PROC, CGROUPS = Path("/proc"), Path("/sys/fs/cgroup")
 
 
 def free_disk(folder: Path) -> int | None:
+    """What `df` shows as available: the blocks that are reserved for root do not count."""
     try:
         usage = shutil.disk_usage(folder)
     except OSError:
         return None
-    is_root = hasattr(os, "geteuid") and os.geteuid() == 0  # who may use the reserve too
-    free = usage.total - usage.used if is_root else usage.free
-    return free if usage.total else None  # some shares and mounts report no size
+    return usage.free if usage.total else None  # some shares and mounts report no size
 
 
 def free_memory() -> int | None:
