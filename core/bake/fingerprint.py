@@ -13,15 +13,24 @@ from typing import Any
 import numpy as np
 
 from ..scene.model import Scene
+from ..scene.motion import key_rows
+from ..scene.packing import are_many_keys
 from ..scene.wording import shown
 
 _KIND = "class"  # no field can have this name
 _IDLE = ("notes", "frame_end")  # they change no frame
+_SCALARS = (str, int, float, type(None))
 _UNSPOKEN = ("material", "shape")  # a scene file's keys leave these out: beam.young
 
 
 def fingerprint(thing: Any) -> Any:
-    """Plain JSON, with checksums in place of arrays."""
+    """Plain JSON, with checksums in place of arrays and of long lists of keys."""
+    if isinstance(thing, np.generic):
+        return thing.item()
+    if isinstance(thing, _SCALARS):
+        return thing
+    if are_many_keys(thing):
+        return fingerprint(key_rows(thing))
     if is_dataclass(thing):
         held = {field: _of_field(thing, field.name) for field in _fields(thing)}
         unusual = {field.name: it for field, it in held.items() if it != _default(field)}
@@ -33,10 +42,6 @@ def fingerprint(thing: Any) -> Any:
         }
     if isinstance(thing, tuple | list):
         return [fingerprint(item) for item in thing]
-    if isinstance(thing, np.generic):
-        return thing.item()
-    if isinstance(thing, str | int | float | None):
-        return thing
     raise TypeError(f"A scene cannot hold a {type(thing).__name__}.")
 
 
@@ -155,7 +160,7 @@ def _is_keyed(value: Any) -> bool:
 def _is_short(value: Any) -> bool:
     if isinstance(value, list):
         return len(value) <= 3 and all(map(_is_short, value))
-    return isinstance(value, str | int | float | None)
+    return isinstance(value, _SCALARS)
 
 
 def _told(value: Any) -> str:

@@ -23,6 +23,7 @@ from ..errors import BakeError, Cancelled
 from ..meshing.solid import Solid
 from ..scene import values
 from ..scene.model import Scene
+from ..scene.packing import packed
 from ..scene.validate import checked_scene
 from .devices import choose_gpu, running_on
 from .errands import Errands
@@ -134,6 +135,7 @@ class Run:
 
         self._report.threads = self._threads = self._threads or default_threads()
         scene = replace(self._scene, colliders=tuple(map(as_surface, self._scene.colliders)))
+        scene = packed(scene)
         with watch_compilation(self._compiling):
             with self._report.timed("meshing"):
                 solids = self._mesh()

@@ -1,8 +1,9 @@
 """The checks of what drives a scene: motions, keyed values, pins and force fields."""
 
 import math
-from collections import Counter
 from collections.abc import Callable
+from contextlib import suppress
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,11 @@ from ..errors import InputError
 from . import values, words
 from .bounds import centre_inside
 from .model import Field, Mesh, Pin
-from .motion import Key, Keyed, Keys, Motion, Samples
+from .motion import Key, Keyed, Keys, Motion, Samples, key_of, key_rows
 from .values import LARGEST, instance, integer, number, positive, refuse, triple
 
 LAST_FRAME = 1_048_574  # Blender's own limit, on both sides of 0
+_PLAIN = {int, float, np.int32, np.int64, np.float32, np.float64}
 
 
 def checked_pin(pin: Pin, field: str, mesh: Mesh) -> Pin:
@@ -82,12 +84,14 @@ def checked_keyed(value: Any, field: str, least: float, most: float) -> Keyed:
     if not isinstance(value, list | tuple | np.ndarray):
         return number(value, field, least, most)
     wanted = "a number, or keys as [[frame, value], [frame, value]]"
-    pairs = [values.items(pair, field, wanted, 2) for pair in values.items(value, field, wanted)]
-    if not pairs:
+    if not (listed := values.items(value, field, wanted)):
         refuse(field, wanted, value)
-    keys = sorted((number(f, field), number(v, field, least, most)) for f, v in pairs)
-    _check_frames([frame for frame, _ in keys], field)
-    return keys[0][1] if len({key[1] for key in keys}) == 1 else tuple(keys)
+    rows = _plain_rows(listed, 2)
+    if rows is None or not least <= rows[:, 1].min() <= rows[:, 1].max() <= most:
+        pairs = [values.items(pair, field, wanted, 2) for pair in listed]
+        rows = np.array([(number(f, field), number(v, field, least, most)) for f, v in pairs])
+    rows = _in_order(rows, field)
+    return float(rows[0, 1]) if not np.ptp(rows[:, 1]) else tuple(map(tuple, rows.tolist()))
 
 
 def checked_indices(indices: Any, field: str) -> Ints:
@@ -142,10 +146,30 @@ def checked_motion(
     if isinstance(motion, Samples):
         raise InputError(f"{field} is a box or a plane, which samples cannot move. Give it keys.")
     listed = values.items(instance(motion, f"{field}.motion", Keys).keys, f"{field}.keys")
-    keys = [_key(key, f"{field}.keys[{i}]") for i, key in enumerate(listed)]
-    _check_frames([key.frame for key in keys], f"{field}.keys")
+    rows = _in_order(_key_rows(listed, f"{field}.keys"), f"{field}.keys")
     pivot = triple(centre() if motion.pivot is None else motion.pivot, f"{field}.pivot")
-    return Keys(tuple(sorted(keys, key=lambda key: key.frame)), pivot) if keys else None
+    return Keys(tuple(map(key_of, rows.tolist())), pivot) if listed else None
+
+
+def _key_rows(keys: list[Any], field: str) -> Floats:
+    if set(map(type, keys)) <= {Key}:
+        frames = _plain_rows([(key.frame,) for key in keys], 1)
+        locations = _plain_rows([key.location for key in keys], 3)
+        rotations = _plain_rows([key.rotation for key in keys], 3)
+        if frames is not None and locations is not None and rotations is not None:
+            return np.hstack([frames, locations, rotations])
+    return key_rows([_key(key, f"{field}[{i}]") for i, key in enumerate(keys)])
+
+
+def _plain_rows(rows: list[Any], width: int) -> Floats | None:
+    """Sound rows of numbers, checked all at once. None leaves it to a check of each, to say why."""
+    if set(map(type, rows)) <= {tuple, list, np.ndarray}:
+        with suppress(TypeError, OverflowError):
+            flat = list(chain.from_iterable(rows))
+            if set(map(len, rows)) <= {width} and set(map(type, flat)) <= _PLAIN:
+                array = np.array(flat, np.float64).reshape(-1, width)
+                return array if (np.abs(array) <= LARGEST).all() else None
+    return None
 
 
 def _key(key: Key, field: str) -> Key:
@@ -157,7 +181,10 @@ def _key(key: Key, field: str) -> Key:
     )
 
 
-def _check_frames(frames: list[float], field: str) -> None:
-    for frame, count in Counter(frames).items():
-        if count > 1:
-            raise InputError(f"{field} has {count} keys at frame {frame:g}. Keep one.")
+def _in_order(rows: Floats, field: str) -> Floats:
+    """Rows that each start with a frame of their own, sorted by it."""
+    frames, order, counts = np.unique(rows[:, 0], return_index=True, return_counts=True)
+    if len(frames) < len(rows):
+        at = (counts > 1).argmax()
+        raise InputError(f"{field} has {counts[at]} keys at frame {frames[at]:g}. Keep one.")
+    return rows[order]

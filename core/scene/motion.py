@@ -1,6 +1,7 @@
 """Prescribed motion of pins, colliders and blades. Frames are the scene's, and may be fractions."""
 
 from bisect import bisect
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -22,13 +23,13 @@ class Key:
 class Keys:
     """Rigid motion, interpolated linearly and held beyond the first and last key."""
 
-    keys: tuple[Key, ...]  # in order of frame
+    keys: Sequence[Key]  # in order of frame
     pivot: tuple[float, float, float] | None = None  # None: the centre of the points' bounds
 
     def move(self, points: Floats, frame: float) -> Floats:
         """Where `points`, given as placed, are at `frame`."""
-        frames = [key.frame for key in self.keys]
-        channels = np.array([(*key.location, *key.rotation) for key in self.keys]).T
+        after = bisect(self.keys, frame, key=lambda key: key.frame)
+        frames, *channels = key_rows(self.keys[max(after - 1, 0) : after + 1]).T
         offset = np.array([np.interp(frame, frames, channel) for channel in channels])
         pivot = (points.min(0) + points.max(0)) / 2 if self.pivot is None else np.array(self.pivot)
         return (points - pivot) @ euler_matrix(offset[3:]).T + pivot + offset[:3]
@@ -51,7 +52,16 @@ class Samples:
 
 
 Motion: TypeAlias = Keys | Samples
-Keyed: TypeAlias = float | tuple[tuple[float, float], ...]  # or (frame, value) pairs, in order
+Keyed: TypeAlias = float | Sequence[tuple[float, float]]  # or (frame, value) pairs, in order
+
+
+def key_rows(keys: Sequence[Key]) -> Floats:
+    """(k, 7): the frame, location and rotation of each key."""
+    return np.array([(key.frame, *key.location, *key.rotation) for key in keys], np.float64)
+
+
+def key_of(row: Sequence[float]) -> Key:
+    return Key(row[0], (row[1], row[2], row[3]), (row[4], row[5], row[6]))
 
 
 def value_at(keyed: Keyed, frame: float) -> float:
