@@ -6,12 +6,12 @@ from pathlib import Path
 from .. import machine
 from ..cache import layout
 from ..errors import InputError
-from ..scene.model import Mesh, Scene
-from ..scene.sizes import amount
+from ..scene.model import Scene
+from ..scene.sizes import MOST_FACES, amount
+from ..scene.validate import count_faces
 from .estimate import START_MEMORY, Size, estimate, frame_bytes
 
 MOST_NODES = 20_000_000  # in all bodies together
-MOST_FACES = 200_000_000  # triangles and tetrahedra, in all meshes together
 # Only a bake that cannot fit is refused: these are the least shares of its estimate that it needs.
 LEAST_MEMORY, LEAST_DISK = 0.5, 0.8
 _TIMES = ("days", 86_400), ("hours", 3600), ("minutes", 60), ("seconds", 1)
@@ -19,8 +19,7 @@ _TIMES = ("days", 86_400), ("hours", 3600), ("minutes", 60), ("seconds", 1)
 
 def check_limits(scene: Scene) -> None:
     nodes = sum(Size.of(body).nodes for body in scene.bodies)
-    shapes = [body.mesh for body in scene.bodies] + [item.shape for item in scene.colliders]
-    faces = sum(len(mesh.triangles) + len(mesh.tets) for mesh in shapes if isinstance(mesh, Mesh))
+    faces = count_faces([*scene.bodies, *scene.colliders])
     for count, most, what, remedy in (
         (nodes, MOST_NODES, "nodes", "Use fewer nodes or bodies."),
         (faces, MOST_FACES, "faces and cells", "Simplify its meshes."),

@@ -14,6 +14,7 @@ from ..scene.files import MESH_SUFFIXES, read_mesh
 from ..scene.formats.ply import read_ply
 from ..scene.model import Scene
 from ..scene.presets import body_size
+from ..scene.sizes import out_of_memory
 from ..scene.text import read_bytes
 from .depth import CAMERA, read_camera
 
@@ -129,6 +130,8 @@ def _points(path: Path) -> Floats:
         if suffix == ".xyz":
             return np.loadtxt(io.BytesIO(data), usecols=(0, 1, 2), ndmin=2)
         return np.empty((0, 3)) if b"element vertex 0" in data[:2000] else read_ply(data).points
+    except MemoryError:
+        raise out_of_memory(path) from None
     except Exception as error:  # a damaged file can trip a parser anywhere
         cause = str(error).rstrip(".") if isinstance(error, ValueError) else "it is damaged"
         raise InputError(f"{path}: cannot be read as {suffix}: {cause}. Export it again.") from None

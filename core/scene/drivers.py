@@ -9,8 +9,10 @@ import numpy as np
 from ..errors import InputError
 from . import schema, values
 from .document import Table
+from .formats.npy import read_array
 from .model import Field, Needle, Pin
 from .motion import Key, Keys, Motion, Samples
+from .sizes import out_of_memory
 from .text import read_bytes
 
 
@@ -61,7 +63,9 @@ class Drivers:
         except InputError as error:
             raise InputError(f"{field}.{key}: {error}") from None
         try:
-            array = np.lib.format.read_array(io.BytesIO(data), allow_pickle=False)
+            array = read_array(io.BytesIO(data), len(data))
+        except MemoryError:
+            raise out_of_memory(path) from None
         except Exception:  # a damaged header can trip the parser anywhere
             array = None
         if array is None or array.dtype.kind not in "fiu":

@@ -11,6 +11,7 @@ from ..errors import InputError
 from .conventions import converted
 from .formats.abaqus import read_abaqus
 from .formats.borrowed import read_medit_binary
+from .formats.counts import least_faces
 from .formats.fields import read_npz
 from .formats.gltf import read_gltf
 from .formats.gmsh import read_gmsh
@@ -24,6 +25,7 @@ from .formats.vdb import read_vdb
 from .formats.vtk import read_vtk
 from .formats.vtu import read_vtu
 from .model import Mesh
+from .sizes import check_faces, out_of_memory
 from .text import read_bytes
 from .wording import choose_from
 
@@ -62,6 +64,7 @@ def read_mesh(path: str | os.PathLike[str], *, up: str = "z", units: str = "m") 
     `up` and `units` say what the file uses. By default its coordinates are taken as they are.
     """
     path = Path(path)
+    check_faces(least_faces(path), f"{path}: it")
     data, suffix = read_bytes(path), path.suffix.lower()
     if suffix not in MESH_SUFFIXES:
         raise InputError(
@@ -73,6 +76,10 @@ def read_mesh(path: str | os.PathLike[str], *, up: str = "z", units: str = "m") 
             mesh = _parse(path, data, suffix)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    except MemoryError:
+        raise out_of_memory(path) from None
+    except ImportError as error:  # as when a library finds no room under a limit on memory
+        raise InputError(f"{path}: the reader of {suffix} files did not load ({error}).") from error
     except Exception as error:  # a damaged file can trip a parser anywhere
         cause = str(error).rstrip(".") if isinstance(error, ValueError) else ""
         cause = _other_kind(data, suffix) or cause

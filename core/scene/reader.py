@@ -21,6 +21,7 @@ from .model import Blade, Body, Collider, Material, Mesh, Paint, Plane, Region, 
 from .overrides import apply_overrides
 from .own_presets import anchor_presets
 from .presets import DEFAULT_PRESET, Preset, body_size, load_preset
+from .sizes import check_faces
 from .text import find_file, read_bytes
 from .validate import LAST_FRAME, checked_mesh, checked_scene
 from .wording import choose_from
@@ -98,6 +99,7 @@ class _Reader:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.meshes: dict[str, Mesh] = {}  # many objects may use one file
+        self.faces = 0  # of the objects so far
 
     def scene(self, document: Table) -> Scene:
         settings = dict(document["scene"])
@@ -219,6 +221,8 @@ class _Reader:
                 self.meshes[written] = read_mesh(find_file(self.folder, written))
             except InputError as error:
                 raise InputError(f"{name}.mesh: {error}") from None
+        self.faces += len(self.meshes[written].triangles) + len(self.meshes[written].tets)
+        check_faces(self.faces, "the scene")
         mesh = as_described(self.meshes[written], table)
         return checked_mesh(mesh.placed(**placement), f"{name}.mesh")
 

@@ -1,4 +1,4 @@
-"""The limit on an input file, and how a number of bytes is told."""
+"""The limits on an input file and on faces, and how a number of bytes is told."""
 
 from pathlib import Path
 
@@ -6,6 +6,7 @@ from ..errors import InputError
 from ..machine import free_memory
 
 LARGEST_FILE = 32 * 10**9  # bytes
+MOST_FACES = 200_000_000  # triangles and tetrahedra, in all meshes together
 ALWAYS_FITS = 10**7  # bytes: not worth asking the system about
 READING = 2  # a file and what is made of it take at least this many times its size
 
@@ -21,6 +22,22 @@ def check_file_size(path: Path) -> None:
         f"{path}: holds {amount(size)}, and {fault}. Reading it would take "
         f"{amount(READING * size)} of memory or more. Simplify the model."
     )
+
+
+def out_of_memory(path: Path) -> MemoryError:
+    """What a reader raises in place of a MemoryError, which says nothing about the file's state."""
+    return MemoryError(
+        f"{path}: there is not enough memory to read it. Simplify it, or close other programs."
+    )
+
+
+def check_faces(count: int, subject: str = "it") -> None:
+    """`count` may be a lower bound, so that the refusal comes before the work."""
+    if count > MOST_FACES:
+        raise InputError(
+            f"{subject} has at least {count:,} faces and cells, and the limit is {MOST_FACES:,}. "
+            "Use a simpler mesh."
+        )
 
 
 def amount(size: float) -> str:

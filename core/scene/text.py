@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from ..errors import InputError
-from .sizes import check_file_size
+from .sizes import check_file_size, out_of_memory
 from .wording import suggestion
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
@@ -67,6 +67,8 @@ def read_bytes(path: Path) -> bytes:
         if path.exists():
             raise InputError(f"{path}: this is not a file. Give the path of a file.")
         beside = [entry.name for entry in path.parent.iterdir()] if path.parent.is_dir() else []
+    except MemoryError:
+        raise out_of_memory(path) from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
     raise InputError(f"{path}: no such file. {suggestion(path.name, beside) or 'Check the path.'}")

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -36,6 +37,7 @@ from .model import (
     Solver,
 )
 from .motion import Keys
+from .sizes import check_faces
 from .values import instance, integer, number, positive, refuse, triple
 
 MODELS = ("neohookean", "corotational", "linear", "stvk", "mooney_rivlin")
@@ -56,6 +58,7 @@ def checked_scene(scene: Scene) -> Scene:
     blades = values.items(scene.blades, "scene.blades")
     if not bodies:
         raise InputError("The scene has no body. Add at least one.")
+    check_faces(count_faces([*bodies, *colliders]), "The scene")
     start = integer(scene.frame_start, "scene.frame_start", -LAST_FRAME, LAST_FRAME)
     end = integer(scene.frame_end, "scene.frame_end", -LAST_FRAME, LAST_FRAME)
     if end < start:
@@ -79,6 +82,12 @@ def checked_scene(scene: Scene) -> Scene:
     blades = [instance(blade, "Each of scene.blades", Blade) for blade in blades]
     _check_cuttable(checked.bodies, bool(blades))
     return _with_blades(checked, blades)
+
+
+def count_faces(objects: Iterable[Any]) -> int:
+    """The triangles and tetrahedra of bodies and colliders, which need not have been checked."""
+    shapes = [getattr(item, "mesh", getattr(item, "shape", None)) for item in objects]
+    return sum(len(mesh.triangles) + len(mesh.tets) for mesh in shapes if isinstance(mesh, Mesh))
 
 
 def _check_cuttable(bodies: tuple[Body, ...], has_blades: bool) -> None:
@@ -139,6 +148,7 @@ def checked_mesh(mesh: Any, field: str) -> Mesh:
         refuse(field, "a Mesh", mesh, "pliant.read_mesh(path) gives one.")
     if not len(mesh.triangles) and not len(mesh.tets):
         raise InputError(f"{field} has no faces. Give it triangles or tetrahedra.")
+    check_faces(len(mesh.triangles) + len(mesh.tets), field)
     check_positions(mesh.points, field)
     check_indices(mesh.triangles, len(mesh.points), field)
     check_indices(mesh.tets, len(mesh.points), field)

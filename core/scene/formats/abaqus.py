@@ -10,7 +10,8 @@ from ...arrays import Floats
 from ..model import Mesh
 from ..text import mesh_text
 from .cells import Block, mesh_of_cells, positions
-from .rows import columns, content_lines, numbers, ragged, whole
+from .lines import content_lines
+from .rows import columns, numbers, ragged, whole
 
 _SOLIDS = {4: "tetra", 10: "tetra", 5: "pyramid", 13: "pyramid", 6: "wedge", 15: "wedge"}
 _SOLIDS |= {8: "hexahedron", 20: "hexahedron", 27: "hexahedron"}

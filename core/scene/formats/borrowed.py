@@ -4,6 +4,7 @@ The others have readers of their own, because it drops cells from some valid fil
 """
 
 import io
+import math
 import re
 import tempfile
 from collections.abc import Callable
@@ -15,6 +16,7 @@ from typing import Any
 from ..model import Mesh
 from .cells import mesh_of_cells
 
+_MOST_MADE = 10**8  # numbers in an array that is not read but made, as the cells of a lattice are
 _PATIENCE = 100  # reads at the end of a file, after which the reader is taken to be stuck
 
 
@@ -54,6 +56,10 @@ def _through_meshio(data: bytes, suffix: str, read: Callable[[str], Any]) -> Mes
                 found = read(str(copy))
         except SystemExit:
             raise ValueError("it is damaged") from None
+        except MemoryError as error:  # meshio allocates whatever a count in the file asks for
+            if math.prod(getattr(error, "shape", ())) > max(len(data), _MOST_MADE):
+                raise ValueError("it declares more numbers than it holds") from None
+            raise
     if re.search(r"cannot\s+handle", printed.getvalue()):  # meshio has left those cells out
         raise ValueError("it has cells of an unknown kind; use tetrahedra or hexahedra")
     return mesh_of_cells(found.points, [(block.type, block.data) for block in found.cells])

@@ -12,6 +12,7 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from ..model import Mesh
+from ..sizes import check_faces
 from .polygons import surface
 
 Block = tuple[str, Ints]  # meshio's name for a kind of cell, and one row of nodes per cell
@@ -32,6 +33,9 @@ def mesh_of_cells(points: Floats, blocks: Iterable[Block]) -> Mesh:
     points = np.asarray(points, np.float64)
     if points.ndim != 2 or points.shape[1] != 3:
         raise ValueError("its nodes do not have three coordinates")
+    blocks = list(blocks)
+    solids = [rows for name, rows in blocks if name.rstrip("0123456789") in ("tetra", *_FACES)]
+    check_faces(sum(map(len, solids)))
     tets, faces = [], []
     mended: Counter[str] = Counter()
     for name, rows in blocks:

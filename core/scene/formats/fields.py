@@ -12,6 +12,7 @@ import numpy as np
 from ...arrays import Floats, Ints
 from ...errors import InputError
 from ..model import Mesh
+from .npy import read_array
 
 STEADYING = 0.05  # how firmly a vertex keeps to the mean of its crossings, against their planes
 MOST_BYTES = 2**31
@@ -38,8 +39,11 @@ def read_npz(data: bytes) -> Mesh:
 def _numbers(archive: np.lib.npyio.NpzFile, key: str) -> Floats:
     if key not in archive:
         raise InputError(f"has no array {key!r}. An SDF needs values, origin and spacing.")
+    member = archive.zip.getinfo(key if key in archive.zip.namelist() else f"{key}.npy")
     try:
-        if (array := archive[key]).dtype.kind in "fiu":
+        with archive.zip.open(member) as file:
+            array = read_array(file, member.file_size)
+        if array.dtype.kind in "fiu":
             return array.astype(np.float64)
     except ValueError as error:
         if "pickle" not in str(error):

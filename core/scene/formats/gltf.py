@@ -12,6 +12,7 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from ..model import Mesh
+from ..sizes import check_faces
 from ..text import decode, find_file, read_bytes
 from .polygons import surface
 
@@ -25,7 +26,9 @@ Json = dict[str, Any]
 def read_gltf(data: bytes, folder: Path) -> Mesh:
     asset = _Asset(data, folder)
     points, triangles, offset = [np.empty((0, 3))], [np.empty((0, 3), np.int64)], 0
-    for mesh, matrix in asset.placed_meshes():
+    placed = list(asset.placed_meshes())
+    check_faces(sum(asset.faces(each) for mesh, _ in placed for each in mesh["primitives"]))
+    for mesh, matrix in placed:
         # Primitives that differ only in material may share one list of vertices.
         shared: dict[int, tuple[int, int]] = {}
         for primitive in mesh["primitives"]:
@@ -79,6 +82,14 @@ class _Asset:
             if "mesh" in node:
                 yield self.json["meshes"][node["mesh"]], matrix
             pending += [(child, matrix) for child in reversed(node.get("children", ()))]
+
+    def faces(self, primitive: Json) -> int:
+        """How many triangles a primitive declares."""
+        mode = primitive.get("mode", _TRIANGLES)
+        if (positions := primitive["attributes"].get("POSITION")) is None or mode < _TRIANGLES:
+            return 0
+        count = int(self.json["accessors"][primitive.get("indices", positions)]["count"])
+        return max(count - 2, 0) if mode in (_STRIP, _FAN) else count // 3
 
     def triangles(self, primitive: Json, vertices: int) -> Ints:
         indices: Ints = np.arange(vertices)

@@ -11,7 +11,8 @@ from ...arrays import Floats, Ints
 from ..model import Mesh
 from ..text import marked_encoding, mesh_text
 from .cells import CORNERS, mesh_of_cells, positions
-from .rows import columns, content_lines, numbers, ragged, take, whole
+from .lines import Lines, content_lines
+from .rows import columns, numbers, ragged, whole
 
 _HEADER = re.compile(rb"\$MeshFormat\s+([\d.]+)\s+([01])\s+([48])[ \r]*\n", re.IGNORECASE)
 _WINDOW = 4096  # groups of elements that are examined at once
@@ -73,10 +74,10 @@ def _shape(kind: int) -> tuple[str, int]:
     return shape, int(name[len(shape) :] or {"vertex": 1, "line": 2, **CORNERS}[shape])
 
 
-def _counted_lines(section: bytes, what: str) -> list[str]:
-    count, *lines = content_lines(section.decode())
-    take(lines, 0, int(whole(numbers(count))[0]), what)
-    return lines
+def _counted_lines(section: bytes, what: str) -> Lines:
+    lines = content_lines(section.decode())
+    lines.take(1, int(whole(numbers(next(iter(lines), "")))[0]), what)
+    return lines.take(1, len(lines) - 1, what)
 
 
 def _listed_nodes(section: bytes) -> Nodes:
@@ -87,6 +88,7 @@ def _listed_nodes(section: bytes) -> Nodes:
 def _listed_elements(section: bytes, tagged: bool) -> Elements:
     values, starts, lengths = ragged(_counted_lines(section, "elements"))
     listing = whole(values)
+    del values
     kinds = listing[starts + 1]
     firsts = starts + (3 + listing[starts + 2] if tagged else 5)
     for kind in kinds[np.sort(np.unique(kinds, return_index=True)[1])].tolist():

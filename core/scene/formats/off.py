@@ -2,19 +2,36 @@
 
 import re
 
+from ...arrays import Floats, Ints
 from ..model import Mesh
 from ..text import mesh_text
+from .lines import Lines, content_lines
 from .polygons import surface
-from .rows import columns, content_lines, counted_lists, take
+from .rows import columns, counted_lists
 
 
 def read_off(data: bytes) -> Mesh:
+    return surface(*_polygons(data))
+
+
+def off_counts(data: bytes) -> tuple[int, int]:
+    """The numbers of vertices and faces, from the start of a file."""
+    return _counts(_lines(data))
+
+
+def _polygons(data: bytes) -> tuple[Floats, Ints, Ints]:
+    lines = _lines(data)
+    vertices, faces = _counts(lines)
+    points = columns(lines.take(1, vertices, "vertices"), (0, 1, 2))
+    return points, *counted_lists(lines.take(1 + vertices, faces, "faces"))
+
+
+def _lines(data: bytes) -> Lines:
     # Some writers put the counts on the keyword's line, even with no space between.
-    text = re.sub(r"(?im)^[^\S\n]*(ST)?C?N?OFF", "", mesh_text(data), count=1)
-    lines = content_lines(text)
-    header = re.match(r"(\d+)\s+(\d+)", lines[0]) if lines else None
-    if not header:
+    return content_lines(re.sub(r"(?im)^[^\S\n]*(ST)?C?N?OFF", "", mesh_text(data), count=1))
+
+
+def _counts(lines: Lines) -> tuple[int, int]:
+    if not (header := re.match(r"(\d+)\s+(\d+)", next(iter(lines), ""))):
         raise ValueError("it does not start with 'OFF' and the numbers of vertices and faces")
-    vertices, faces = int(header[1]), int(header[2])
-    points = columns(take(lines, 1, vertices, "vertices"), (0, 1, 2))
-    return surface(points, *counted_lists(take(lines, 1 + vertices, faces, "faces")))
+    return int(header[1]), int(header[2])

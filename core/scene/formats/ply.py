@@ -10,8 +10,9 @@ import numpy as np
 from ...arrays import Floats, Ints
 from ..model import Mesh
 from ..text import marked_encoding, mesh_text
+from .lines import Lines, content_lines
 from .polygons import surface
-from .rows import check_untranslated, content_lines, ragged, spans, take, whole
+from .rows import check_untranslated, ragged, spans, whole
 
 _TYPES = {
     **dict(zip(("char", "uchar", "short", "ushort", "int", "uint"), "bBhHiI", strict=True)),
@@ -39,6 +40,11 @@ class _Element:
 
 
 def read_ply(data: bytes) -> Mesh:
+    points, faces = _polygons(data)
+    return surface(points, *faces) if faces else Mesh(points)
+
+
+def _polygons(data: bytes) -> tuple[Floats, tuple[Ints, Ints] | None]:
     if marked_encoding(data) not in (None, "utf-8-sig"):
         data = mesh_text(data).encode()
     end = re.search(rb"end_header[ \t]*(\r?\n|\r)", data, re.IGNORECASE)
@@ -52,7 +58,7 @@ def read_ply(data: bytes) -> Mesh:
         raise ValueError("its vertices have no x, y and z")
     points = np.column_stack([vertex[axis][0] for axis in "xyz"])
     lists = face.get("vertex_indices") or face.get("vertex_index")
-    return surface(points, whole(lists[0]), lists[1]) if lists else Mesh(points)
+    return points, lists and (whole(lists[0]), lists[1])
 
 
 def _header(text: str) -> tuple[str, list[_Element]]:
@@ -76,18 +82,29 @@ def _text_tables(body: bytes, elements: list[_Element]) -> dict[str, Table]:
     lines, start = content_lines(mesh_text(body)), 0
     tables: dict[str, Table] = {}
     for element in elements:
-        values, places, lengths = ragged(take(lines, start, element.rows, f"{element.name} rows"))
+        rows = lines.take(start, element.rows, f"{element.name} rows")
         start += element.rows
-        ends, table = places + lengths, tables.setdefault(element.name, {})
-        for column in element.properties:
-            counts: Ints = np.ones(element.rows, np.int64)
-            if column.count_type:
-                counts, places = whole(values[np.minimum(places, ends - 1)]), places + 1
-            if (counts < 0).any() or (places + counts > ends).any():
-                raise ValueError(f"a {element.name} row has no complete {column.name!r}")
-            table[column.name] = values[spans(places, counts)], counts
-            places = places + counts
+        parts = [_text_rows(batch, element) for batch in rows.batches()]
+        parts = parts or [_text_rows([], element)]
+        table = tables.setdefault(element.name, {})
+        for name in list(parts[0]):
+            values, counts = zip(*(part.pop(name) for part in parts), strict=True)
+            table[name] = np.concatenate(values), np.concatenate(counts)
     return tables
+
+
+def _text_rows(rows: list[str], element: _Element) -> Table:
+    values, places, lengths = ragged(Lines([rows]))
+    ends, table = places + lengths, {}
+    for column in element.properties:
+        counts: Ints = np.ones(len(rows), np.int64)
+        if column.count_type:
+            counts, places = whole(values[np.minimum(places, ends - 1)]), places + 1
+        if (counts < 0).any() or (places + counts > ends).any():
+            raise ValueError(f"a {element.name} row has no complete {column.name!r}")
+        table[column.name] = values[spans(places, counts)], counts
+        places = places + counts
+    return table
 
 
 def _binary_tables(body: bytes, elements: list[_Element], order: str) -> dict[str, Table]:

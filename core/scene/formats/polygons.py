@@ -1,13 +1,15 @@
 """Triangulating faces by ear clipping (Meisters, "Polygons have ears", 1975).
 
-All faces with one number of corners are clipped together, best-shaped ear first.
+Faces with one number of corners are clipped together, best-shaped ear first.
 """
 
 import numpy as np
 
 from ...arrays import Bools, Floats, Ints
 from ..model import Mesh
+from ..sizes import check_faces
 
+BATCH = 2**14  # faces that are triangulated at once, which bounds the scratch arrays
 FLAT = 1e-4  # the sine of an angle that counts as straight; text files round their coordinates
 
 
@@ -19,6 +21,19 @@ def surface(points: Floats, corners: Ints, counts: Ints) -> Mesh:
         raise ValueError("a face has fewer corners than it declares")
     if len(corners) and not 0 <= corners.min() <= corners.max() < len(points):
         raise ValueError(f"a face uses a vertex that is not among the {len(points)} in the file")
+    total = int(np.maximum(counts - 2, 0).sum(dtype=np.int64))
+    check_faces(total)
+    triangles = np.empty((total, 3), np.int64)
+    corner = triangle = 0
+    for first in range(0, len(counts), BATCH):
+        sizes = counts[first : first + BATCH].astype(np.int64)
+        made = _triangles(points, corners[corner:], sizes)
+        triangles[triangle : triangle + len(made)] = made
+        corner, triangle = corner + int(sizes.sum()), triangle + len(made)
+    return Mesh(points, triangles)
+
+
+def _triangles(points: Floats, corners: Ints, counts: Ints) -> Ints:
     starts = np.cumsum(counts) - counts
     yields = np.maximum(counts - 2, 0)
     places = np.cumsum(yields) - yields
@@ -27,7 +42,7 @@ def surface(points: Floats, corners: Ints, counts: Ints) -> Mesh:
         chosen = counts == count
         faces = corners[starts[chosen, None] + np.arange(count)]
         triangles[places[chosen, None] + np.arange(count - 2)] = _triangulate(points, faces)
-    return Mesh(points, triangles)
+    return triangles
 
 
 def _triangulate(points: Floats, faces: Ints) -> Ints:

@@ -7,9 +7,12 @@ import numpy as np
 from ...arrays import Floats
 from ..model import Mesh
 from ..text import mesh_text
+from .lines import matching_lines
 from .polygons import surface
 from .rows import check_untranslated, columns
 
+_VERTEX = re.compile(r"(?m)^[^\S\n]*vertex[^\S\n]+(\S.*)")
+_LOOP_END = re.compile(r"(?m)^[^\S\n]*end[^\S\n]?(loop)")
 _HEADER = 84
 _FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])
 
@@ -28,10 +31,10 @@ def _corners(data: bytes) -> Floats:
     spare = len(data) - _HEADER - count * _FACET.itemsize
     if spare != 0:
         text = mesh_text(data).lower()
-        if lines := re.findall(r"^[^\S\n]*vertex[^\S\n]+(\S.*)", text, re.MULTILINE):
+        if lines := matching_lines(_VERTEX, text):
             if len(lines) % 3 or "endsolid" not in text[text.rindex("vertex") :].replace(" ", ""):
                 raise ValueError("it ends before its 'endsolid', or a facet is not a triangle")
-            if len(re.findall(r"(?m)^[^\S\n]*end[^\S\n]?loop", text)) * 3 > len(lines):
+            if len(matching_lines(_LOOP_END, text)) * 3 > len(lines):
                 raise ValueError("a facet does not have three lines that start with 'vertex'")
             return columns(lines, (0, 1, 2))
     if spare < 0:

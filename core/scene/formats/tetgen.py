@@ -5,20 +5,21 @@ from pathlib import Path
 from ..model import Mesh
 from ..text import find_file, mesh_text, read_bytes
 from .cells import mesh_of_cells, positions
-from .rows import columns, content_lines, take, whole
+from .lines import Lines, content_lines
+from .rows import columns, whole
 
 
 def read_tetgen(path: Path) -> Mesh:
     """Either file stands for both."""
     node_lines, cell_lines = (_lines(path, suffix) for suffix in (".node", ".ele"))
-    points, dimension = whole(columns(node_lines[:1], (0, 1)))[0].tolist()
-    count, corners = whole(columns(cell_lines[:1], (0, 1)))[0].tolist()
+    points, dimension = whole(columns(node_lines.take(0, 1, "headers"), (0, 1)))[0].tolist()
+    count, corners = whole(columns(cell_lines.take(0, 1, "headers"), (0, 1)))[0].tolist()
     if dimension != 3 or corners not in (4, 10):
         raise ValueError("it does not hold tetrahedra in three dimensions")
-    nodes = columns(take(node_lines, 1, points, "nodes"), (0, 1, 2, 3))
-    tags = whole(columns(take(cell_lines, 1, count, "cells"), range(1, 1 + corners)))
+    nodes = columns(node_lines.take(1, points, "nodes"), (0, 1, 2, 3))
+    tags = whole(columns(cell_lines.take(1, count, "cells"), range(1, 1 + corners)))
     return mesh_of_cells(nodes[:, 1:], positions(whole(nodes[:, 0]), [("tetra", tags)]))
 
 
-def _lines(path: Path, suffix: str) -> list[str]:
+def _lines(path: Path, suffix: str) -> Lines:
     return content_lines(mesh_text(read_bytes(find_file(path.parent, path.stem + suffix))))

@@ -11,7 +11,7 @@ from ..text import marked_encoding, mesh_text
 from .borrowed import read_vtk_lattice
 from .cells import CORNERS, Block, mesh_of_cells
 from .polygons import surface
-from .rows import numbers, spans, whole
+from .rows import first_numbers, spans, whole
 
 MOST_LATTICE_POINTS = 4_000_000
 
@@ -108,7 +108,7 @@ class _Arrays:
         self._data, self._binary, self._at = data, binary, 0
 
     def comes_next(self, word: str) -> bool:
-        return self._data[self._at :][:80].lstrip().upper().startswith(word.encode())
+        return self._data[self._at : self._at + 80].lstrip().upper().startswith(word.encode())
 
     def header(self, pattern: str) -> list[str]:
         """Go to the end of the next line like `pattern`, and give its groups."""
@@ -127,8 +127,7 @@ class _Arrays:
             values = np.frombuffer(packed, ">" + _BINARY[kind]).astype(np.float64)
             self._at += len(packed)
         else:
-            words = self._data[self._at :].split(None, min(count, len(self._data)))[:count]
-            values = numbers(b" ".join(words).decode())
+            values = first_numbers(self._data[self._at :].decode(), count)
         if len(values) != count:
             raise ValueError(f"it ends before the last of {count} numbers")
         return values

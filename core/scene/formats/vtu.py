@@ -4,13 +4,14 @@ import base64
 import re
 import zlib
 from importlib import import_module
-from xml.etree import ElementTree
-from xml.etree.ElementTree import Element
+from xml.etree.ElementTree import Element, TreeBuilder
+from xml.parsers import expat
 
 import numpy as np
 
 from ...arrays import Floats
 from ..model import Mesh
+from ..sizes import check_faces
 from ..text import marked_encoding, mesh_text
 from .rows import numbers, whole
 from .vtk import mesh_of_listing
@@ -24,7 +25,9 @@ _TYPES |= {"Float32", "Float64"}
 def read_vtu(data: bytes) -> Mesh:
     file = _File(data)
     parts, nodes, listed = [], 0, 0
-    for piece in file.root.iterfind("UnstructuredGrid/Piece"):
+    pieces = file.root.findall("UnstructuredGrid/Piece")
+    check_faces(sum(int(piece.get("NumberOfCells", 0)) for piece in pieces))
+    for piece in pieces:
         if piece.get("NumberOfCells", "").strip() == piece.get("NumberOfPoints", "").strip() == "0":
             continue
         points = file.array(piece, "Points/DataArray")
@@ -54,10 +57,7 @@ class _File:
         text = re.sub(r"^<\?xml[^>]*>", "", mesh_text(data).strip())
         if "<!ENTITY" in text:
             raise ValueError("it defines XML entities, which VTK does not")
-        try:
-            self.root = ElementTree.fromstring(text)
-        except ElementTree.ParseError as error:
-            raise ValueError(f"it is not valid XML ({error})") from None
+        self.root = _tree(text)
         self._appended = self.root.findtext("AppendedData", "").strip().removeprefix("_")
         offsets = (int(each.get("offset", 0)) for each in self.root.iter("DataArray"))
         self._starts = sorted({*offsets, len(self._raw or self._appended)})
@@ -104,6 +104,21 @@ class _File:
                 raise ValueError("a compressed array is damaged")
             at += length
         return b"".join(blocks)
+
+
+def _tree(text: str) -> Element:
+    """ElementTree's own parser holds a string for every line, and a line may be one number."""
+    builder, parser = TreeBuilder(), expat.ParserCreate()
+    parser.buffer_text = True
+    parser.StartElementHandler, parser.EndElementHandler = builder.start, builder.end
+    parser.CharacterDataHandler = builder.data
+    try:
+        parser.Parse(text, True)
+    except expat.ExpatError as error:
+        if error.code == expat.errors.codes[expat.errors.XML_ERROR_NO_MEMORY]:
+            raise MemoryError from None
+        raise ValueError(f"it is not valid XML ({error})") from None
+    return builder.close()
 
 
 def _from_base64(text: str) -> bytes:
