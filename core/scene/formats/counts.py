@@ -55,20 +55,29 @@ def _in_header(pattern: bytes, file: BinaryIO) -> int:
 
 
 def _of_obj(file: BinaryIO) -> int:
-    """A line of "f" and n corners is n - 2 triangles. One with a remark counts for none."""
     total = 0
     for block in _blocks(file):
-        text = np.frombuffer(b"\n" + block + b"\n\n", np.uint8)
-        is_blank = text <= ord(" ")
-        starts = np.flatnonzero(text[:-2] == ord("\n"))
-        is_face = (text[starts + 1] == ord("f")) & is_blank[starts + 2]
-        if b"#" in block or b"\\" in block:
-            is_face &= ~np.logical_or.reduceat((text == ord("#")) | (text == ord("\\")), starts)
-        words = np.add.reduceat(is_blank[:-1] & ~is_blank[1:], starts, dtype=np.int32)
-        total += int(np.maximum(words[is_face] - 3, 0).sum(dtype=np.int64))
-        if total > sizes.MOST_FACES:
+        if b"f" in block and (total := total + _obj_triangles(block)) > sizes.MOST_FACES:
             break
     return total
+
+
+def _obj_triangles(block: bytes) -> int:
+    """A line of "f" and n corners is n - 2 triangles. One with a remark counts for none."""
+    text = np.frombuffer(b"\n" + block + b"\n", np.uint8)
+    is_blank, is_end = text <= ord(" "), text == ord("\n")
+    begins_word = is_blank[:-1] & ~is_blank[1:]
+    begins_face = is_end[:-2] & (text[1:-1] == ord("f")) & is_blank[2:]
+    has_remarks = b"#" in block or b"\\" in block
+    faces = np.count_nonzero(begins_face)
+    if faces == np.count_nonzero(is_end[:-2]) and not has_remarks:  # as in most blocks with faces
+        return int(np.count_nonzero(begins_word) - 3 * faces)
+    starts = np.flatnonzero(is_end[:-2])
+    is_face = begins_face[starts]
+    if has_remarks:
+        is_face &= ~np.logical_or.reduceat((text == ord("#")) | (text == ord("\\")), starts)
+    words = np.add.reduceat(begins_word, starts, dtype=np.int64)
+    return int(np.maximum(words[is_face] - 3, 0).sum())
 
 
 def _of_gmsh(file: BinaryIO) -> int:
