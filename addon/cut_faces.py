@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Bools, Floats, Ints
+from ..core.arrays import Bools, Floats, Ints, arange
 from ..core.cache.history import NEVER, History, find_rows, triangle_weights
 
 _NOTHING = 1e-6  # a barycentric weight below this is rounding
@@ -22,11 +22,11 @@ class Polygons:
     vertices: Ints  # (c,) of each corner, polygon after polygon
 
     def owners(self) -> Ints:
-        return np.repeat(np.arange(len(self.sizes)), self.sizes)
+        return np.repeat(arange(len(self.sizes)), self.sizes)
 
     def following(self) -> Ints:
         """The next corner round the polygon, for each corner."""
-        following, ends = np.arange(len(self.vertices)) + 1, np.cumsum(self.sizes)
+        following, ends = arange(len(self.vertices)) + 1, np.cumsum(self.sizes, dtype=np.int64)
         following[ends - 1] = ends - self.sizes
         return following
 
@@ -62,8 +62,8 @@ def added_faces(polygons: Polygons, history: History, mirrored: bool) -> tuple[F
     """The faces to add, and the frame in which each of the artist's polygons gives way to them."""
     lives = history.lives
     triangles = lives.triangles[:, ::-1] if mirrored else lives.triangles
-    owners = np.repeat(np.arange(len(polygons.sizes)), polygons.sizes - 2)
-    deaths = np.full(len(polygons.sizes), NEVER)
+    owners = np.repeat(arange(len(polygons.sizes)), polygons.sizes - 2)
+    deaths = np.full(len(polygons.sizes), NEVER, np.int64)
     np.minimum.at(deaths, owners, lives.deaths[: len(owners)])
 
     inside = lives.sources < 0
@@ -94,7 +94,9 @@ def _corners(polygons: Polygons, wanted: Ints) -> Ints:
 
 
 def _outside_faces(polygons: Polygons, parts: _Parts) -> Iterator[Faces]:
-    crossed = np.full(len(polygons.sizes), NEVER)  # the frame from which each is in pieces
+    crossed = np.full(
+        len(polygons.sizes), NEVER, np.int64
+    )  # the frame from which each is in pieces
     for frame in np.unique(parts.births).tolist():
         changed = np.isin(parts.polygons, parts.polygons[parts.births == frame])
         shown = (parts.births <= frame) & (frame < parts.deaths)
@@ -109,18 +111,18 @@ def _outside_faces(polygons: Polygons, parts: _Parts) -> Iterator[Faces]:
 def _whole_polygons(polygons: Polygons, parts: _Parts, frame: int) -> Faces:
     """Those whose `parts` are still their own triangles, with one vertex at each corner."""
     corners = np.take_along_axis(parts.corners, parts.weights.argmax(axis=2), axis=1)
-    vertices = np.full(len(polygons.vertices), -1)
+    vertices = np.full(len(polygons.vertices), -1, np.int64)
     vertices[corners] = parts.vertices
     moved = (parts.weights.max(axis=2) < 1 - _NOTHING) | (vertices[corners] != parts.vertices)
     whole = np.bincount(parts.polygons, minlength=len(polygons.sizes)) == polygons.sizes - 2
     whole[parts.polygons[moved.any(axis=1)]] = whole[polygons.owners()[vertices < 0]] = False
-    deaths = np.full(len(whole), NEVER)
+    deaths = np.full(len(whole), NEVER, np.int64)
     np.minimum.at(deaths, parts.polygons, parts.deaths)
     own = np.flatnonzero(whole[polygons.owners()])
     return Faces(
         polygons.sizes[whole],
         np.flatnonzero(whole),
-        np.full(whole.sum(), frame),
+        np.full(whole.sum(), frame, np.int64),
         deaths[whole],
         vertices[own],
         np.tile(own[:, None], 3),
@@ -137,7 +139,7 @@ def _pieces(polygons: Polygons, parts: _Parts) -> Faces:
     end = np.take_along_axis(parts.corners, (apart.argmin(axis=2) + 1) % 3, axis=1)
     along = (apart.min(axis=2) < _NOTHING) & (polygons.following()[start] == end)
     return Faces(
-        np.full(len(parts.polygons), 3),
+        np.full(len(parts.polygons), 3, np.int64),
         parts.polygons,
         parts.births,
         parts.deaths,
@@ -151,12 +153,12 @@ def _pieces(polygons: Polygons, parts: _Parts) -> Faces:
 def _inside_faces(triangles: Ints, births: Ints, deaths: Ints) -> Faces:
     count = len(triangles)
     return Faces(
-        np.full(count, 3),
-        np.full(count, -1),
+        np.full(count, 3, np.int64),
+        np.full(count, -1, np.int64),
         births,
         deaths,
         triangles.ravel(),
-        np.full((3 * count, 3), -1),
+        np.full((3 * count, 3), -1, np.int64),
         np.tile([1.0, 0.0, 0.0], (3 * count, 1)),
-        np.full(3 * count, -1),
+        np.full(3 * count, -1, np.int64),
     )

@@ -10,7 +10,7 @@ import bpy
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.arrays import Floats, Ints
+from ..core.arrays import Floats, Ints, arange
 from ..core.cache.history import NEVER, History, find_rows, mixed
 from .cut_faces import Faces, Polygons, added_faces
 
@@ -47,7 +47,7 @@ class _Mix(NamedTuple):
         padded = np.concatenate([values, np.zeros_like(values[:1])])
         if values.dtype.kind == "f":
             return np.concatenate([values, mixed(padded, self.sources, self.weights)])
-        heaviest = self.sources[np.arange(len(self.sources)), self.weights.argmax(axis=1)]
+        heaviest = self.sources[arange(len(self.sources)), self.weights.argmax(axis=1)]
         return np.concatenate([values, padded[heaviest]])
 
 
@@ -75,7 +75,13 @@ def add_cuts(obj: bpy.types.Object, history: History, rest: Floats, mirrored: bo
     _extend_groups(obj, points)
     _map_inside(mesh, faces, rest)
     inside = np.concatenate([np.zeros(len(deaths), bool), faces.polygons < 0])
-    _store(mesh, BIRTH, "INT", "FACE", np.concatenate([np.full(len(deaths), -NEVER), faces.births]))
+    _store(
+        mesh,
+        BIRTH,
+        "INT",
+        "FACE",
+        np.concatenate([np.full(len(deaths), -NEVER, np.int64), faces.births]),
+    )
     _store(mesh, DEATH, "INT", "FACE", np.concatenate([deaths, faces.deaths]))
     _store(mesh, INSIDE, "BOOLEAN", "FACE", inside)
     _store(mesh, REST, "FLOAT_VECTOR", "POINT", rest)
@@ -94,8 +100,8 @@ def _append(mesh: bpy.types.Mesh, faces: Faces, vertex_count: int) -> _Mix:
     distinct, edge_of_side = np.unique(sides, axis=0, return_inverse=True)
     numbers = find_rows(distinct, np.sort(edges, axis=1))
     new = numbers < 0
-    numbers[new] = len(edges) + np.arange(new.sum())
-    sources = np.full(len(distinct), -1)
+    numbers[new] = len(edges) + arange(new.sum())
+    sources = np.full(len(distinct), -1, np.int64)
     sources[edge_of_side.ravel()[faces.sides >= 0]] = corner_edges[faces.sides[faces.sides >= 0]]
 
     sizes = np.concatenate([_get(mesh.polygons, "loop_total"), faces.sizes])
@@ -108,7 +114,7 @@ def _append(mesh: bpy.types.Mesh, faces: Faces, vertex_count: int) -> _Mix:
         (mesh.edges, "vertices", np.concatenate([edges, distinct[new]])),
         (mesh.loops, "vertex_index", vertices),
         (mesh.loops, "edge_index", np.concatenate([corner_edges, numbers[edge_of_side.ravel()]])),
-        (mesh.polygons, "loop_start", np.cumsum(sizes) - sizes),
+        (mesh.polygons, "loop_start", np.cumsum(sizes, dtype=np.int64) - sizes),
     ):
         elements.foreach_set(field, values.astype(np.int32).ravel())
     return _Mix.copying(sources[new])
@@ -129,9 +135,9 @@ def _point_mix(polygons: Polygons, faces: Faces, rest: Floats, own: int) -> _Mix
 
 def _corner_mix(polygons: Polygons, faces: Faces, points: _Mix, vertex_count: int) -> _Mix:
     """A corner of an inside face copies one of the artist's nearby, for its colour and the like."""
-    own = np.arange(vertex_count - len(points.sources))
+    own = arange(vertex_count - len(points.sources))
     corner_at = np.zeros(len(own), np.int64)
-    corner_at[polygons.vertices] = np.arange(len(polygons.vertices))
+    corner_at[polygons.vertices] = arange(len(polygons.vertices))
     nearby = points.extended(corner_at[:, None])[faces.vertices]
     return _Mix(np.where(faces.corners < 0, nearby, faces.corners), faces.weights)
 

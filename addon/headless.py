@@ -19,7 +19,7 @@ from ..core.cache.folder import Bake, open_bake
 from ..core.errors import BakeError, InputError
 from ..core.scene.model import Scene
 from ..core.scene.parcel import write_parcel
-from . import baking, registration, session, storage
+from . import baking, compiling, registration, session, storage
 from .overrides import apply_overrides
 
 OLDEST = (4, 2)
@@ -46,6 +46,7 @@ class _Server:
     def greet(self) -> None:
         if bpy.app.version < OLDEST:
             raise InputError(f"it is version {bpy.app.version_string}")
+        compiling.is_wanted = False  # the other process bakes
         registration.register()
 
     def read(self, file: str, overrides: list[str], parcel: str, copy: str) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from . import baking, matching, modal
 from .operators import PRINT_SECONDS
 from .panels import _OfBody
 from .properties import _RELATIVE_PATHS, _setting
+from .redrawing import redraw
 
 
 class PliantMatch(bpy.types.PropertyGroup):
@@ -95,7 +96,7 @@ class PLIANT_OT_match(bpy.types.Operator):
             return {"RUNNING_MODAL"}
         if event.type != "TIMER":
             return {"PASS_THROUGH"}
-        modal.redraw()
+        redraw()
         if not self._running.wait(0.0) or modal.is_interacting(context):
             return {"PASS_THROUGH"}
         context.window_manager.event_timer_remove(self._timer)

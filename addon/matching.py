@@ -9,6 +9,7 @@ from pathlib import Path
 import bpy
 import numpy as np
 
+from ..core.bake.progress import compiling_text
 from ..core.errors import BakeError, Cancelled, InputError
 from ..core.inverse.observations import Cloud, checked_clouds, read_folder
 from ..core.inverse.parameters import Space
@@ -48,7 +49,7 @@ class Match:
 
     def status(self) -> tuple[float, str]:
         now = self.progress
-        text = "Compiling (first time only)..." if now.compiling else now.text.partition(":")[0]
+        text = compiling_text(now.compiling) if now.compiling else now.text.partition(":")[0]
         return now.share, "Stopping..." if self._stop.is_set() else text
 
     def _work(self, space: Space, observed: Path | dict[int, Cloud]) -> None:

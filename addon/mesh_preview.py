@@ -16,6 +16,7 @@ from ..core.scene.model import Body
 from ..core.scene.validate import checked_scene
 from . import baking, evaluation, modal, overlay, session, tasks
 from .capture import Capture, Target, capturing
+from .redrawing import redraw
 
 _SIDES = [(0, 3, 2, 1), (4, 5, 6, 7), (0, 1, 5, 4), (1, 2, 6, 5), (2, 3, 7, 6), (3, 0, 4, 7)]
 
@@ -159,7 +160,7 @@ class PLIANT_OT_hide_mesh(bpy.types.Operator):
 
     def execute(self, _: bpy.types.Context) -> set[str]:
         hide()
-        modal.redraw(viewports=True)
+        redraw(viewports=True)
         return {"FINISHED"}
 
 
@@ -179,7 +180,7 @@ def _watch() -> float:
     follow_settings()
     if current and not current.drawn:
         current.drawn = current.done
-        modal.redraw(viewports=current.drawn)
+        redraw(viewports=current.drawn)
     return modal.POLL_SECONDS
 
 

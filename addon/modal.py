@@ -7,6 +7,7 @@ import bpy
 
 from ..core.errors import InputError
 from . import session, tasks
+from .redrawing import redraw
 
 POLL_SECONDS, BUSY_SECONDS = 0.2, 0.01
 # Events that change no data, and so may reach Blender in the middle of a task.
@@ -113,14 +114,3 @@ def stop_polling(linger: bool = False) -> None:
             with bpy.context.temp_override(window=window):
                 window.workspace.status_text_set(None)
     _timer = None
-
-
-def redraw(viewports: bool = False) -> None:
-    """The side bars and the timelines, which are cheap, and on request what the viewports show."""
-    regions = {("VIEW_3D", "UI"), ("DOPESHEET_EDITOR", "WINDOW")}
-    regions |= {("VIEW_3D", "WINDOW")} if viewports else set()
-    for window in () if bpy.app.background else bpy.context.window_manager.windows:
-        for area in window.screen.areas:
-            for region in area.regions:
-                if (area.type, region.type) in regions:
-                    region.tag_redraw()

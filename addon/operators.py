@@ -6,6 +6,7 @@ import bpy
 
 from ..core.errors import InputError
 from . import baking, live, mesh_preview, modal, session, tasks
+from .redrawing import redraw
 
 PRINT_SECONDS = 10.0  # between the console's progress lines in a blocking bake
 
@@ -42,7 +43,7 @@ class PLIANT_OT_bake(modal.Sliced, bpy.types.Operator):
     def invoke(self, context: bpy.types.Context, _: bpy.types.Event) -> set[str]:
         baking.leave_edit_mode(context)
         mesh_preview.hide()
-        modal.redraw(viewports=True)
+        redraw(viewports=True)
         return self.run_modal(context, self.starting())
 
     def modal(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
@@ -61,7 +62,7 @@ class PLIANT_OT_bake(modal.Sliced, bpy.types.Operator):
             if baking.can_finish(running):
                 return self.begin(context, baking.finishing(bpy.context, running), may_drop=False)
             live.show(context, running)
-        modal.redraw()
+        redraw()
         context.workspace.status_text_set(f"Pliant: {baking.status(running)[1]}    Esc: stop")
         return {"PASS_THROUGH"}
 

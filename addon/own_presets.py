@@ -11,7 +11,8 @@ from bpy.props import EnumProperty, StringProperty
 from ..core.errors import InputError
 from ..core.scene import own_presets
 from ..core.scene.presets import DEFAULT_PRESET, SUFFIX, load_preset, user_folders
-from . import modal, properties, sizing
+from . import properties, sizing
+from .redrawing import redraw
 
 _AT_IMPORT = {item[0] for item in properties._preset_items()}
 
@@ -32,7 +33,7 @@ def refresh(*_: object) -> None:
                 shown = group.bl_rna.properties[name].enum_items
                 if [(i.identifier, i.name, i.description, i.value) for i in shown] != wanted:
                     setattr(group, name, EnumProperty(**declared.keywords | {"items": wanted}))
-                    modal.redraw()
+                    redraw()
 
 
 class _OfBody:

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 import bpy
 
-from . import baking, mesh_preview, resuming, session, staleness, storage, stress, tasks
+from . import baking, compiling, mesh_preview, resuming, session, staleness, storage, stress, tasks
 from .capture import COLLIDER_TYPES
 
 MOST_WARNINGS, MOST_CHANGES = 6, 3
@@ -55,6 +55,8 @@ class PLIANT_PT_main(_Tab, bpy.types.Panel):
         else:
             self._draw_preview(context)
             self._draw_result(context)
+            if preparing := compiling.status():
+                self.layout.progress(factor=preparing[0], text=preparing[1])
 
     def _draw_object(self, obj: bpy.types.Object) -> None:
         settings = obj.pliant

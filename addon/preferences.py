@@ -1,4 +1,4 @@
-"""Where bakes run. This belongs to the machine, so it is a preference and not part of a file."""
+"""Where bakes run, and when the solver is compiled. These belong to the machine, not to a file."""
 
 import textwrap
 from typing import Any
@@ -6,6 +6,7 @@ from typing import Any
 import bpy
 
 from ..core.device.probe import describe_gpu
+from . import compiling
 
 _PACKAGE = str(__package__).rpartition(".")[0]
 _WIDTH = 80  # letters in a label, which does not wrap
@@ -23,8 +24,15 @@ class PliantPreferences(bpy.types.AddonPreferences):
             ("GPU", "GPU", "Always the GPU"),
         ],
     )
+    compile_ahead: bpy.props.BoolProperty(  # type: ignore[valid-type]
+        name="Prepare the Solver in the Background",
+        description="Compile it on idle cores once an object has a role, so that no bake waits",
+        default=True,
+        update=lambda self, _: None if self.compile_ahead else compiling.stop(),
+    )
 
     def draw(self, _: Any) -> None:
+        self.layout.prop(self, "compile_ahead")
         self.layout.row().prop(self, "device", expand=True)
         column = self.layout.column(align=True)
         for line in textwrap.wrap(describe_gpu(), _WIDTH):
@@ -32,6 +40,15 @@ class PliantPreferences(bpy.types.AddonPreferences):
 
 
 def device() -> str:
-    """As the solver names it. A script that registers Pliant by itself has no preferences."""
+    """As the solver names it."""
+    return str(_chosen("device", "AUTO")).lower()
+
+
+def compiles_ahead() -> bool:
+    return bool(_chosen("compile_ahead", True))
+
+
+def _chosen(name: str, default: object) -> Any:
+    """A script that registers Pliant by itself has no preferences."""
     addon = bpy.context.preferences.addons.get(_PACKAGE)
-    return str(addon.preferences.device).lower() if addon and addon.preferences else "auto"
+    return getattr(addon.preferences, name) if addon and addon.preferences else default

@@ -22,7 +22,7 @@ from bpy.props import (
 
 from ..core.scene.model import Body
 from ..core.scene.presets import DEFAULT_PRESET, load_preset, preset_names
-from . import playback, sizing
+from . import compiling, playback, preferences, sizing
 
 SETTINGS_VERSION = 1
 
@@ -49,6 +49,8 @@ def _preset_items() -> list[tuple[str, str, str, int]]:
 
 def _role_changed(settings: Any, context: bpy.types.Context) -> None:
     settings.version = SETTINGS_VERSION
+    if settings.role != "NONE" and preferences.compiles_ahead():
+        compiling.start()
     if settings.id_data.type == "VOLUME" and not settings.is_property_set("discretization"):
         settings.discretization = "GRID"
     if settings.role == "BODY" and not settings.is_property_set("fit_damping"):

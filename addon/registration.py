@@ -6,10 +6,11 @@ from typing import Any
 
 import bpy
 
-from ..core.device import store
+from ..core.device.kernel_cache import store
 from . import (
     baking,
     character_panels,
+    compiling,
     live,
     match_panel,
     matching,
@@ -99,6 +100,7 @@ def unregister() -> None:
     atexit.unregister(unregister)
     for close in _CLOSING:
         close()
+    compiling.stop()
     modal.stop_polling(linger=not bpy.app.background)
     while _drawing:
         space, handle = _drawing.pop()

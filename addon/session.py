@@ -9,6 +9,7 @@ import numpy as np
 
 from ..core.arrays import Floats
 from ..core.bake.job import Job
+from ..core.bake.progress import compiling_text
 from ..core.cache.folder import Bake
 from ..core.cache.history import History
 from ..core.cache.pointcache import write_pc2
@@ -74,7 +75,7 @@ class Session:
         if progress.stage == "meshing":
             return share, "Meshing..."
         if progress.stage == "compiling":
-            return share, "Compiling (first bake only)..."
+            return share, compiling_text(progress.kernels)
         text = f"Frame {progress.frames_done} of {progress.frames_total}"
         if progress.seconds_left is not None:
             text += f", {duration(progress.seconds_left)} left"

@@ -11,6 +11,7 @@ from typing import Any
 import bpy
 
 from . import digests, modal, tasks, weight_sums
+from .redrawing import redraw
 
 VERSION = 1
 QUIET_SECONDS = 0.4
@@ -93,7 +94,7 @@ def _check() -> float | None:
             return modal.BUSY_SECONDS
         _found = _object_changes(context.scene, context.view_layer)
     _checked = _state(context)
-    modal.redraw()
+    redraw()
     return None
 
 

@@ -9,19 +9,25 @@ Undo can bring back an object whose bake was deleted. So the files that the last
 played wait in Blender's temporary folder, which Blender empties when it quits.
 """
 
+import errno
 import os
 import re
 import shutil
+import sys
 import uuid
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import bpy
 
 from ..core.cache.folder import delete_bake
 from ..core.errors import InputError
+from ..core.system.atomic import PARTIAL, replacing
+from ..core.system.paths import LONGEST, reachable
+from ..core.system.sharing import patiently, remove
 from . import record
 
 _PLAYBACK_FILE = re.compile(r"(body|stress|live)_\d+\.pc2")
@@ -38,6 +44,11 @@ _worker = ThreadPoolExecutor(1, "pliant-files")  # a dense bake takes seconds to
 
 def new_folder(scene: bpy.types.Scene) -> Path:
     folder = _home(scene, bpy.data.filepath) / uuid.uuid4().hex[:8]
+    if _is_too_deep(folder):
+        raise InputError(
+            f"{folder}: Blender cannot play a cache from so long a path. "
+            "Choose a Cache Folder nearer to the top of a drive, under Output."
+        )
     _unsaved.add(folder)
     return folder
 
@@ -100,17 +111,14 @@ def restore(*_: object) -> None:
 
 
 def delete_live_files(folder: Path) -> None:
-    for path in folder.glob("live_*.pc2"):
-        with suppress(OSError):
-            path.unlink()
+    with suppress(OSError):
+        remove(*folder.glob("live_*.pc2"))
 
 
 def delete(folder: Path) -> None:
     """Delete what Pliant wrote in a bake's folder. It calls nothing of Blender's."""
     with suppress(OSError, InputError):  # a cache that stays behind harms nothing
-        for path in folder.iterdir():
-            if _is_playback_file(path):
-                path.unlink()
+        remove(*filter(_is_playback_file, folder.iterdir()))
         delete_bake(folder)
     with suppress(OSError):
         folder.rmdir()
@@ -130,8 +138,11 @@ def before_save(blend: str, *_: object) -> None:
         scene = obj.users_scene[0] if obj.users_scene else bpy.context.scene
         copy = _home(scene, blend) / path.parent.name / path.name
         try:
+            if _is_too_deep(copy.parent):
+                raise OSError(errno.ENAMETOOLONG, "the path is too long")
             if not copy.is_file():
-                shutil.copytree(path.parent, copy.parent, copy_function=_link, dirs_exist_ok=True)
+                source, target = reachable(path.parent), reachable(copy.parent)
+                shutil.copytree(source, target, copy_function=_link, dirs_exist_ok=True)
         except OSError:
             scene.pliant.error = (
                 f"The cache could not be copied to {copy.parent}. "
@@ -190,7 +201,7 @@ def _retire(folder: Path) -> None:
 def _move_playback_files(source: Path, target: Path) -> None:
     for path in filter(_is_playback_file, source.iterdir()):
         target.mkdir(parents=True, exist_ok=True)
-        shutil.move(path, target / path.name)
+        patiently(partial(shutil.move, path, target / path.name))
 
 
 def _later(work: Callable[..., None], *paths: Path) -> None:
@@ -200,6 +211,12 @@ def _later(work: Callable[..., None], *paths: Path) -> None:
             work(*paths)
     else:
         _chores[:] = [*(each for each in _chores if not each.done()), _worker.submit(work, *paths)]
+
+
+def _is_too_deep(folder: Path) -> bool:
+    """Pliant reaches any path, but the files that play are opened by Blender."""
+    longest = f"{playback_file(folder, 999, 'stress')}{PARTIAL}"
+    return sys.platform == "win32" and len(longest) > LONGEST
 
 
 def _is_playback_file(path: Path) -> bool:
@@ -213,8 +230,8 @@ def _link(source: str, target: str) -> None:
     except FileExistsError:
         pass
     except OSError:
-        partial = f"{target}.partial"
-        os.replace(shutil.copyfile(source, partial), target)
+        with replacing(Path(target)) as aside:
+            shutil.copyfile(source, aside)
 
 
 def _setting(scene: bpy.types.Scene) -> str:

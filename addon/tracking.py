@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import bpy
 import numpy as np
 
-from ..core.arrays import Floats, Ints
+from ..core.arrays import Floats, Ints, arange
 from ..core.errors import InputError
 from ..core.scene.model import Pin
 from ..core.scene.motion import Samples
@@ -84,7 +84,7 @@ class Track:
         """All of them, but for a body that is only pinned."""
         settings = self.obj.pliant
         if settings.role != "BODY" or settings.flesh:
-            return np.arange(len(self.mesh.points))
+            return arange(len(self.mesh.points))
         return np.flatnonzero(self.pin_weights())
 
     def _followed_points(self) -> Floats:

@@ -1,4 +1,4 @@
-"""How much memory and disk this process could still use, in bytes. None where that is not known."""
+"""The cores, and the bytes of memory and disk, that this process could use. None is not known."""
 
 import ctypes
 import os
@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
+MOST_THREADS = 8  # the kernels are bound by memory, so more threads only spin
 PROC, CGROUPS = Path("/proc"), Path("/sys/fs/cgroup")
 
 
@@ -18,6 +19,18 @@ def free_disk(folder: Path) -> int | None:
     except OSError:
         return None
     return usage.free if usage.total else None  # some shares and mounts report no size
+
+
+def cores() -> int:
+    affinity = getattr(os, "sched_getaffinity", None)
+    return len(affinity(0)) if affinity else os.cpu_count() or 1
+
+
+def default_threads() -> int:
+    """One thread for each core that this process may use, up to `MOST_THREADS`."""
+    if (named := os.environ.get("PLIANT_THREADS", "")).isdecimal() and int(named) > 0:
+        return int(named)
+    return min(cores(), MOST_THREADS)
 
 
 def free_memory() -> int | None:
@@ -42,10 +55,23 @@ def _linux_bounds() -> Iterator[int]:
     for path in _cgroup_limits():
         with suppress(OSError, ValueError):  # no such limit, or "max"
             yield int(path.read_text()) + swap
+    if (room := room_under_cap()) is not None:
+        yield room
+
+
+def room_under_cap() -> int | None:
+    """What `ulimit -v` and `ulimit -d` still allow. Only Linux enforces them."""
+    if sys.platform != "linux":
+        return None
     import resource
 
-    if (most := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
-        yield most
+    rooms = []
+    for kind, column in (resource.RLIMIT_AS, 0), (resource.RLIMIT_DATA, 5):
+        if (most := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+            with suppress(OSError):
+                pages = int((PROC / "self" / "statm").read_text().split()[column])
+                rooms.append(max(most - pages * resource.getpagesize(), 0))
+    return min(rooms, default=None)
 
 
 def _cgroup_limits() -> Iterator[Path]:

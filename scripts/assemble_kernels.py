@@ -61,7 +61,7 @@ def assemble(kernel: Kernel, arguments: Any, capability: tuple[int, int], folder
     ptxas = next(f.locate() for f in files("nvidia-cuda-nvcc-cu12") or () if f.stem == "ptxas")
     ptx, _ = cuda.compile_ptx(entry_of(kernel), (numba.int64, arguments), cc=capability)
     if kernel.crewed and "bar.sync" not in ptx and "barrier.sync" not in ptx:
-        sys.exit(f"{kernel.body.__qualname__} has a crew that never meets.")
+        sys.exit(f"{kernel.name} has a crew that never meets.")
     source, architecture = folder / "kernel.ptx", "sm_{}{}".format(*capability)
     source.write_text(ptx, encoding="utf-8")
     subprocess.run([ptxas, f"-arch={architecture}", source, "-o", folder / "cubin"], check=True)
@@ -84,7 +84,7 @@ def main() -> None:
         for kernel, arguments in recorder.launched:
             for capability in capabilities:
                 assemble(kernel, arguments, capability, Path(folder))
-            print(kernel.body.__qualname__.rstrip("_"), flush=True)
+            print(kernel.name, flush=True)
     names = " and ".join("sm_{}{}".format(*capability) for capability in capabilities)
     print(f"ptxas accepted {len(recorder.launched)} kernels for {names}.")
 

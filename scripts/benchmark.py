@@ -6,7 +6,9 @@
     python scripts/benchmark.py demo            the demo's bake, against its own frame rate
     python scripts/benchmark.py steps FOLDER    each scene in FOLDER against its baseline.py
     python scripts/benchmark.py start SCENE     compile time, start-up time and peak memory
+    python scripts/benchmark.py wait            the demo in Blender, with nothing compiled
     python scripts/benchmark.py contact         the compliance, a step with contact, and piles
+    python scripts/benchmark.py depth [MODEL]... how far surfaces sink, before and after correction
     python scripts/benchmark.py cutting         steps during a cut, against the same uncut
     python scripts/benchmark.py grid            the grid against tetrahedra: steps and accuracy
     python scripts/benchmark.py batch           eight jobs on two workers, against one by one
@@ -20,7 +22,7 @@ Run it on a machine that is doing nothing else.
 import argparse
 from pathlib import Path
 
-from benchmarks import batch, contact, cutting, fit, grid, overview, scaling, start
+from benchmarks import batch, contact, cutting, depth, fit, grid, overview, realtime, scaling, start
 
 
 def main() -> None:
@@ -30,7 +32,9 @@ def main() -> None:
     kinds = parser.add_subparsers(dest="kind", required=True)
     overview.add_commands(kinds)
     kinds.add_parser("start").add_argument("scene", type=Path)
+    kinds.add_parser("wait")
     kinds.add_parser("contact")
+    kinds.add_parser("depth").add_argument("models", nargs="*", type=Path)
     kinds.add_parser("cutting")
     kinds.add_parser("grid")
     kinds.add_parser("scaling")
@@ -44,6 +48,10 @@ def main() -> None:
         overview.measure(arguments)
     elif arguments.kind == "start":
         start.measure(arguments.scene)
+    elif arguments.kind == "wait":
+        print(realtime.first_wait())
+    elif arguments.kind == "depth":
+        depth.measure(arguments.models)
     elif arguments.kind == "cutting":
         cutting.measure()
     elif arguments.kind == "grid":

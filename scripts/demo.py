@@ -45,7 +45,7 @@ def main() -> None:
         scene = bpy.context.scene
         suzanne = add_actors()
         studio.add_studio()
-        print("Baking. The first run compiles the solver, for a minute or so.", flush=True)
+        print("Baking. The first run compiles the solver, for under a minute.", flush=True)
         bpy.ops.pliant.bake()
         scene.frame_set(most_squashed_frame(scene, suzanne))
 

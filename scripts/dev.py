@@ -2,6 +2,8 @@
 
     python3 scripts/dev.py demo [ARGS]    bake and render the demo into output/
     python3 scripts/dev.py test [ARGS]    run the tests; ARGS go to pytest
+    python3 scripts/dev.py test --windows [--numpy2] [ARGS]
+                                          the same in Windows Python, under Wine
     python3 scripts/dev.py gpu            check this machine's GPU against its CPU, and time both
     python3 scripts/dev.py check          run ruff, mypy and import-linter
     python3 scripts/dev.py build [ARGS]   build the extension zips into dist/
@@ -14,6 +16,7 @@ from __future__ import annotations
 import ctypes
 import hashlib
 import os
+import platform
 import shlex
 import shutil
 import subprocess
@@ -45,6 +48,13 @@ LIBRARIES = {
     "libSM.so.6": ("libsm6", "libSM", "libsm"),
     "libICE.so.6": ("libice6", "libICE", "libice"),
     "libGL.so.1": ("libgl1", "libglvnd-glx", "libglvnd"),
+}
+# The Debian packages behind `test --windows`, and a file by which to tell that each is installed.
+WINE = {
+    "wine64": "/usr/lib/wine/wine64",
+    "libwine": "/usr/lib/x86_64-linux-gnu/wine/x86_64-windows/kernel32.dll",
+    "libz-mingw-w64": "/usr/x86_64-w64-mingw32/lib/zlib1.dll",
+    "gcc": "/usr/bin/gcc",
 }
 
 
@@ -155,11 +165,23 @@ def check() -> None:
         run(BIN / "lint-imports", settings, "--no-cache", cwd=folder)
 
 
+def test(arguments: list[str]) -> None:
+    if "--windows" not in arguments:
+        run(BIN / "pytest", *arguments, cwd=ROOT)
+        return
+    if not (shutil.which("apt-get") and platform.machine() == "x86_64"):
+        sys.exit("--windows sets up Wine on Debian or Ubuntu, on x86-64. On Windows, leave it out.")
+    if missing := [package for package, sign in WINE.items() if not os.path.exists(sign)]:
+        install_system("apt-get", missing)
+    arguments.remove("--windows")
+    run(PYTHON, ROOT / "scripts" / "wine.py", *arguments)
+
+
 def main(arguments: list[str]) -> None:
     job, rest = arguments[0] if arguments else "", arguments[1:]
     jobs = {
         "demo": lambda: run(PYTHON, ROOT / "scripts" / "demo.py", *rest),
-        "test": lambda: run(BIN / "pytest", *rest, cwd=ROOT),
+        "test": lambda: test(rest),
         "gpu": lambda: run(PYTHON, ROOT / "scripts" / "check_gpu.py", *rest),
         "check": check,
         "build": lambda: run(PYTHON, ROOT / "scripts" / "build_extension.py", *rest),

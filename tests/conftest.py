@@ -3,6 +3,10 @@ from pathlib import Path
 
 import pytest
 
+from pliant.core.compiling.catalogue import every_entry
+from pliant.core.device import memory
+from pliant.core.device.kernel_cache import dispatch, signatures
+
 
 @pytest.fixture(autouse=True)
 def own_presets(tmp_path_factory, monkeypatch):
@@ -19,3 +23,25 @@ def shared() -> Path:
     if not folder.is_dir():
         pytest.skip("../shared is absent")
     return folder
+
+
+@pytest.fixture(autouse=True)
+def kernels_are_listed(monkeypatch):
+    """Whatever a bake or a fit calls, `pliant compile` must have compiled, with those types.
+
+    On Windows this also finds an array whose integers have the default width.
+    """
+    called, compile_ = set(), dispatch.Compiled.compile
+
+    def noting(function, kinds):
+        is_callee = dispatch.global_compiler_lock.is_locked()
+        in_bake = type(dispatch.watcher()).__module__.startswith("pliant.core.compiling")
+        is_ours = function.py_func.__module__.startswith("pliant.")
+        if in_bake and is_ours and not is_callee and not memory.active.gpu:  # or its stand-in
+            called.add((function.name, signatures.spelt(kinds)))
+        return compile_(function, kinds)
+
+    monkeypatch.setattr(dispatch.Compiled, "compile", noting)
+    yield
+    unlisted = called - {(entry.name, entry.signature) for entry in every_entry()}
+    assert not unlisted, "Give these the listed types, or run scripts/list_kernels.py."

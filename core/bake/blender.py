@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
+from ..system.children import start_child
 
 REPLY = "pliant-reply:"  # marks an answer among all that Blender prints
 EXIT_SECONDS = 10
@@ -90,13 +91,12 @@ def _installed() -> str | None:
 
 def _launch(command: list[str], scratch: str) -> subprocess.Popen[bytes]:
     added = {"PLIANT_PACKAGE": str(_ROOT / "__init__.py"), "TMPDIR": scratch, "TEMP": scratch}
-    return subprocess.Popen(
+    return start_child(
         command,
         env=os.environ | added,
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
-        start_new_session=True,  # Ctrl-C is for this process to act on
     )
 
 

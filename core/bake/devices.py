@@ -115,5 +115,5 @@ def _stepped(gpu: Gpu | None, scene: Scene) -> Floats:
 
 def _cube() -> Mesh:
     """The unit cube, as six tetrahedra around its diagonal."""
-    paths = np.cumsum([(0, *steps) for steps in permutations((4, 2, 1))], axis=1)
+    paths = np.cumsum([(0, *steps) for steps in permutations((4, 2, 1))], axis=1, dtype=np.int64)
     return Mesh(np.array(list(product((0.0, 1.0), repeat=3))), tets=paths)

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import arange
 from ..scene.model import Scene
 from ..scene.motion import key_rows
 from ..scene.packing import are_many_keys
@@ -121,7 +122,7 @@ class _Comparison:
         """The first shared frame in which two rows of checksums differ. Each holds its last."""
         count = max(self.last - samples.first_frame, 0) + 1
         was, now = (np.frombuffer(text.encode(), "S8") for text in (old, new))
-        rows = np.arange(count)
+        rows = arange(count)
         differing = np.flatnonzero(was.take(rows, mode="clip") != now.take(rows, mode="clip"))
         return int(samples.first_frame + differing[0]) if len(differing) else None
 

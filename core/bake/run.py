@@ -3,7 +3,6 @@
 The kernels are imported only once a bake runs, so that the add-on starts without them.
 """
 
-import threading
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -18,15 +17,20 @@ from ..cache.folder import Bake, open_bake
 from ..cache.lock import check_free, locked
 from ..cache.names import Unusable
 from ..cache.writer import BakeWriter
+from ..compiling.catalogue import groups_for
 from ..device.gpu import GpuFault
 from ..errors import BakeError, Cancelled
+from ..machine import default_threads
 from ..meshing.solid import Solid
 from ..scene import values
 from ..scene.model import Scene
 from ..scene.packing import packed
 from ..scene.validate import checked_scene
+from ..system.headroom import naming_shortage, shortage_text, threads_with_room
+from ..system.paths import reachable
 from .devices import choose_gpu, running_on
 from .errands import Errands
+from .estimate import START_MEMORY, estimate
 from .limits import check_limits, check_room
 from .progress import Meter, Progress
 from .report import Report
@@ -71,7 +75,7 @@ class Run:
     ) -> None:
         self.bake: Bake | None = None
         self.was_finished = False  # there was nothing to resume
-        self._scene, self._out = checked_scene(scene), Path(out).absolute()
+        self._scene, self._out = checked_scene(scene), reachable(out).absolute()
         if threads is not None:
             threads = values.integer(threads, "threads", 1, MOST_THREADS)
         self._threads, self._cancelled = threads, cancelled or (lambda: False)
@@ -79,7 +83,6 @@ class Run:
         self._frames = self._scene.frame_end - self._scene.frame_start + 1
         self._meter = Meter(self._frames, progress)
         self._report = Report(self._meter, self._scene.gravity)
-        self._thread = threading.get_ident()
         self._writer: BakeWriter | None = None
         self._is_within_step = False  # a cancel has come out of the middle of one
 
@@ -109,7 +112,8 @@ class Run:
             start = earlier.start() if earlier else Start(in_place=False)
             check_room(self._scene, self._out, len(earlier.bake.frames) if earlier else 0)
             try:
-                writer = self._simulate(earlier, start)
+                with naming_shortage():
+                    writer = self._simulate(earlier, start)
                 writer.publish(self._report.of("done", writer.frames), final=True)
             except BaseException as error:
                 cause = _as_bake_error(error)
@@ -129,14 +133,15 @@ class Run:
 
     def _simulate(self, earlier: Earlier | None, start: Start) -> BakeWriter:
         self._meter.enter("meshing")
-        from ..device.compiler import watch_compilation
-        from ..device.team import default_threads
+        wanted, memory = self._threads or default_threads(), estimate(self._scene).memory
+        self._report.threads = self._threads = threads_with_room(wanted, memory - START_MEMORY)
+        from ..compiling.waiting import compiling_as_needed
         from .solids import as_surface
 
-        self._report.threads = self._threads = self._threads or default_threads()
         scene = replace(self._scene, colliders=tuple(map(as_surface, self._scene.colliders)))
         scene = packed(scene)
-        with watch_compilation(self._compiling):
+        watchers = self._meter.compiling, self._report.warnings.append, self._cancelled_within_step
+        with compiling_as_needed(groups_for(scene), self._threads, *watchers):
             with self._report.timed("meshing"):
                 solids = self._mesh()
             self._meter.enter("baking")
@@ -258,11 +263,10 @@ class Run:
         elif writer.data.is_dir():
             self.bake = open_bake(self._out)
 
-    def _compiling(self, started: bool) -> None:
-        self._meter.compiling(started)
-        if started and threading.get_ident() == self._thread and self._cancelled():
-            self._is_within_step = True
-            raise Cancelled  # or a first bake would ignore Esc for a minute
+    def _cancelled_within_step(self) -> bool:
+        """For a wait for a kernel, or a first bake would ignore Esc for half a minute."""
+        self._is_within_step = self._cancelled()
+        return self._is_within_step
 
     def _stop_if_cancelled(self) -> None:
         if self._cancelled():
@@ -284,5 +288,5 @@ def _as_bake_error(error: BaseException) -> BaseException:
             "Make room, or bake into another folder."
         )
     if isinstance(error, MemoryError):
-        return BakeError("The machine has run out of memory. Use fewer nodes.")
+        return BakeError(shortage_text(error))
     return error

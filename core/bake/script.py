@@ -10,8 +10,9 @@ from ..cache.folder import Bake
 from ..errors import InputError
 from ..scene import values
 from ..scene.model import Scene
+from ..system.paths import reachable
 from .devices import check_device
-from .progress import COMPILING_NOTICE, Progress
+from .progress import CompilingLog, Progress
 from .run import run_bake
 from .source import open_source
 
@@ -35,15 +36,13 @@ def bake(
     if not isinstance(out, str | os.PathLike | None):
         values.refuse("out", "the path of a folder", out)
     source = None if isinstance(scene, Scene) else Path(scene)
-    told = False
+    log = CompilingLog("pliant: ")
 
     def tell_of_compiling(progress: Progress) -> None:
-        nonlocal told
-        if progress.stage == "compiling" and not told:
-            told = True
-            print(f"pliant: {COMPILING_NOTICE}", file=sys.stderr, flush=True)
+        if progress.stage == "compiling":
+            log.show(progress.kernels)
 
-    folder = default_folder(source) if out is None else Path(out)
+    folder = reachable(default_folder(source) if out is None else out)
     with open_source(scene, (), folder) as opened:
         with naming(source):
             done = run_bake(

@@ -6,7 +6,7 @@ such a bake is cancelled, resumed and reported like any other, and Blender needs
 
 import os
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -18,6 +18,7 @@ from ..scene.model import Scene
 from ..scene.parcel import read_parcel
 from ..scene.reader import read_scene
 from ..scene.text import read_bytes
+from ..system.paths import as_typed, reachable
 from .blender import Blender, started_blender
 
 
@@ -36,12 +37,13 @@ class _BlendFile(Source):
         self._blender, self._copy, self._saved = blender, out / path.name, path.stat().st_mtime_ns
         parcel = blender.scratch / "scene.npz"
         paths = {"file": path, "copy": self._copy, "parcel": parcel}
-        places = {role: os.path.abspath(place) for role, place in paths.items()}
+        places = {role: as_typed(os.path.abspath(place)) for role, place in paths.items()}
         answer = blender.ask(do="read", overrides=list(overrides), **places)
         if "error" in answer:
             raise InputError(answer["error"])
         super().__init__(read_parcel(parcel), answer["warnings"])
-        parcel.unlink()
+        with suppress(OSError):  # it goes with its folder
+            parcel.unlink()
 
     def deliver(self) -> Path:
         copy = self._copy
@@ -64,7 +66,7 @@ def open_source(
     if isinstance(given, Scene):
         yield Source(given)
         return
-    if (path := Path(given)).suffix.lower() != ".blend":
+    if (path := reachable(given)).suffix.lower() != ".blend":
         yield Source(read_scene(path, overrides))
         return
     _check_blend(path, out)

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import BakeError, InputError
+from ..system.children import ONE_THREAD, start_child
 from . import worker
 
 CONNECT_SECONDS = 10
@@ -21,8 +22,6 @@ _START = (
     "import sys; sys.path[:0] = {sys.argv[1]} - set(sys.path); "
     f"from {worker.__name__} import main; main(sys.argv[2])"
 )
-# Workers get the cores between them, so no library may start threads for all of them.
-_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 def check_dask() -> None:
@@ -60,12 +59,11 @@ class _Local(Cluster):
 
     def launch(self) -> subprocess.Popen[bytes]:
         beside = str(Path(__file__).absolute().parents[3])
-        return subprocess.Popen(
+        return start_child(
             [sys.executable, "-P", "-c", _START, beside, self._scratch],
-            env=os.environ | _ONE_THREAD,
+            env=os.environ | ONE_THREAD,
             stdin=subprocess.PIPE,
             bufsize=0,
-            start_new_session=True,  # Ctrl-C is for the batch to act on
         )
 
     def introduce(self, process: subprocess.Popen[bytes]) -> None:

@@ -10,15 +10,17 @@ from ..bake.devices import check_device
 from ..bake.run import MOST_THREADS
 from ..bake.source import bare_overrides
 from ..cache import layout
-from ..cache.atomic import write_whole
 from ..errors import BakeError, InputError
+from ..machine import cores
 from ..scene import values
 from ..scene.reader import read_scene
+from ..system.atomic import write_whole
+from ..system.paths import reachable
 from .cluster import check_dask, given_cluster, local_cluster
 from .dispatch import Dispatcher
 from .plan import MOST_JOBS, Grid, Job, plan
 from .sheet import write_sheet
-from .task import Order, cores
+from .task import Order
 
 FORMAT, VERSION = "pliant-batch", 1
 SUMMARY, SHEET = "pliant-batch.json", "pliant-batch.png"
@@ -47,7 +49,7 @@ class Batch:
         check_device(device)
         if threads is not None:
             threads = values.integer(threads, "threads", 1, MOST_THREADS)
-        self._jobs, self._out, self._grid = plan(sources, grid), out.absolute(), grid
+        self._jobs, self._out, self._grid = plan(sources, grid), reachable(out).absolute(), grid
         self._overrides, self._device, self._threads = list(overrides), device, threads
         self._pictures: dict[int, bytes | None] = {}
         self.rows = [_row(job) for job in self._jobs]

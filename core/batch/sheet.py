@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..cache.atomic import replacing
 from ..cache.folder import Bake
 from ..cache.picture import Studio
+from ..system.atomic import replacing
 
 WIDTH, HEIGHT, LINE = 240, 180, 13  # pixels
 LETTERS = 42  # that fit on a line

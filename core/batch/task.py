@@ -3,7 +3,6 @@
 A job always resumes, so running it again after any interruption is safe.
 """
 
-import os
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -17,6 +16,7 @@ from ..bake.source import open_source
 from ..cache.folder import Bake
 from ..cache.lock import FolderBusy
 from ..errors import BakeError, Cancelled, InputError
+from ..machine import cores, default_threads
 from ..scene.model import Scene
 from .sheet import thumbnail
 
@@ -83,14 +83,7 @@ def _finish(
             time.sleep(1)
 
 
-def cores() -> int:
-    affinity = getattr(os, "sched_getaffinity", None)
-    return len(affinity(0)) if affinity else os.cpu_count() or 1
-
-
 def _share(jobs: int) -> int:
-    from ..device.team import default_threads
-
     return max(1, min(default_threads(), cores() // jobs))
 
 

@@ -8,6 +8,8 @@ import os
 import sys
 import threading
 
+from ..system.children import wait_for_end_of_input
+
 HOST = "127.0.0.1"
 SETTINGS = {
     "distributed.worker.http.routes": [],
@@ -41,7 +43,7 @@ async def _work(scratch: str) -> None:
     loop = asyncio.get_running_loop()
 
     def close_with_the_batch() -> None:
-        sys.stdin.read()
+        wait_for_end_of_input()
         threading.Timer(CLOSING_SECONDS, os._exit, [1]).start()
         asyncio.run_coroutine_threadsafe(worker.close(), loop)
 

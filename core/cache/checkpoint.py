@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
+from ..system.atomic import replacing
 from .arrayfile import Damaged
-from .atomic import replacing
 from .census import Bytes, Census, Record, bytes_of
 from .names import Unusable
 from .rebuild import Rebuilder

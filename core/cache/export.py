@@ -10,7 +10,8 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..errors import InputError
 from ..scene.formats.vdb import openvdb
-from .atomic import replacing, write_whole
+from ..system.atomic import replacing, write_whole
+from ..system.paths import reachable
 from .folder import Bake, Frame
 from .history import History
 from .levelset import write_vdb
@@ -26,6 +27,7 @@ def export(bake: Bake, kind: str, out: Path, bodies: Sequence[str]) -> list[Path
 
     `out` is a folder if it is one or has no extension, and otherwise the pattern for the names.
     """
+    out = reachable(out)
     if kind == "usd":
         return [_export_usd(bake, out, bodies)] * len(bodies)
     is_folder = out.is_dir() or (not out.suffix and (kind in ("vtu", "vdb") or len(bodies) > 1))

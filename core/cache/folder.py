@@ -4,6 +4,7 @@ import os
 import shutil
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -14,9 +15,11 @@ from ..arrays import Floats, Ints
 from ..errors import InputError
 from ..scene.model import Blade, Mesh, Plane
 from ..scene.wording import choose_from, shown
+from ..system.atomic import PARTIAL
+from ..system.paths import as_typed, reachable
+from ..system.sharing import patiently, remove
 from . import layout
 from .arrayfile import Arrays, Damaged, read_arrays
-from .atomic import PARTIAL
 from .levelset import LevelSet, level_set
 from .lock import check_free
 
@@ -43,7 +46,7 @@ class Bake:
     """The frames that were finished when the folder was opened. They are read on demand."""
 
     def __init__(self, path: Path, index: layout.Index) -> None:
-        self.path = path
+        self.path = Path(as_typed(str(path)))
         self.fps: float = index["fps"]
         self.bodies: tuple[str, ...] = tuple(index["bodies"])
         self.report: dict[str, Any] = index["report"]
@@ -134,7 +137,7 @@ class Bake:
     def _read(self, name: str, keys: Sequence[str]) -> Arrays:
         path = self._data / name
         try:
-            return read_arrays(path, keys)
+            return patiently(partial(read_arrays, path, keys))
         except Damaged as error:
             raise InputError(f"{path}: is damaged: {error}. Bake again.") from None
         except OSError as error:
@@ -148,7 +151,7 @@ class Bake:
 
 def open_bake(path: str | os.PathLike[str]) -> Bake:
     """Open a bake folder, which may be finished, cancelled, failed or still being written."""
-    folder = Path(path).absolute()
+    folder = reachable(path).absolute()
     if (index := layout.read_index(folder)) is None:
         found = f"it has no {layout.INDEX}" if folder.is_dir() else "there is no such folder"
         raise InputError(f"{path}: is not a bake: {found}. Give the folder that was baked into.")
@@ -157,6 +160,7 @@ def open_bake(path: str | os.PathLike[str]) -> Bake:
 
 def copy_bake(source: Path, target: Path) -> None:
     """Files are replaced and never changed, so hard links will do where the disk has them."""
+    source, target = reachable(source), reachable(target)
     data = open_bake(source)._data
     (target / data.name).mkdir(parents=True)
     for path in [*(source / data.name).glob("*.bin"), source / layout.INDEX]:
@@ -168,13 +172,12 @@ def copy_bake(source: Path, target: Path) -> None:
 
 def delete_bake(path: str | os.PathLike[str]) -> None:
     """Delete the files of a bake, and its folder if nothing else is in it."""
-    folder = Path(path)
+    folder = reachable(path)
     is_bake = layout.owned_index(folder) or layout.data_folders(folder)
     if not (is_bake or (folder / layout.LOCK).exists()):
         return
     check_free(folder)
-    for name in (layout.INDEX, layout.INDEX + PARTIAL, layout.LOCK):
-        (folder / name).unlink(missing_ok=True)
+    remove(*(folder / name for name in (layout.INDEX, layout.INDEX + PARTIAL, layout.LOCK)))
     for data in layout.data_folders(folder):
         layout.remove_data(data)
     if not folder.is_symlink() and not any(folder.iterdir()):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, arange
 from .folder import Bake, Frame
 
 NEVER = 2**24  # the death of what lasts; float32 holds it exactly
@@ -42,7 +42,7 @@ class History:
         self.last = bake.frame(name, bake.frames.start)  # as the last cut left it
         self._riders: list[_Riders] = []
         count = len(self.last.triangles)
-        self.lives = Lives(*_born(self.last, np.arange(count), -NEVER))
+        self.lives = Lives(*_born(self.last, arange(count), -NEVER))
         cells: list[Ints] = [np.zeros(len(self.last.vertices), np.int64)]
         for number in bake.cuts(name):
             before, self.last = self.last, bake.frame(name, number)
@@ -94,16 +94,16 @@ def find_rows(rows: Ints, among: Ints) -> Ints:
     both = np.concatenate([among, rows])
     order = np.lexsort(both.T)
     starts = np.flatnonzero(np.append(True, np.diff(both[order], axis=0).any(axis=1)))
-    run = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(both)))
+    run = np.repeat(arange(len(starts)), np.diff(starts, append=len(both)))
     known = np.bincount(run, order < len(among)).astype(np.int64)[run]
-    twin = np.arange(len(both)) - known
+    twin = arange(len(both)) - known
     found = np.empty(len(both), np.int64)
     found[order] = np.where(twin < starts[run] + known, order[twin], -1)
     return found[len(among) :]
 
 
 def _born(frame: Frame, which: Ints, number: int) -> tuple[Ints, Ints, Ints, Ints]:
-    births, deaths = np.full(len(which), number), np.full(len(which), NEVER)
+    births, deaths = np.full(len(which), number, np.int64), np.full(len(which), NEVER, np.int64)
     return frame.triangles[which], frame.triangle_sources[which], births, deaths
 
 
@@ -140,9 +140,9 @@ def _riders(number: int, before: Frame, after: Frame) -> _Riders:
     order = np.argsort(before.triangle_sources, kind="stable")
     sources = before.triangle_sources[order]
     low, high = (sources.searchsorted(after.triangle_sources[users], s) for s in ("left", "right"))
-    starts = np.cumsum(high - low) - (high - low)
-    point = np.repeat(np.arange(len(points)), high - low)
-    candidates = before.triangles[order[np.arange(len(point)) + (low - starts)[point]]]
+    starts = np.cumsum(high - low, dtype=np.int64) - (high - low)
+    point = np.repeat(arange(len(points)), high - low)
+    candidates = before.triangles[order[arange(len(point)) + (low - starts)[point]]]
     depths = triangle_weights(rest[candidates], probes[point]).min(axis=1)
     best = candidates[np.lexsort([-depths, point])[starts]]
     return _Riders(number, points, best, triangle_weights(rest[best], rest[points]))
@@ -157,7 +157,7 @@ def _holding_cells(frame: Frame, first: int) -> Ints:
     ranks = list(range(1, min(_NEARBY_CELLS, len(corners)) + 1))
     near = cKDTree(corners.mean(axis=1)).query(places, ranks)[1]
     weights = _cell_weights(corners[near][..., :3], places[:, None, :3])
-    return near[np.arange(len(near)), weights.min(axis=2).argmax(axis=1)]
+    return near[arange(len(near)), weights.min(axis=2).argmax(axis=1)]
 
 
 def _cell_weights(corners: Floats, points: Floats) -> Floats:

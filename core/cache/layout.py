@@ -12,7 +12,9 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from .atomic import PARTIAL, write_whole
+from ..system.atomic import PARTIAL, write_whole
+from ..system.paths import reachable
+from ..system.sharing import patiently, remove
 
 FORMAT, VERSION = "pliant-bake", 1
 INDEX, LOCK, CHECKPOINT = "pliant-bake.json", "pliant-bake.lock", "checkpoint.bin"
@@ -66,9 +68,9 @@ def _plain(value: Any) -> Any:
 
 def read_index(folder: Path) -> Index | None:
     """The index, or None where the folder has no bake."""
-    path = folder / INDEX
+    path = reachable(folder) / INDEX
     try:
-        index = json.loads(path.read_bytes())
+        index = json.loads(patiently(path.read_bytes))
     except (FileNotFoundError, NotADirectoryError):
         return None
     except OSError as error:
@@ -122,10 +124,10 @@ def remove_abandoned(folder: Path) -> None:
 
 
 def remove_data(data: Path) -> None:
-    """Delete Pliant's files from a data folder, and the folder if that empties it."""
+    """Delete Pliant's files from a data folder, and the folder if that empties it.
+
+    Windows keeps a file that stays open elsewhere. The next bake tries it again.
+    """
     with suppress(OSError):
-        for name in os.listdir(data):
-            if _DATA_FILE.fullmatch(name):
-                with suppress(OSError):  # Windows keeps a file that is open; the next bake retries
-                    os.unlink(data / name)
+        remove(*(data / name for name in os.listdir(data) if _DATA_FILE.fullmatch(name)))
         data.rmdir()

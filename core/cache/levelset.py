@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, arange
 from ..errors import InputError
 from ..scene import values
 from ..scene.formats.vdb import MOST_VOXELS, openvdb
-from .atomic import replacing
+from ..system.atomic import replacing
 
 BAND = 3  # voxels on each side of the surface in which distances are kept
 VOXELS = 64  # along the body's longest side at rest, unless a spacing is given
@@ -41,13 +41,13 @@ def level_set(vertices: Floats, rest: Floats, triangles: Ints, spacing: float | 
     counts = np.ceil(vertices[used].max(axis=0) / spacing) + BAND + 1 - low
     if counts.prod() > MOST_VOXELS:
         raise InputError(f"A spacing of {spacing:g} m needs {counts.prod():.2g} voxels. Widen it.")
-    ticks = [spacing * (first + np.arange(n)) for first, n in zip(low, counts, strict=True)]
+    ticks = [spacing * (first + arange(n)) for first, n in zip(low, counts, strict=True)]
     return LevelSet(signed_distances(vertices, triangles, ticks, BAND), low * spacing, spacing)
 
 
 def write_vdb(path: Path, field: LevelSet) -> None:
     """The level set as `surface`, and as a fog named `density`, which is what Blender renders."""
-    vdb, first = openvdb(), np.rint(field.origin / field.spacing).astype(int).tolist()
+    vdb, first = openvdb(), np.rint(field.origin / field.spacing).astype(np.int64).tolist()
     surface, fog = vdb.FloatGrid(BAND * field.spacing), vdb.FloatGrid(0.0)
     surface.name, surface.gridClass = "surface", "level set"
     fog.name, fog.gridClass = "density", "fog volume"

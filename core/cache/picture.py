@@ -5,7 +5,7 @@ from itertools import cycle
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, arange
 from ..scene.model import Blade, Mesh, Plane
 from .folder import Bake
 from .raster import rasterise, view_of
@@ -52,7 +52,7 @@ class Studio:
         self._view = view_of(outline, away, self._up, width, height)
         self._sun = view_of(outline, -self._light, self._up, width, width)
         self._square = float(np.ptp(outline, axis=0).max()) / 4 or 1.0
-        y, x = np.divmod(np.arange(width * height), width)
+        y, x = np.divmod(arange(width * height), width)
         self._rays = self._view.unproject(np.column_stack([x, y, 0.0 * x]))
         self._scenery: dict[str, tuple[bytes, _Layer]] = {}  # drawn again only when it moves
 
@@ -123,7 +123,7 @@ class Studio:
         """From behind, a plane is not drawn, since it would hide everything."""
         normal, away = _unit(np.array(plane.normal)), self._view.axes[2]
         facing = min(float(normal @ away), -1e-3)
-        pixels = np.arange(len(self._rays) if facing < -1e-3 else 0)
+        pixels = arange(len(self._rays) if facing < -1e-3 else 0)
         distance = (plane.point - self._rays[pixels]) @ normal / facing
         hits = self._rays[pixels] + distance[:, None] * away - plane.point
         squares = np.floor(hits @ _compass(-normal)[:2].T / self._square).sum(axis=1) % 2
@@ -160,4 +160,4 @@ def _compass(down: Floats) -> Floats:
 
 def _box(points: Floats) -> Floats:
     ends = points.reshape(-1, 3).min(axis=0), points.reshape(-1, 3).max(axis=0)
-    return np.where(np.arange(8)[:, None] >> np.arange(3) & 1, *ends)
+    return np.where(arange(8)[:, None] >> arange(3) & 1, *ends)

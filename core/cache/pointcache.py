@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Floats
-from .atomic import replacing
+from ..arrays import Floats, arange
+from ..system.atomic import replacing
 
 
 def write_pc2(path: Path, frames: Iterable[Floats], count: int, start: float = 0.0) -> None:
@@ -23,7 +23,7 @@ def write_mdd(path: Path, frames: Iterable[Floats], count: int, fps: float) -> N
     """As `write_pc2`. Times are in seconds from the first frame."""
 
     def header(vertices: int) -> bytes:
-        times = (np.arange(count) / fps).astype(">f4")
+        times = (arange(count) / fps).astype(">f4")
         return struct.pack(">ii", count, vertices) + times.tobytes()
 
     _write(path, header, frames, count, ">f4")

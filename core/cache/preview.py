@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 from PIL import Image, ImageDraw
 
+from ..arrays import arange
 from ..errors import InputError
-from .atomic import replacing
+from ..system.atomic import replacing
 from .folder import Bake
 from .picture import Studio
 
@@ -35,7 +36,7 @@ def _sheet(bake: Bake, frames: list[int], width: int) -> Image.Image:
     """The frames are closer together at the start, where most happens."""
     places = np.linspace(0, 1, SHEET_FRAMES) ** 1.6 * (len(frames) - 1)
     if len(frames) > SHEET_FRAMES:
-        frames = [frames[place] for place in np.unique(np.ceil(places).astype(int))]
+        frames = [frames[place] for place in np.unique(np.ceil(places).astype(np.int64))]
     pictures = _pictures(bake, frames, width, oversampling=2)
     columns, height = min(SHEET_COLUMNS, len(frames)), pictures[0].height
     sheet = Image.new("RGB", (columns * width, math.ceil(len(frames) / columns) * height), "white")
@@ -49,7 +50,7 @@ def _save_animation(bake: Bake, frames: list[int], width: int, path: str) -> Non
     stride = min(stride, max(len(frames) // 2, 1))
     pictures = _pictures(bake, frames[::stride], width, oversampling=1)
     # GIF counts in hundredths of a second, so the rounding is spread to keep real time.
-    ticks = np.rint(np.arange(len(pictures) + 1) * stride / bake.fps * 100)
+    ticks = np.rint(arange(len(pictures) + 1) * stride / bake.fps * 100)
     durations = (10 * np.diff(ticks).clip(2, 60_000)).tolist()
     # One palette for all frames keeps the colours from flickering.
     samples = np.concatenate([np.asarray(p) for p in pictures[:: math.ceil(len(pictures) / 6)]])

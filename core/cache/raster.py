@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, arange
 
 _BATCH = 2_000_000  # pixels at a time, which bounds the memory
 
@@ -44,15 +44,17 @@ def view_of(points: Floats, away: Floats, up: Floats, width: int, height: int) -
 def rasterise(view: View, corners: Floats) -> tuple[Floats, Ints]:
     """For each pixel, the depth and the index of the nearest of (t, 3, 3) triangles, or inf, -1."""
     depth = np.full(view.width * view.height, np.inf)
-    owner = np.full(len(depth), -1)
+    owner = np.full(len(depth), -1, np.int64)
     corners = view.project(corners.reshape(-1, 3)).reshape(-1, 3, 3)
     triangle, y, left, lengths = _rows(view, corners)
     normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
     slopes = -normals[:, :2] / np.where(np.abs(normals[:, 2:]) > 1e-12, normals[:, 2:], np.inf)
     levels = corners[:, 0, 2] - (slopes * corners[:, 0, :2]).sum(axis=1)
     row_levels, row_slopes = levels[triangle] + slopes[triangle, 1] * y, slopes[triangle, 0]
-    cuts = np.searchsorted(np.cumsum(lengths), np.arange(_BATCH, lengths.sum(), _BATCH))
-    for rows in np.split(np.arange(len(y)), cuts):
+    cuts = np.searchsorted(
+        np.cumsum(lengths, dtype=np.int64), arange(_BATCH, lengths.sum(), _BATCH)
+    )
+    for rows in np.split(arange(len(y)), cuts):
         which, x = _expand(left[rows], lengths[rows])
         row = rows[which]
         pixel, z = y[row] * view.width + x, row_levels[row] + row_slopes[row] * x
@@ -85,5 +87,5 @@ def _pixel(positions: Floats, size: int) -> Ints:
 
 def _expand(starts: Ints, counts: Ints) -> tuple[Ints, Ints]:
     """For each whole number in each range: which range it is in, and the number."""
-    which = np.repeat(np.arange(len(starts)), counts)
-    return which, np.arange(len(which)) + (starts + counts - np.cumsum(counts))[which]
+    which = np.repeat(arange(len(starts)), counts)
+    return which, arange(len(which)) + (starts + counts - np.cumsum(counts, dtype=np.int64))[which]

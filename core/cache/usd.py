@@ -8,8 +8,8 @@ from typing import Any, TextIO
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Floats, Ints
-from .atomic import replacing
+from ..arrays import Floats, Ints, arange
+from ..system.atomic import replacing
 from .folder import Bake, Frame
 from .history import find_rows
 
@@ -31,9 +31,12 @@ def Xform "Pliant"
 """
 # Each attribute that only a cut changes: how it is interpolated, and its value in a frame.
 _OF_TOPOLOGY = {
-    "int[] faceVertexCounts": ("", lambda frame: np.full(len(frame.triangles), 3)),
+    "int[] faceVertexCounts": ("", lambda frame: np.full(len(frame.triangles), 3, np.int64)),
     "int[] faceVertexIndices": ("", lambda frame: frame.triangles.ravel()),
-    "int[] primvars:inside": ("uniform", lambda frame: (frame.triangle_sources < 0).astype(int)),
+    "int[] primvars:inside": (
+        "uniform",
+        lambda frame: (frame.triangle_sources < 0).astype(np.int64),
+    ),
     "float3[] primvars:rest_position": ("vertex", lambda frame: frame.rest_vertices),
 }
 
@@ -89,7 +92,7 @@ def _fans(frame: Frame) -> Ints:
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 
-    corners = np.arange(frame.triangles.size)
+    corners = arange(frame.triangles.size)
     following, vertices = np.roll(corners.reshape(-1, 3), -1, 1).ravel(), frame.triangles.ravel()
     sides = np.column_stack([vertices, vertices[following]])
     across = find_rows(sides, sides[:, ::-1])

@@ -9,14 +9,15 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, arange
 from ..cutting.topology import Topology
 from ..meshing.solid import Solid
 from ..scene.model import Collider, Plane, Scene
 from ..scene.motion import Motion
+from ..system.atomic import write_whole
+from ..system.sharing import remove
 from . import layout
 from .arrayfile import Arrays, Blank, Damaged, encode_arrays, read_arrays
-from .atomic import write_whole
 
 
 class State(Protocol):
@@ -64,13 +65,13 @@ class BakeWriter:
             last = self.data / layout.frame_name(self.scene.frame_start + written - 1)
             self._rests = read_arrays(last, ["frame"])["frame"][1:].tolist()
         else:
-            (self.data / layout.CHECKPOINT).unlink(missing_ok=True)
+            remove(self.data / layout.CHECKPOINT)
 
     def write_rest(self, solids: Sequence[Solid], masses: Sequence[Floats]) -> None:
         arrays: Arrays = {}
         for i, (solid, mass) in enumerate(zip(solids, masses, strict=True)):
             skin = solid.visible
-            surface = skin.vertices, skin.triangles, np.arange(len(skin.triangles))
+            surface = skin.vertices, skin.triangles, arange(len(skin.triangles))
             arrays |= _at_rest(i, solid.nodes, mass, solid.cells, *surface)
         for i, collider in enumerate(self.scene.colliders):
             shape = collider.shape
@@ -130,9 +131,9 @@ class BakeWriter:
         while self._kept > self._written:
             self._kept -= 1
             number = self.scene.frame_start + self._kept
-            (self.data / layout.frame_name(number)).unlink(missing_ok=True)
+            remove(self.data / layout.frame_name(number))
             if self._kept:
-                (self.data / layout.rest_name(number)).unlink(missing_ok=True)
+                remove(self.data / layout.rest_name(number))
 
     def publish(self, report: dict[str, Any], final: bool) -> None:
         """Make this the folder's bake, or update its report."""

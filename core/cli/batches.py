@@ -8,13 +8,27 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import BakeError, InputError
-from .display import duration, printable
+from ..system.paths import reachable
+from .display import duration, printable, say
 
 
 def declare(command: ArgumentParser) -> None:
     add = command.add_argument
-    add("inputs", type=Path, metavar="INPUT", nargs="+", help="scene files, .blend files or meshes")
-    add("-o", "--out", type=Path, metavar="DIR", required=True, help="gets a folder for each job")
+    add(
+        "inputs",
+        type=reachable,
+        metavar="INPUT",
+        nargs="+",
+        help="scene files, .blend files or meshes",
+    )
+    add(
+        "-o",
+        "--out",
+        type=reachable,
+        metavar="DIR",
+        required=True,
+        help="gets a folder for each job",
+    )
     add(
         "--vary",
         action="append",
@@ -64,4 +78,4 @@ def _print_table(rows: list[dict[str, Any]], files: list[Path]) -> None:
     counts = Counter(row["status"] for row in rows)
     print(", ".join(f"{count} {status}" for status, count in counts.items()) + ".")
     for path in filter(Path.exists, files):
-        print(path)
+        say(path)

@@ -4,12 +4,14 @@ import platform
 import signal
 import sys
 import threading
+import time
 from argparse import Namespace
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from ... import __version__
+from .. import machine
 from ..bake.devices import check_device
 from ..bake.progress import Progress
 from ..bake.run import Run
@@ -17,6 +19,9 @@ from ..bake.script import default_folder, naming
 from ..bake.source import bare_overrides, open_source
 from ..cache import export as exporters
 from ..cache.folder import Bake, open_bake
+from ..compiling.catalogue import every_entry
+from ..compiling.pool import Pool, affordable
+from ..device.kernel_cache import store
 from ..errors import BakeError, Cancelled, InputError
 from ..scene import values
 from ..scene.conventions import hints
@@ -24,8 +29,12 @@ from ..scene.files import MESH_SUFFIXES, read_mesh
 from ..scene.model import Scene
 from ..scene.presets import load_preset, preset_names, user_folders
 from ..scene.validate import FEWEST_NODES, MOST_NODES, checked_mesh
+from ..system.headroom import threads_with_room
+from ..system.paths import reachable
 from . import batches
-from .display import duration, printable, show_progress
+from .display import duration, printable, say, show_progress
+
+POLL_SECONDS = 0.2
 
 
 def bake(options: Namespace) -> None:
@@ -36,9 +45,9 @@ def bake(options: Namespace) -> None:
     with open_source(options.input, overrides, out) as source:
         _bake_scene(source.scene, out, options)
         for warning in source.warnings:
-            print(f"Warning: {printable(warning)}", file=sys.stderr)
+            _warn(warning)
         if copy := source.deliver():
-            print(f"{copy}: plays the bake")
+            say(f"{copy}: plays the bake")
 
 
 def _conventions(options: Namespace) -> dict[str, str]:
@@ -56,15 +65,15 @@ def _bake_scene(scene: Scene, out: Path, options: Namespace) -> None:
                 run.execute()
     except (BakeError, Cancelled, KeyboardInterrupt):
         if run is None or run.bake is None:
-            print(f"No frame was simulated, so {out} is as it was.")
+            say(f"No frame was simulated, so {out} is as it was.")
         raise
     finally:
         if run is not None and run.bake is not None:
             _describe(run.bake, out)
             if run.was_finished:
-                print("  It was finished already, and is unchanged.")
+                say("  It was finished already, and is unchanged.")
             elif "resumed" in run.bake.report:
-                print(f"  Resumed from frame {run.bake.report['resumed']}.")
+                say(f"  Resumed from frame {run.bake.report['resumed']}.")
 
 
 def batch(options: Namespace) -> None:
@@ -81,30 +90,35 @@ def mesh(options: Namespace) -> None:
         raise InputError(f"{options.out}: this is the model itself. Choose another name.")
     nodes = values.integer(options.nodes, "--nodes", FEWEST_NODES, MOST_NODES)
     model = checked_mesh(read_mesh(options.model, **_conventions(options)), str(options.model))
-    from ..device.compiler import watch_compilation
+    threads = threads_with_room(machine.default_threads(), 0)
+    from ..compiling.waiting import compiling_as_needed
     from ..device.team import use_threads
     from ..geometry.tets import dihedral_angles
     from ..meshing.build import build_solid
 
     with show_progress() as progress, naming(options.model):
-        progress(Progress("meshing", 0, 1))
-        with watch_compilation(lambda _: progress(Progress("compiling", 0, 1))), use_threads():
+
+        def compiling(kernels: tuple[int, int] | None) -> None:
+            progress(Progress("compiling" if kernels else "meshing", 0, 1, None, kernels or (0, 0)))
+
+        compiling(None)
+        with compiling_as_needed({"meshing"}, threads, compiling, _warn), use_threads(threads):
             solid = build_solid(model, nodes)
     options.out.parent.mkdir(parents=True, exist_ok=True)
     exporters.write_vtu(options.out, solid.nodes, solid.cells, on_cells={"volume": solid.volumes})
-    print(
+    say(
         f"{options.out}: {len(solid.nodes):,} nodes, {len(solid.cells):,} tetrahedra, "
         f"{solid.volumes.sum():.4g} m^3, smallest dihedral angle "
         f"{dihedral_angles(solid.nodes, solid.cells).min():.1f} degrees"
     )
     advice = hints(model, {"mesh": options.model, **_conventions(options)})
     for note in (*model.notes, *solid.notes, *advice):
-        print(f"  {note}")
+        say(f"  {note}")
 
 
 def export(options: Namespace) -> None:
     """Write a bake in another program's format."""
-    out = Path(options.out)
+    out = reachable(options.out)
     kind = (options.format or out.suffix[1:]).lower()
     if not kind:
         raise InputError(f"--format is missing. The choices are: {', '.join(exporters.FORMATS)}.")
@@ -117,9 +131,9 @@ def export(options: Namespace) -> None:
     if options.out.endswith(("/", "\\")):
         out.mkdir(parents=True, exist_ok=True)
     for name, path in zip(bodies, exporters.export(opened, kind, out, bodies), strict=True):
-        print(f"{path}: {printable(name)}, {len(opened.frames)} frames")
+        say(f"{path}: {name}, {len(opened.frames)} frames")
         if kind in ("pc2", "mdd") and opened.cuts(name):
-            print(f"{exporters.mesh_beside(path)}: the cut mesh that it plays on")
+            say(f"{exporters.mesh_beside(path)}: the cut mesh that it plays on")
 
 
 def preview(options: Namespace) -> None:
@@ -128,7 +142,25 @@ def preview(options: Namespace) -> None:
 
     width = values.integer(options.width, "--width", 32, 2048)
     write_preview(open_bake(options.bake), options.out, options.frame, width)
-    print(options.out)
+    say(options.out)
+
+
+def compile(_: Namespace) -> None:
+    """Compile all of the solver's kernels now, on all cores, so that no bake waits for one."""
+    processes, started = max(affordable(machine.cores()), 1), time.perf_counter()
+    notice = f"Compiling on {processes} of {machine.cores()} cores, the commonest kernels first."
+    with _cancel_on_signal() as cancelled, show_progress(notice) as show, Pool(processes) as pool:
+        while not pool.wait(POLL_SECONDS):
+            if cancelled():
+                raise Cancelled
+            if pool.counts[1]:
+                show(Progress("compiling", 0, 1, None, pool.counts))
+    if pool.error:
+        raise BakeError(pool.error)
+    say(
+        f"{store.root()}: all {len(every_entry())} kernels are ready. "
+        f"{pool.counts[0]} were compiled, in {duration(time.perf_counter() - started)}."
+    )
 
 
 def info(options: Namespace) -> None:
@@ -138,39 +170,41 @@ def info(options: Namespace) -> None:
         return
     from importlib.metadata import version
 
-    from ..device import store
     from ..device.probe import describe_gpu
-    from ..device.team import default_threads
 
     libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "numba"))
-    print(f"pliant {__version__} on Python {platform.python_version()}, {libraries}")
-    print(f"Device: cpu, {default_threads()} threads.")
+    say(f"pliant {__version__} on Python {platform.python_version()}, {libraries}")
+    say(f"Device: cpu, {machine.default_threads()} threads.")
     print(describe_gpu())
-    print(f"Compiled kernels: {store.root()}")
-    print(f"Mesh formats: {' '.join(MESH_SUFFIXES)}")
-    print(f"Your own presets: {', '.join(map(str, user_folders()))}")
-    print("Presets:")
+    say(f"Compiled kernels: {store.root()}")
+    say(f"Mesh formats: {' '.join(MESH_SUFFIXES)}")
+    say(f"Your own presets: {', '.join(map(str, user_folders()))}")
+    say("Presets:")
     for name in preset_names():
         preset = load_preset(name)
-        print(f"  {name:9} {preset.description}")
+        say(f"  {name:9} {preset.description}")
 
 
 def _describe(opened: Bake, folder: Path) -> None:
     report, frames = opened.report, opened.frames
-    print(
+    say(
         f"{folder}: {report['status']}, frames {frames.start} to {frames.stop - 1}, "
         f"{report['steps']:,} steps, {report['retries']:,} retries, "
         f"{duration(report['timings']['total'])}"
     )
     for name, body in report["bodies"].items():
-        print(
-            f"  {printable(name)}: {body['nodes']:,} nodes, {body['mass']:.4g} kg, "
+        say(
+            f"  {name}: {body['nodes']:,} nodes, {body['mass']:.4g} kg, "
             f"young = {body['material']['young']:.4g} Pa"
         )
         for note in body["notes"]:
-            print(f"    {note}")
+            say(f"    {note}")
     for warning in report["warnings"]:
-        print(f"Warning: {printable(warning)}", file=sys.stderr)
+        _warn(warning)
+
+
+def _warn(warning: str) -> None:
+    print(f"Warning: {printable(warning)}", file=sys.stderr)
 
 
 @contextmanager

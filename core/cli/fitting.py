@@ -9,13 +9,14 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from ..bake.progress import COMPILING_NOTICE
+from ..bake.progress import CompilingLog
 from ..errors import BakeError
 from ..inverse.observations import read_folder
 from ..inverse.result import FitProgress, pictures_beside, written
 from ..inverse.run import Notify, checked_out, run_fit, space_of
+from ..system.paths import reachable
 from .commands import _cancel_on_signal
-from .display import printable
+from .display import printable, say
 
 LOG_SECONDS = 2.0  # between lines of progress
 
@@ -24,9 +25,18 @@ def declare(commands: "_SubParsersAction[Any]") -> None:
     command = commands.add_parser("fit", help=fit.__doc__, description=fit.__doc__)
     command.set_defaults(run=fit)
     add = command.add_argument
-    add("scene", type=Path, metavar="SCENE", help="a scene file; its values are the first guess")
     add(
-        "--observed", type=Path, metavar="DIR", required=True, help="holds frame_0012.ply and so on"
+        "scene",
+        type=reachable,
+        metavar="SCENE",
+        help="a scene file; its values are the first guess",
+    )
+    add(
+        "--observed",
+        type=reachable,
+        metavar="DIR",
+        required=True,
+        help="holds frame_0012.ply and so on",
     )
     add(
         "--parameter",
@@ -36,7 +46,7 @@ def declare(commands: "_SubParsersAction[Any]") -> None:
         required=True,
         help="what to find, such as beam.young or floor.point",
     )
-    add("-o", "--out", type=Path, metavar="PRESET.toml", help="default: NAME_fit.toml")
+    add("-o", "--out", type=reachable, metavar="PRESET.toml", help="default: NAME_fit.toml")
     add(
         "--set",
         action="append",
@@ -57,7 +67,7 @@ def fit(options: Namespace) -> None:
     for key, value in found.values.items():
         print(f"{key} = {written(value)}{'  (undecided)' * (key in found.undecided)}")
     print(f"Misfit: {found.misfit:.3g} m over {len(clouds)} frames")
-    print(out, *pictures_beside(out), sep="\n")
+    say(out, *pictures_beside(out))
     for warning in found.warnings[not found.converged :]:
         print(f"Warning: {warning}", file=sys.stderr)
     if not found.converged:
@@ -67,14 +77,14 @@ def fit(options: Namespace) -> None:
 @contextmanager
 def _show_progress() -> Iterator[Notify]:
     """A line now and then, which a terminal writes over."""
-    told, shown_at, live = False, time.monotonic(), sys.stderr.isatty()
+    shown_at, live = time.monotonic(), sys.stderr.isatty()
+    log = CompilingLog("\r" * live)
 
     def show(now: FitProgress) -> None:
-        nonlocal told, shown_at
+        nonlocal shown_at
         line = printable(f"Fitting, {now.share:.0%}: {now.text}")
-        if now.compiling and not told:
-            told = True
-            print("\r" * live + COMPILING_NOTICE, file=sys.stderr, flush=True)
+        if now.compiling:
+            log.show(now.compiling)
         elif live:
             width = shutil.get_terminal_size().columns - 1
             print(f"\r{line:{width}.{width}}", end="", file=sys.stderr, flush=True)

@@ -5,7 +5,6 @@ import io
 import re
 import sys
 from collections.abc import Sequence
-from pathlib import Path
 from typing import NoReturn
 
 from ... import __version__
@@ -14,6 +13,8 @@ from ..errors import BakeError, Cancelled, InputError
 from ..scene.conventions import AXES, PER_METRE
 from ..scene.model import Body
 from ..scene.wording import suggestion
+from ..system.headroom import naming_shortage, shortage_text
+from ..system.paths import reachable
 from . import batches, commands, fitting
 from .display import printable
 
@@ -35,18 +36,21 @@ def main(arguments: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     try:
         options = _parse(arguments)
-        options.run(options)
+        with naming_shortage():
+            options.run(options)
     except InputError as error:
         return _end(BAD_INPUT, error)
     except BakeError as error:
         return _end(FAILED, error)
     except (Cancelled, KeyboardInterrupt):
         return _end(CANCELLED, "Cancelled.")
-    except MemoryError:
-        return _end(FAILED, "The machine has run out of memory.")
+    except MemoryError as error:
+        return _end(FAILED, shortage_text(error))
     except BrokenPipeError:
         return DONE
     except OSError as error:
+        if error.filename is None:
+            return _end(FAILED, f"The system refused: {error.strerror or error}")
         return _end(BAD_INPUT, f"{error.filename}: {error.strerror}. Choose another place.")
     return DONE
 
@@ -60,7 +64,7 @@ def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     parser = _Parser(prog="pliant", description="Bake soft bodies made of real materials.")
     parser.add_argument("--version", action="version", version=f"pliant {__version__}")
     group = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
-    for declare in (_bake, _mesh, _export, _preview, _batch, _info):
+    for declare in (_bake, _mesh, _export, _preview, _batch, _compile, _info):
         name = declare.__name__.lstrip("_")
         run = getattr(commands, name)
         command = group.add_parser(name, help=run.__doc__, description=run.__doc__)
@@ -77,8 +81,8 @@ def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
 
 def _bake(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
-    add("input", type=Path, metavar="INPUT", help="a scene file, a .blend, or a mesh to drop")
-    add("-o", "--out", type=Path, metavar="DIR", help="the bake folder (default: NAME_bake)")
+    add("input", type=reachable, metavar="INPUT", help="a scene file, a .blend, or a mesh to drop")
+    add("-o", "--out", type=reachable, metavar="DIR", help="the bake folder (default: NAME_bake)")
     _settings(command)
     add("--threads", type=int, metavar="N", help="default: one for each core, up to 8")
     add("--resume", action="store_true", help="carry on from what DIR holds of the same scene")
@@ -105,15 +109,15 @@ def _conventions(command: argparse.ArgumentParser) -> None:
 
 def _mesh(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
-    add("model", type=Path, metavar="MODEL", help="a surface or a volume file")
-    add("-o", "--out", type=Path, metavar="OUT.vtu", required=True, help="the file to write")
+    add("model", type=reachable, metavar="MODEL", help="a surface or a volume file")
+    add("-o", "--out", type=reachable, metavar="OUT.vtu", required=True, help="the file to write")
     add("--nodes", type=int, default=Body.nodes, metavar="N", help="about this many (%(default)s)")
     _conventions(command)
 
 
 def _export(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
-    add("bake", type=Path, metavar="DIR", help="a bake folder")
+    add("bake", type=reachable, metavar="DIR", help="a bake folder")
     add("--format", metavar="|".join(FORMATS), help="default: the extension of OUT")
     add("-o", "--out", metavar="OUT", required=True, help="a file, or a folder for several")
     add("--body", action="append", metavar="NAME", help="only this body; may be repeated")
@@ -121,8 +125,8 @@ def _export(command: argparse.ArgumentParser) -> None:
 
 def _preview(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
-    add("bake", type=Path, metavar="DIR", help="a bake folder")
-    add("-o", "--out", type=Path, metavar="OUT", required=True, help="a .png or a .gif")
+    add("bake", type=reachable, metavar="DIR", help="a bake folder")
+    add("-o", "--out", type=reachable, metavar="OUT", required=True, help="a .png or a .gif")
     add("--frame", type=int, metavar="N", help="only this frame")
     add("--width", type=int, default=480, metavar="PIXELS", help="of each frame (%(default)s)")
 
@@ -132,5 +136,9 @@ def _batch(command: argparse.ArgumentParser) -> None:
     _settings(command)
 
 
+def _compile(_: argparse.ArgumentParser) -> None:
+    """It takes no arguments."""
+
+
 def _info(command: argparse.ArgumentParser) -> None:
-    command.add_argument("bake", type=Path, metavar="DIR", nargs="?", help="a bake folder")
+    command.add_argument("bake", type=reachable, metavar="DIR", nargs="?", help="a bake folder")

@@ -94,12 +94,12 @@ class Compliance:
     @staticmethod
     def of(jacobian: Jacobian, parties: Sequence[Party]) -> "Compliance":
         motions = [_respond(party) for party in parties]
-        spans = np.cumsum([0, *map(len, motions)])
+        spans = np.cumsum([0, *map(len, motions)], dtype=np.int64)
         layout = np.zeros((len(jacobian.bodies), 4), np.int64)
         for party, start, motion in zip(parties, spans, motions, strict=False):
             layout[party.sides, :ROWS_AT] = start, len(motion)
             layout[party.sides, COUNT] = jacobian.counts[party.sides]
-        ends = 3 * np.cumsum(layout[:, WIDTH])
+        ends = 3 * np.cumsum(layout[:, WIDTH], dtype=np.int64)
         layout[:, ROWS_AT] = ends - 3 * layout[:, WIDTH]
         layout, *entries = upload((layout, jacobian.nodes, jacobian.weights, jacobian.frames))
         result = Compliance(

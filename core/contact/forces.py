@@ -7,7 +7,7 @@ from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats, Ints, arange
 from ..device.memory import download
 from ..fem.body import SoftBody
 from .compliance import Compliance, Party
@@ -140,7 +140,7 @@ def _rescue(problem: Problem, island: int, jacobian: Jacobian, forces: Floats) -
 def _sides_by_island(jacobian: Jacobian, islands: Ints) -> dict[int, Ints]:
     """The sides of each body that has any, with the bodies in order of their islands."""
     order = np.argsort(jacobian.bodies, kind="stable")
-    ends = np.searchsorted(jacobian.bodies[order], np.arange(len(islands) + 1))
+    ends = np.searchsorted(jacobian.bodies[order], arange(len(islands) + 1))
     bodies = np.argsort(islands, kind="stable").tolist()
     return {b: order[ends[b] : ends[b + 1]] for b in bodies if ends[b] < ends[b + 1]}
 

@@ -29,7 +29,7 @@ class Jacobian:
     def of(contacts: Contacts, skin_nodes: Ints, skin_weights: Floats, owners: Ints) -> "Jacobian":
         """The skin arrays and `owners` cover the vertices of all bodies; pins have weight 0."""
         count, most = len(contacts), 4 * skin_nodes.shape[1]
-        bodies, counts = np.full(2 * count, -1), np.zeros(2 * count, np.int64)
+        bodies, counts = np.full(2 * count, -1, np.int64), np.zeros(2 * count, np.int64)
         nodes, weights = np.zeros((2 * count, most), np.int64), np.zeros((2 * count, most))
         frames = np.empty((count, 9))
         found = (contacts.surfaces, contacts.vertices, contacts.weights, contacts.normals)
@@ -43,7 +43,7 @@ class Jacobian:
         """With more contacts, each between a point of a body and something that is not one."""
         count, width = len(bodies), self.nodes.shape[1]
         more = Jacobian(
-            np.full(2 * count, -1),
+            np.full(2 * count, -1, np.int64),
             np.zeros(2 * count, np.int64),
             np.zeros((2 * count, width), np.int64),
             np.zeros((2 * count, width)),

@@ -10,7 +10,7 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats, Ints, arange
 from ..fem.body import SoftBody
 from ..geometry.embedding import carry
 from ..scene.model import Needle
@@ -155,7 +155,7 @@ class NeedleStep:
             if not whole_shaft:
                 return
         first = -(-held.max() % spacing) if len(held) else 0.0
-        places = first - np.arange(0.0, behind, spacing)
+        places = first - np.arange(0.0, behind, spacing, dtype=float)
         free = (np.abs(places[:, None] - held) > 0.9 * spacing).all(1)
         self._hold(n, b, places[free], self._track_limits(n, b), inside=True)
 
@@ -171,8 +171,8 @@ class NeedleStep:
         )
         count = len(nodes)
         found = Holds(
-            np.full(count, n),
-            np.full(count, b),
+            np.full(count, n, np.int64),
+            np.full(count, b, np.int64),
             nodes,
             weights,
             np.tile(limits, (count, 1)),
@@ -202,7 +202,7 @@ def _locate(body: SoftBody, x: Floats, points: Floats) -> tuple[Ints, Floats, Bo
     near = cells[np.argsort(distances, axis=1)[:, :12]]
     arms = (x[near] - points[:, None, None]) / body.cell
     weights = np.linalg.pinv(np.concatenate([np.ones((*near.shape, 1)), arms], axis=3))[:, :, 0]
-    best = np.arange(len(points)), weights.min(2).argmax(1)
+    best = arange(len(points)), weights.min(2).argmax(1)
     padding = (0, 0), (0, CORNERS - cells.shape[1])
     # The least-squares weights of a brick's own corner go down to -1/4.
     within = weights[best].min(1) > (-0.02 if cells.shape[1] == 4 else -0.26)

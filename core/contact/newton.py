@@ -8,7 +8,7 @@ method with an exact line search solves each whatever its conditioning (Castro, 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
-from ..arrays import Floats
+from ..arrays import Floats, arange
 
 GIVES = (1e-2, 1e-3, 1e-4, 1e-5, 1e-5)  # of a contact's own compliance, in each round
 ITERATIONS = 8  # in a round
@@ -61,7 +61,7 @@ def _newton_step(
     change, loaded = wanted - forces, np.flatnonzero(wanted[:, 0] > 0)
     if len(loaded):
         roots = _root_of_derivative(trial[loaded], wanted[loaded, 0], friction[loaded])
-        rows = (3 * loaded[:, None] + np.arange(3)).ravel()
+        rows = (3 * loaded[:, None] + arange(3)).ravel()
         half = (roots @ w[rows].reshape(len(loaded), 3, -1)).reshape(len(rows), -1)
         system = (roots @ half.T[rows].reshape(len(loaded), 3, -1)).reshape(len(rows), -1)
         system[np.diag_indices_from(system)] += np.repeat(softness[loaded, 0], 3)

@@ -12,7 +12,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, arange
 from ..device.memory import download, upload
 from ..scene.model import Needle
 from .detection.layout import THICKNESS
@@ -63,7 +63,7 @@ class ContactStep:
         Contacts of `yielding` bodies may give way, and `flat` ones do not collide with themselves.
         """
         self.world, self._interval = world, interval
-        self.islands: Ints = np.arange(len(positions))  # of each body
+        self.islands: Ints = arange(len(positions))  # of each body
         self.overlaps: Overlaps | None = None
         self.violated: Ints = np.empty((0, 2), np.int32)  # surfaces of contacts that do not hold
         self.counts: Counter[str] = Counter()
@@ -140,7 +140,7 @@ class ContactStep:
         if len(self._corrected) < 2 or self.loads.holds:
             return None
         disturbed = np.array([m.x is not x for m, x in zip(movers, self._corrected, strict=True)])
-        disturbed |= np.isin(np.arange(len(movers)), self.violated)
+        disturbed |= np.isin(arange(len(movers)), self.violated)
         return Patch.around(disturbed, contacts, self.loads)
 
     def _solve_within(

@@ -177,7 +177,9 @@ class VisibleGuard:
         # Normals alone mislead on thin, folded or buried faces, and a false lift is a spike.
         lifted[lifted] = _are_inside(visible, surfaces.visible.triangles, points[lifted])
         points[lifted] += (1.0 - slacks[lifted] / depths[lifted])[:, None] * ways[lifted]
-        for b, some, moved in zip(others, rows, np.split(points, np.cumsum(counts)), strict=False):
+        for b, some, moved in zip(
+            others, rows, np.split(points, np.cumsum(counts, dtype=np.int64)), strict=False
+        ):
             visibles[b][some] = moved
 
 

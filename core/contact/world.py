@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, arange
 from ..device.memory import fixed, upload
 from ..fem.body import SoftBody
 from ..geometry.embedding import carry
@@ -56,7 +56,7 @@ class World:
         weights = [body.movable_weights() for body in bodies]
         self._skin_nodes = _stacked([body.skin.nodes for body in bodies]).astype(np.int64)
         self._skin_weights = _stacked(weights)
-        self._owners = np.repeat(np.arange(len(bodies)), [len(w) for w in weights])
+        self._owners = np.repeat(arange(len(bodies)), [len(w) for w in weights])
         surfaces = [_body_surface(body, w) for body, w in zip(bodies, weights, strict=True)]
         surfaces += [
             Surface(mesh.points, mesh.triangles, "still" if motion is None else "moving")
@@ -67,7 +67,9 @@ class World:
             surfaces = [kept.get(body, s) for body, s in zip(bodies, surfaces, strict=False)]
             surfaces += earlier.surfaces[len(earlier.bodies) :]
         self.surfaces: list[Surface] = surfaces
-        self._starts = np.cumsum([0, *(len(surface.vertices) for surface in surfaces)])
+        self._starts = np.cumsum(
+            [0, *(len(surface.vertices) for surface in surfaces)], dtype=np.int64
+        )
         self._placed = np.concatenate([surface.vertices for surface in surfaces], dtype=np.float64)
         fixed(self._placed)
         self.detector = Detector(surfaces)

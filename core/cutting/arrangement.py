@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats, Ints, arange
 from ..geometry.graphs import expand
 from ..geometry.rows import pair_keys
 from .crossings import EARLIER, LATER, START, scramble
@@ -34,11 +34,11 @@ def arrange(points: Floats, triangles: Ints, meetings: Ints) -> Arrangement:
     known, points = len(points), np.vstack([points, _along(points, pierced[:, :2], shares)])
 
     trios, places, segments = _triple_points(points, triangles, meetings, ends)
-    stops = np.repeat(len(points) + np.arange(len(places)), 3)
+    stops = np.repeat(len(points) + arange(len(places)), 3)
     points = np.vstack([points, places])
     links, segments = _links(points, ends, segments.ravel(), stops)
     pairs = meetings[segments, :START]
-    on_edges = np.full((len(points), 2), -1)
+    on_edges = np.full((len(points), 2), -1, np.int64)
     on_edges[known : known + len(pierced)] = pierced[:, :2]
     along = np.zeros(len(points))
     along[known : known + len(pierced)] = shares
@@ -64,7 +64,7 @@ def _triple_points(
     """Where three triangles meet: those three, the place, and the meetings of each two, or -1."""
     order = np.lexsort((meetings[:, EARLIER], meetings[:, LATER]))
     later = meetings[order, LATER]
-    one, step = expand(np.searchsorted(later, later, side="right") - np.arange(len(later)) - 1)
+    one, step = expand(np.searchsorted(later, later, side="right") - arange(len(later)) - 1)
     one, other = order[one], order[one + step + 1]
     apart = (ends[one, :, None] != ends[other, None]).all(axis=(1, 2))
     one, other = one[apart], other[apart]
@@ -80,7 +80,7 @@ def _triple_points(
 
 def _links(points: Floats, ends: Ints, segments: Ints, stops: Ints) -> tuple[Ints, Ints]:
     """The segments from end to end, broken at their stops; and the segment of each link."""
-    segments, stops, each = segments[segments >= 0], stops[segments >= 0], np.arange(len(ends))
+    segments, stops, each = segments[segments >= 0], stops[segments >= 0], arange(len(ends))
     tail, head = points[ends[segments].T]
     progress = np.einsum("kx,kx->k", points[stops] - tail, head - tail)
     progress = np.concatenate([np.tile([-np.inf, np.inf], len(ends)), progress])
@@ -98,12 +98,12 @@ def _divide(
     order = np.argsort(holder, kind="stable")
     holder, wanted = holder[order], links[order // 2]
     # Corners are given the numbers 0 to 2, which puts them first.
-    corners = (np.arange(len(divided))[:, None] << 32 | np.arange(3)).ravel()
+    corners = (arange(len(divided))[:, None] << 32 | arange(3)).ravel()
     keys = np.append(corners, holder[:, None] << 32 | wanted + 3)
     keys, rows = np.unique(keys, return_inverse=True)
     owner, point = keys >> 32, (keys & 0xFFFFFFFF) - 3
     frame = triangles[divided[owner]]
-    point = np.where(point < 0, frame[np.arange(len(point)), point.clip(max=0)], point)
+    point = np.where(point < 0, frame[arange(len(point)), point.clip(max=0)], point)
 
     a, b, c = points[triangles[divided].T]
     u, v = b - a, c - a
@@ -123,7 +123,7 @@ def _divide(
     places[on_side] = (tail * (GRID - steps) + head * steps)[on_side, 1:]
     places[rows[: len(corners)]] = np.tile([[0, 0], [GRID, 0], [0, GRID]], (len(divided), 1))
 
-    each = np.arange(len(divided) + 1)
+    each = arange(len(divided) + 1)
     starts, link_starts = np.searchsorted(owner, each), np.searchsorted(holder, each)
     parts = triangulate(starts, places, link_starts, rows[len(corners) :].reshape(-1, 2), shapes)
     return divided, point[parts], divided[owner[parts[:, 0]]]

@@ -10,7 +10,7 @@ from itertools import compress
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats, Ints, arange
 from ..fem.terms import CellTerms
 from ..linalg.border import Border, Halfway, Reach
 from ..linalg.inverse import PartialInverse
@@ -75,14 +75,14 @@ class Basis:
         snapped = Snapped.of(matrix, rotations, moved, factor)
         if not (border and snapped):
             return None
-        unknowns = np.full((now.free, 2), -1)
+        unknowns = np.full((now.free, 2), -1, np.int64)
         unknowns[:, 0] = self.inverse.numbers[split.sources[: now.free]]
-        unknowns[split.copies, 1] = self.shape.free + np.arange(len(split.copies))
+        unknowns[split.copies, 1] = self.shape.free + arange(len(split.copies))
         return Update(UpdatedInverse(self.inverse, border, snapped, unknowns), split.names)
 
     def _blocks(self, cells: Ints, corners: Ints) -> Floats:
         """(k, 4, width, width): each cell's columns for one corner, as the factor took them in."""
-        shape, factor, each = self.shape, self.inverse.factor, np.arange(len(cells))
+        shape, factor, each = self.shape, self.inverse.factor, arange(len(cells))
         nodes, width = shape.cells[cells], factor.tree.width
         own, frames = nodes[each, corners], self.frames.take(nodes, 0, mode="clip")
         frames = frames.reshape(-1, 4, 3, 3).swapaxes(2, 3)  # stored by columns
@@ -115,7 +115,7 @@ def _add_blocks(out: Floats, rows: Ints, columns: Ints, blocks: Floats) -> None:
     sums = [
         np.bincount(entry, each, len(firsts)) for each in blocks[present].reshape(-1, width**2).T
     ]
-    within = out.shape[1] * np.arange(width)[:, None] + np.arange(width)
+    within = out.shape[1] * arange(width)[:, None] + arange(width)
     out.ravel()[within.reshape(-1, 1) + firsts] = sums
 
 
@@ -148,15 +148,18 @@ class _Split:
 
         # A copy is named after its corners, since those alone decide its columns.
         copies, which = np.unique(own, return_inverse=True)
-        names, lowest = np.zeros(len(copies), np.int64), np.full(len(copies), basis.shape.free)
+        names, lowest = (
+            np.zeros(len(copies), np.int64),
+            np.full(len(copies), basis.shape.free, np.int64),
+        )
         np.add.at(names, which, scramble(4 * cells + corners))
         np.minimum.at(lowest, which, (neighbours % (basis.shape.free + 1)).min(axis=1))
         kept = np.array([np.isin(block, names).all() for block in earlier], bool)
         blocks, fresh = list(compress(earlier, kept)), names[np.argsort(lowest, kind="stable")]
         blocks.append(fresh[~np.isin(fresh, np.concatenate([names[:0], *blocks]))])
-        by_name, jumps = np.argsort(names), np.full(len(sources), -1)
+        by_name, jumps = np.argsort(names), np.full(len(sources), -1, np.int64)
         copies = copies[by_name[np.searchsorted(names[by_name], np.concatenate(blocks))]]
-        jumps[copies] = np.arange(len(copies))
+        jumps[copies] = arange(len(copies))
         at_corners = cells, corners, jumps[own], neighbours, jumps[nodes]
         return _Split(sources, copies, tuple(blocks), kept, *at_corners)
 
@@ -169,6 +172,6 @@ def _descent(then: Shape, places: Ints, now: Shape) -> tuple[Ints, Bools]:
     sources, left = np.empty(len(now.rest), np.int64), np.zeros(len(then.rest), bool)
     sources[now.cells] = then.cells.take(places, axis=0)
     left[np.delete(then.cells, places, axis=0)] = True
-    is_copy, firsts = np.arange(len(sources)) < now.free, np.unique(sources, return_index=True)[1]
+    is_copy, firsts = arange(len(sources)) < now.free, np.unique(sources, return_index=True)[1]
     is_copy[firsts] &= left[sources[firsts]]
     return sources, is_copy

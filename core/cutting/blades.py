@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, arange
 from ..geometry.graphs import expand
 from ..scene.model import Blade
 
@@ -42,11 +42,11 @@ def chains_of(blade: Blade, spacing: float) -> list[Chain]:
         lengths = np.linalg.norm(np.diff(blade.edge[path], axis=0), axis=1)
         counts = np.ceil(lengths / max(spacing, lengths.sum() / MOST_SAMPLES)).astype(np.int64)
         closed = bool(path[0] == path[-1] and not junction[path[0]])
-        segment, step = expand(counts + (np.arange(len(counts)) == len(counts) - 1) * (not closed))
+        segment, step = expand(counts + (arange(len(counts)) == len(counts) - 1) * (not closed))
         shares = (step + OFF_BEAT * (step % counts[segment] > 0)) / counts[segment]
         shares[0] -= junction[path[0]] * OVERSHOOT * spacing / lengths[0]
         shares[-1] += junction[path[-1]] * OVERSHOOT * spacing / lengths[-1]
-        chains.append(Chain(path[segment[:, None] + np.arange(2)], shares[:, None], closed))
+        chains.append(Chain(path[segment[:, None] + arange(2)], shares[:, None], closed))
     return chains
 
 

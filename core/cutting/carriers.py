@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats, Ints, arange
 from ..device.compiler import inline, subroutine
 from ..device.kernel import host_kernel
 from ..device.vectors import Vec, add, cross, dot, load, scale, sub
@@ -40,7 +40,7 @@ def cells_on_own_side(
     from scipy.spatial import KDTree
 
     found, seen = np.zeros(len(points), np.int64), np.zeros(len(points), bool)
-    tree, rows = KDTree(probes, balanced_tree=False, compact_nodes=False), np.arange(len(points))
+    tree, rows = KDTree(probes, balanced_tree=False, compact_nodes=False), arange(len(points))
     barrier = (*sheet.tree, sheet.points, sheet.triangles, np.empty(0, np.int64))
     for count in CANDIDATES:
         if len(rows):

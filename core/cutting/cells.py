@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats, Ints, arange
 from ..geometry.graphs import Groups, components, group
 from ..geometry.tets import EDGES, FACES, face_twins
 from ..meshing.solid import Solid
@@ -49,7 +49,7 @@ class Cells:
         numbers, count = used.astype(np.int64), len(cells)
         return Cells(
             nodes, numbers, numbers, np.zeros(len(nodes), bool), reach, cells, face_twins(cells),
-            np.arange(count), solid.volumes, materials, nodes[cells].mean(1), np.zeros(count, bool),
+            arange(count), solid.volumes, materials, nodes[cells].mean(1), np.zeros(count, bool),
             np.zeros(count, bool), min(CRUMB, max(count // 10, 2)),
         )  # fmt: skip
 
@@ -64,7 +64,7 @@ class Cells:
 
     def crossed_faces(self, near: Bools, sheet: Soup) -> tuple[Ints, Bools]:
         """The faces by the `near` nodes that a sheet severs, each from one side; and the strays."""
-        faces = (4 * self.at(near)[:, None] + np.arange(4)).ravel()
+        faces = (4 * self.at(near)[:, None] + arange(4)).ravel()
         faces = faces[self.twins[faces] >= 0]
         faces = np.unique(np.minimum(faces, self.twins[faces]))
         ends = self.probes[faces // 4], self.probes[self.twins[faces] // 4]
@@ -86,14 +86,14 @@ class Cells:
         fans = components(len(corners), row, np.searchsorted(corners, beside))
         owner = np.zeros(fans.max(initial=-1) + 1, np.int64)
         owner[fans] = node
-        copies = np.setdiff1d(np.arange(len(owner)), np.unique(owner, return_index=True)[1])
-        parents = np.append(np.arange(len(self.nodes)), owner[copies])
-        owner[copies] = len(self.nodes) + np.arange(len(copies))
+        copies = np.setdiff1d(arange(len(owner)), np.unique(owner, return_index=True)[1])
+        parents = np.append(arange(len(self.nodes)), owner[copies])
+        owner[copies] = len(self.nodes) + arange(len(copies))
         cells = self.cells.copy()
         cells.ravel()[corners] = owner[fans]
 
         values = {name: getattr(self, name)[parents] for name in _OF_NODES}
-        values["numbers"][len(self.nodes) :] = next_number + np.arange(len(copies))
+        values["numbers"][len(self.nodes) :] = next_number + arange(len(copies))
         values["parted"] |= np.bincount(parents)[parents] > 1
         return replace(self, cells=cells, twins=twins, settled=settled, **values), parents
 
@@ -111,16 +111,23 @@ class Cells:
     def _only(self, kept: Bools) -> "Cells":
         chosen = kept[self.cells[:, 0]]
         twins = self.twins[np.repeat(chosen, 4)]
-        twins = np.where(twins < 0, -1, 4 * (np.cumsum(chosen) - 1)[twins // 4] + twins % 4)
+        twins = np.where(
+            twins < 0, -1, 4 * (np.cumsum(chosen, dtype=np.int64) - 1)[twins // 4] + twins % 4
+        )
         values = {name: getattr(self, name)[kept] for name in _OF_NODES}
         values |= {name: getattr(self, name)[chosen] for name in _OF_CELLS}
-        return replace(self, cells=(np.cumsum(kept) - 1)[self.cells[chosen]], twins=twins, **values)
+        return replace(
+            self,
+            cells=(np.cumsum(kept, dtype=np.int64) - 1)[self.cells[chosen]],
+            twins=twins,
+            **values,
+        )
 
     def _without_crumbs(self, faces: Ints) -> tuple[Ints, Bools]:
         """Spare the faces between a crumb and the neighbour that it has most faces with."""
         if not len(faces):
             return faces, self.stray
-        joined = self.twins > np.arange(len(self.twins))
+        joined = self.twins > arange(len(self.twins))
         joined[faces] = False
         inner = np.flatnonzero(joined)
         labels = components(len(self.cells), inner // 4, self.twins[inner] // 4)

@@ -61,14 +61,14 @@ def contact_skin(
     surface: Surface, cells: Cells, sheet: Soup, size: float, cell: float
 ) -> tuple[Skin, Bools]:
     """The skin, and which of its vertices have a cell on their own side of every cut."""
-    places, kinds = surface.places, np.full(len(surface.places), OUTSIDE)
+    places, kinds = surface.places, np.full(len(surface.places), OUTSIDE, np.int64)
     kinds[surface.inside_faces()[0]] = INSIDE
     kinds[surface.opened.triangles[_hinges(surface)]] = FRONT
     triangles = surface.triangles
     if not len(triangles):
         outline = _outline(cells)
         return outline, np.ones(len(outline.vertices), bool)
-    first, marks = np.full((2, len(places)), -1)
+    first, marks = np.full((2, len(places)), -1, np.int64)
     following = np.empty(triangles.size, np.int64)
     limits = np.array(SHORT) * cell, LONGEST * cell, KERF * size
     _collapse(places, kinds, triangles, first, following, marks, *limits)

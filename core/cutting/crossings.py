@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, arange
 from ..device.compiler import inline, routine, subroutine
 from ..device.kernel import host_kernel
 from ..device.vectors import Vec, cross, dot, load, sub
@@ -63,7 +63,7 @@ def scramble(*columns: Ints) -> Ints:
 
 def tremor(numbers: Ints, seed: int) -> Floats:
     """(k, 3) values from -1 to 1 that look random, and depend on nothing but the arguments."""
-    return scramble(3 * numbers[:, None] + np.arange(3), np.full((1, 1), seed)) / 2.0**63
+    return scramble(3 * numbers[:, None] + arange(3), np.full((1, 1), seed, np.int64)) / 2.0**63
 
 
 @subroutine

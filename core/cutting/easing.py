@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats, Ints, arange
 from ..contact.detection import touches as columns
 from ..contact.detection.layout import REACH, THICKNESS
 from ..contact.detection.touches import Touches
@@ -123,7 +123,7 @@ def born_apart(sweep: Sweep, touches: Touches) -> Touches:
     corners = sweep.at_rest()[touches.vertices[rows]]
     apart = np.linalg.norm(np.einsum("kc,kcx->kx", touches.weights[rows], corners), axis=1)
     snug = apart < SNUG * THICKNESS * sweep.world.sizes[sides[rows]].max(axis=1)
-    return touches.take(np.delete(np.arange(len(sides)), rows[snug]))
+    return touches.take(np.delete(arange(len(sides)), rows[snug]))
 
 
 def untangled(sweep: Sweep, touches: Touches, families: Sequence[object]) -> Touches:

@@ -12,7 +12,7 @@ from functools import partial
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, arange
 from ..device.memory import download
 from ..fem.body import SoftBody
 from ..fem.terms import CellTerms
@@ -43,7 +43,7 @@ class CutFactor(StaleFactor):
         """For a body that has not been cut yet."""
         super().__init__(body.factor.tree, len(body.elements.graph.low))
         self.updates = 0
-        self._take_on(body, 0, np.arange(len(body.cells)))
+        self._take_on(body, 0, arange(len(body.cells)))
         self._ordering: Tree | Reordering | None = self.tree  # None until the shape has one
         self._basis: Basis | None = None
         self._update: Update | None = None

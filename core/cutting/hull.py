@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats, Ints, arange
 from ..geometry.holes import close_holes
 from ..geometry.normals import area_vectors
 from ..geometry.soup import face_outward, weld
@@ -28,7 +28,7 @@ class Hull:
     @staticmethod
     def of(vertices: Floats, triangles: Ints, messy: bool) -> "Hull":
         """A surface that is not `messy` is welded already, and faces outward."""
-        drawn, leaders = triangles.astype(np.int64), np.arange(len(vertices))
+        drawn, leaders = triangles.astype(np.int64), arange(len(vertices))
         outward: Ints = drawn
         if messy:
             kept, welded, numbers = weld(vertices, drawn)
@@ -39,14 +39,12 @@ class Hull:
         facing = _facing(joined, outward)
         # Repeated and collapsed triangles get corners of their own, so that they are no ties.
         idle = np.flatnonzero(facing == 0)
-        joined[idle] = len(places) + np.arange(3 * len(idle)).reshape(-1, 3)
-        leaders = np.concatenate(
-            [leaders, np.arange(len(vertices), len(places)), drawn[idle].ravel()]
-        )
+        joined[idle] = len(places) + arange(3 * len(idle)).reshape(-1, 3)
+        leaders = np.concatenate([leaders, arange(len(vertices), len(places)), drawn[idle].ravel()])
         places = np.vstack([places, vertices[drawn[idle].ravel()]])
         shake = SHAKE * np.ptp(vertices[drawn.ravel()], axis=0).max()
         return Hull(
-            Soup(places + shake * tremor(np.arange(len(places)), 0), np.vstack([joined, lids])),
+            Soup(places + shake * tremor(arange(len(places)), 0), np.vstack([joined, lids])),
             places,
             np.vstack([drawn, lids]),
             np.concatenate([facing, np.ones(len(lids), np.int64)]),

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..arrays import arange
 from ..contact.detection.touches import SIDE_A, Touches
 from .easing import Sweep
 
@@ -30,7 +31,7 @@ class Jolts:
         """Each piece has `counts` vertices."""
         self._families = np.append(families, -1)
         self._pieces, self._sizes = (
-            np.repeat(np.arange(len(counts)), counts),
+            np.repeat(arange(len(counts)), counts),
             np.repeat(sizes, counts),
         )
         self._muted = np.zeros(len(self._pieces), np.int64)  # for how many more steps

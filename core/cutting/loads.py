@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, arange
 from ..contact.detection.touches import (
     FIRST_SHIFT,
     IN_SURFACE,
@@ -24,7 +24,7 @@ def carried(loads: Loads, before: World, after: World, parents: Sequence[int]) -
     """
     if not len(loads.keys):
         return Loads()
-    origins = np.append(parents, np.arange(len(before.bodies), len(before.surfaces)))
+    origins = np.append(parents, arange(len(before.bodies), len(before.surfaces)))
     (vertices, at_vertices), (triangles, at_triangles) = _heirs(before, after, origins)
     kinds, sides = loads.keys >> KIND_SHIFT, loads.surfaces.copy()
     numbers = np.column_stack([loads.keys >> FIRST_SHIFT & NUMBER, loads.keys & NUMBER])
@@ -53,17 +53,20 @@ def shared_out(forces: Floats, sources: Sequence[Ints], masses: Sequence[Floats]
 def _heirs(before: World, after: World, origins: Ints) -> list[tuple[Ints, Ints]]:
     """For vertices and for triangles: the new number of each old one or -1, and each's surface."""
     old, new = before.surfaces, after.surfaces
-    counts = [np.array([(len(s.vertices), len(s.triangles)) for s in each]) for each in (old, new)]
-    was, now = (np.cumsum(count, axis=0) - count for count in counts)
-    heirs = [np.full(total, -1) for total in counts[0].sum(axis=0)]
+    counts = [
+        np.array([(len(s.vertices), len(s.triangles)) for s in each], np.int64)
+        for each in (old, new)
+    ]
+    was, now = (np.cumsum(count, axis=0, dtype=np.int64) - count for count in counts)
+    heirs = [np.full(total, -1, np.int64) for total in counts[0].sum(axis=0)]
     for number, origin in enumerate(origins):
         pair = old[origin], new[number]
         if pair[0] is pair[1]:
-            matches = [(np.arange(count),) * 2 for count in counts[1][number]]
+            matches = [(arange(count),) * 2 for count in counts[1][number]]
         else:
             points = [scramble(*s.vertices.astype(np.float64).view(np.int64).T) for s in pair]
             faces = [scramble(*own[s.triangles].T) for own, s in zip(points, pair, strict=True)]
             matches = [np.intersect1d(a, b, return_indices=True)[1:] for a, b in (points, faces)]
         for kind, (gone, come) in enumerate(matches):
             heirs[kind][was[origin, kind] + gone] = now[number, kind] + come
-    return [(heirs[k], np.repeat(np.arange(len(new)), counts[1][:, k])) for k in range(2)]
+    return [(heirs[k], np.repeat(arange(len(new)), counts[1][:, k])) for k in range(2)]

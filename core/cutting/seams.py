@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, arange
 from ..geometry.graphs import components
 from ..geometry.rows import pair_keys
 from .arrangement import arrange
@@ -39,15 +39,13 @@ def open_seams(hull: Hull, points: Floats, triangles: Ints, meetings: Ints) -> O
     inner = inner[hull.holds(cut.points[parts[inner]].mean(axis=1))]
     rows = np.concatenate([outer, inner, inner])
     parts, sources = parts[rows], sources[rows]
-    sides = np.repeat([0, 1, -1], [len(outer), len(inner), len(inner)])
+    sides = np.repeat(np.array([0, 1, -1], np.int64), [len(outer), len(inner), len(inner)])
 
     new = np.flatnonzero(parts.ravel() >= own_points)
     labels = _wedges(parts, sources, sides, cut.links, cut.pairs, own)[new]
     _, first, wedge = np.unique(labels, return_index=True, return_inverse=True)
     at = parts.ravel()[new[first]]
-    point_names = np.append(scramble(np.arange(own_points, len(points))), cut.names)[
-        at - own_points
-    ]
+    point_names = np.append(scramble(arange(own_points, len(points))), cut.names)[at - own_points]
     members = np.unique(wedge << 32 | (3 * sources + sides + 1)[new // 3])
     names = point_names.copy()
     np.add.at(names, members >> 32, scramble(members & 0xFFFFFFFF))
@@ -75,8 +73,8 @@ def _wedges(parts: Ints, sources: Ints, sides: Ints, links: Ints, pairs: Ints, o
     keys, edge = np.unique(
         np.append(pair_keys(tails, heads), pair_keys(*links.T)), return_inverse=True
     )
-    link_at = np.full(len(keys), -1)
-    link_at[edge[len(tails) :]] = np.arange(len(links))
+    link_at = np.full(len(keys), -1, np.int64)
+    link_at[edge[len(tails) :]] = arange(len(links))
     edge, source, side = edge[: len(tails)], np.repeat(sources, 3), np.repeat(sides, 3)
     is_front = np.bincount(edge, side > 0, len(keys)) == 1
     quarter = np.where(is_front[edge], 0, side)
@@ -90,7 +88,7 @@ def _wedges(parts: Ints, sources: Ints, sides: Ints, links: Ints, pairs: Ints, o
     quarter[met] = 3 * of_later + of_earlier
 
     joint = len(tails) + 2 * np.unique(9 * edge + quarter, return_inverse=True)[1]
-    corners = np.arange(len(tails))
+    corners = arange(len(tails))
     following = np.roll(corners.reshape(-1, 3), -1, axis=1).ravel()
     ends = np.append(joint + (tails > heads), joint + (tails < heads))
     return components(3 * len(tails), np.append(corners, following), ends)[: len(tails)]

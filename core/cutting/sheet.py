@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats, Ints, arange
 from .crossings import Soup, tremor
 
 # Of the body's size. A blade that runs exactly through vertices, or along a face, passes to one
@@ -34,7 +34,7 @@ class Sheet:
         return min(self.cell / 2, self.size / 32)
 
     def add_points(self, places: Floats, headings: Floats) -> Ints:
-        numbers = len(self.points) + np.arange(len(places))
+        numbers = len(self.points) + arange(len(places))
         shaken = places + self.size * (ASIDE + SHAKE * tremor(numbers, 1))
         self.points = np.vstack([self.points, shaken])
         self.headings = np.vstack([self.headings, headings])

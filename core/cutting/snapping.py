@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats, Ints, arange
 from ..geometry.bvh import nearest_points
 from ..geometry.graphs import expand
 from ..geometry.normals import area_vectors, units
@@ -102,13 +102,13 @@ def _guarded(
     corners = corners[going[corners].any(axis=1)]
     quality = np.minimum(1.0 / distortions(rest, corners), LEAST_QUALITY) * (1 - 1e-9)
     volume = np.minimum(signed_volumes(rest, corners), SMALLEST * cells.reach[corners].min(1) ** 3)
-    rows = np.arange(len(corners))
+    rows = arange(len(corners))
     while len(rows):
         nodes[movers] = rest[movers] + going[movers, None] * ways[movers]
         sound = signed_volumes(nodes, corners[rows]) >= volume[rows] * (1 - 1e-9)
         sound[sound] = distortions(nodes, corners[rows[sound]]) * quality[rows[sound]] <= 1.0
         spoilt = corners[rows[~sound]]
-        worst = spoilt[np.arange(len(spoilt)), (going * lengths)[spoilt].argmax(axis=1)]
+        worst = spoilt[arange(len(spoilt)), (going * lengths)[spoilt].argmax(axis=1)]
         slowed = np.zeros(len(rest), bool)
         slowed[worst] = going[worst] > 0
         going[slowed] -= 0.25

@@ -1,7 +1,6 @@
 """Where the largest principal stress passes what the material can bear."""
 
 from collections.abc import Sequence
-from functools import cache
 
 import numpy as np
 
@@ -19,7 +18,7 @@ from ..device.matrices import (
     transpose,
 )
 from ..device.vectors import load, sub
-from ..materials.law import Law, lame
+from ..materials.law import Law, lame, per_law
 from ..materials.table import LAWS
 from ..scene.model import Material
 from .cells import Cells
@@ -69,7 +68,7 @@ def _volume_ratios(e: int, rest: Floats, corners: Ints, x: Floats, out: Floats) 
     out[e] = determinant(_edges(x, corners, e)) / determinant(_edges(rest, corners, e))
 
 
-@cache
+@per_law
 def _stress_kernel(law: Law) -> HostKernel:
     respond, nodal = law.respond, law.nodal_volume
 
@@ -91,4 +90,4 @@ def _stress_kernel(law: Law) -> HostKernel:
         stress = respond(f, NOTHING, (mu, lam, 0.0, 0.0), nodal * lam * swelling[e])[0]
         save_matrix(out, e, times(1.0 / determinant(f), product(transpose(f), stress)))
 
-    return HostKernel(mandel, 512, respond.__module__.rpartition(".")[2])
+    return HostKernel(mandel, 512, law.name)

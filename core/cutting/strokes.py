@@ -6,7 +6,7 @@ sample that runs along an earlier cut draws nothing, and takes up its line again
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats, Ints, arange
 from ..geometry.bvh import nearest_points
 from ..geometry.normals import area_vectors, units
 from .blades import OFF_BEAT, Chain
@@ -32,8 +32,8 @@ class Stroke(Front):
         self.present = False  # some sample is within reach of the piece
         self.entered = False  # some sample has been in its material since then
         self._turned = False  # since it was last committed
-        self._tips = np.full(count, -1)  # the last point of each sample's line
-        self._deepest = np.full(count, -1)  # the same, when the edge last cut material
+        self._tips: Ints = np.full(count, -1, np.int64)  # the last point of each sample's line
+        self._deepest = np.full(count, -1, np.int64)  # the same, when the edge last cut material
         self._committed = self._deepest
         self._last = np.full((count, 3), np.nan)  # where each sample was
         self._in_cut = np.zeros(count, bool)
@@ -45,7 +45,7 @@ class Stroke(Front):
         self._slid += np.einsum("kx,kx->", end - start, along) / np.einsum("kx,kx->", along, along)
         if shift := int(self._slid):
             self._slid -= shift
-            rows = np.arange(len(start)) + shift
+            rows = arange(len(start)) + shift
             lost = ((rows < 0) | (rows >= len(rows))) & (not self.chain.closed)
             rows %= len(rows)
             self._tips = np.where(lost, -1, self._tips[rows])
@@ -62,8 +62,7 @@ class Stroke(Front):
         self.entered |= bool(inside.any())
         in_cut = in_gap | self._runs_in_cut(sheet, places, known)
         free = known & ~in_cut
-        tips = np.where(known, self._tips, -1)
-        tips = self._restarted(sheet, places, free, tips)
+        tips = self._restarted(sheet, places, free, np.where(known, self._tips, -1))
         steps = np.linalg.norm(places - sheet.points[tips] if free.any() else places, axis=1)
         steps = np.where(free, steps, 0.0) / sheet.spacing
         self._tips, self._last, self._in_cut = tips, places, in_cut
@@ -140,7 +139,7 @@ class Stroke(Front):
         new[going] = sheet.add_points(
             places[going], units(places[going] - sheet.points[old[going]])
         )
-        i = np.arange(len(old) - (not self.chain.closed))
+        i = arange(len(old) - (not self.chain.closed))
         j = (i + 1) % len(old)
         width = np.linalg.norm(sheet.points[old[i]] - sheet.points[old[j]], axis=1)
         joined = (old[i] >= 0) & (old[j] >= 0) & (width < 2 * _longest(sheet))

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats, Ints, arange
 from ..geometry.graphs import components
 from ..geometry.holes import fans_over_holes
 from ..geometry.normals import area_vectors, units
@@ -60,13 +60,15 @@ class Surface:
     @staticmethod
     def of(skin: Skin, cells: Cells, messy: bool) -> "Surface":
         hull, given = Hull.of(skin.vertices, skin.triangles, messy), len(skin.vertices)
-        each, none = np.arange(len(hull.drawn)), np.empty(0, np.int64)
+        each, none = arange(len(hull.drawn)), np.empty(0, np.int64)
         opened = Opened(hull.drawn, each, np.zeros_like(each), np.empty((0, 3)), none, none)
         carriers = np.searchsorted(cells.numbers, skin.nodes)
         ones = np.ones(given, np.int64)
         carried = carriers, skin.weights, ones > 0, cells.nodes[carriers].mean(axis=1)
-        vertices = Vertices(np.arange(given), -ones, ones, *carried)
-        vertices = vertices.take(np.append(np.arange(given), np.full(len(hull.places) - given, -1)))
+        vertices = Vertices(arange(given), -ones, ones, *carried)
+        vertices = vertices.take(
+            np.append(arange(given), np.full(len(hull.places) - given, -1, np.int64))
+        )
         vertices.owned[:] = 1
         return Surface(hull, opened, vertices, np.empty((0, COLUMNS), np.int64))
 
@@ -98,7 +100,7 @@ class Surface:
         corners = owned[triangles] @ np.ones(3, np.int64)
         if not (corners % 3).any():
             return triangles[:0]
-        welded = np.append(self.hull.leaders, np.arange(len(self.hull.leaders), len(owned)))
+        welded = np.append(self.hull.leaders, arange(len(self.hull.leaders), len(owned)))
         mine = corners >= 2
         facing = np.append(self.hull.facing, 1).take(self.opened.sources, mode="clip")
         outward = np.vstack([triangles[mine & (facing > 0)], triangles[mine & (facing < 0), ::-1]])
@@ -121,7 +123,7 @@ class Surface:
         rows = _former_rows(self.opened, opened)
         first = len(hull.points)
         vertices = self.vertices.take(
-            np.append(np.arange(first), np.where(rows < 0, -1, first + rows))
+            np.append(arange(first), np.where(rows < 0, -1, first + rows))
         )
         vertices.carriers[first:][~np.isin(opened.names, self.opened.names)] = -1
         grown = replace(
@@ -132,7 +134,7 @@ class Surface:
 
     def embedded(self, cells: Cells, sheet: Soup, changed: Bools) -> "Surface":
         """With new cells for the vertices that have none, or that rest on `changed` nodes."""
-        vertices = self.vertices.take(np.arange(len(self.places)))
+        vertices = self.vertices.take(arange(len(self.places)))
         stale = (vertices.carriers[:, 0] < 0) | changed[vertices.carriers].any(axis=1)
         rows = np.flatnonzero(stale & (self.shown | (vertices.owned > 0)))
         if not len(rows):
@@ -141,7 +143,7 @@ class Surface:
         low, high = self.places[rows].min(0) - margin, self.places[rows].max(0) + margin
         near = cells.at(in_box(cells.nodes, low, high))
         near = near[~cells.stray[near]]
-        near = near if len(near) else np.arange(len(cells.cells))
+        near = near if len(near) else arange(len(cells.cells))
         corners, probes = cells.cells[near], cells.probes[near]
 
         def choose(rows: Ints, anchors: Floats) -> Bools:
@@ -169,7 +171,7 @@ class Surface:
         votes = np.zeros((parts.max() + 1, count))
         np.add.at(votes, (parts[live], own[live]), np.where(vertices.seen[live], 1.0, 1e-6))
         claims = (votes > 0.5 * votes.sum(axis=0)) & (votes >= 1.0)
-        claims[np.arange(len(votes)), votes.argmax(axis=1)] = True
+        claims[arange(len(votes)), votes.argmax(axis=1)] = True
         owners = np.where(claims[parts, own] | ~live, own, votes.argmax(axis=1)[parts])
         corners = owners[triangles]
         torn = (corners != np.roll(corners, 1, axis=1)).any(axis=1) & (corners >= 0).all(axis=1)
@@ -183,7 +185,7 @@ class Surface:
             np.where(mine, old.numbers, -1),
             np.where(mine | (old.numbers < 0), old.parents, old.numbers),
             old.owned * mine,
-            np.where(carried[:, None], (np.cumsum(kept) - 1)[old.carriers], -1),
+            np.where(carried[:, None], (np.cumsum(kept, dtype=np.int64) - 1)[old.carriers], -1),
             old.weights,
             old.seen,
             old.probes,
@@ -235,7 +237,7 @@ class Surface:
         """(2, k): the edges, welds and `more` pairs, `among` some of the vertices."""
         triangles, leaders = self.opened.triangles, self.hull.leaders
         edges = np.array([triangles.ravel(), np.roll(triangles, 1, axis=1).ravel()])
-        pairs = np.hstack([edges, [np.arange(len(leaders)), leaders], *more])
+        pairs = np.hstack([edges, [arange(len(leaders)), leaders], *more])
         return pairs[:, among[pairs[0]] & among[pairs[1]]]
 
     def _parts(self, among: Bools, *more: Ints) -> Ints:
@@ -257,10 +259,10 @@ class Surface:
 
 def _former_rows(old: Opened, new: Opened) -> Ints:
     """Which old wedge each new one is, or -1. One that has split lives on in one of its parts."""
-    rows = np.full(len(new.names), -1)
+    rows = np.full(len(new.names), -1, np.int64)
     _, was, now = np.intersect1d(old.names, new.names, return_indices=True)
     rows[now] = was
-    gone, fresh = np.setdiff1d(np.arange(len(old.names)), was), np.flatnonzero(rows < 0)
+    gone, fresh = np.setdiff1d(arange(len(old.names)), was), np.flatnonzero(rows < 0)
     _, was, now = np.intersect1d(old.point_names[gone], new.point_names[fresh], return_indices=True)
     rows[fresh[now]] = gone[was]
     return rows

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats, Ints, arange
 from ..fem.body import SoftBody
 from ..fem.patch import Patch
 from ..fem.pins import Pins
@@ -63,7 +63,7 @@ class Whole:
         self.changed = False  # in this frame
         self.node_count = len(body.solid.nodes)
         self.rest_vertices = body.solid.visible.vertices
-        self._origins = np.full(len(self.rest_vertices), -1)
+        self._origins = np.full(len(self.rest_vertices), -1, np.int64)
         self._lags = np.zeros_like(self.rest_vertices)  # m
         spec = body.spec
         self.materials = spec.materials
@@ -77,7 +77,7 @@ class Whole:
         else:
             body.factor = CutFactor(body)
         piece = Piece(Cells.of(solid, body.cell_materials), sheet, fronts)
-        vertices, levers = np.arange(len(self.rest_vertices)), np.ones(len(body.skin.vertices))
+        vertices, levers = arange(len(self.rest_vertices)), np.ones(len(body.skin.vertices))
         return Part(piece, body, np.argsort(body.order), vertices, levers)
 
     def sever(self, part: Part, fields: Floats) -> Severed:
@@ -141,7 +141,7 @@ class Whole:
             piece, visible = part.piece, part.piece.surfaces[0]
             cells[piece.cells.places] = piece.cells.numbers[piece.cells.cells]
             source = np.append(
-                visible.opened.sources[visible.faces], np.full(len(visible.patches), -1)
+                visible.opened.sources[visible.faces], np.full(len(visible.patches), -1, np.int64)
             )
             source[source >= len(visible.hull.drawn)] = -1
             corners = visible.vertices.numbers[visible.triangles]
@@ -162,7 +162,7 @@ class Whole:
         """Give numbers to the vertices that a surface shows for the first time."""
         vertices, first = surface.vertices, len(surface.hull.places)
         rows = np.flatnonzero(surface.shown & (vertices.numbers < 0))
-        vertices.numbers[rows] = numbers = len(self.rest_vertices) + np.arange(len(rows))
+        vertices.numbers[rows] = numbers = len(self.rest_vertices) + arange(len(rows))
         wedges = first + np.flatnonzero(vertices.numbers[first:] >= 0)
         point = np.unique(surface.opened.point_names[wedges - first], return_inverse=True)[1]
         eldest, origins = np.full(len(wedges), np.iinfo(np.int64).max), vertices.numbers.copy()
@@ -197,7 +197,7 @@ class Whole:
         # Set back, a vertex is nearest to the contact skin on its own side of a cut.
         skin = Skin(
             set_back(visible, sheet, size, visible.triangles)[shown],
-            (np.cumsum(shown) - 1)[visible.triangles].astype(np.int32),
+            (np.cumsum(shown, dtype=np.int64) - 1)[visible.triangles].astype(np.int32),
             vertices.carriers[shown].astype(np.int32),
             vertices.weights[shown],
         )

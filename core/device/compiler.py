@@ -1,21 +1,21 @@
-"""Compiling Python functions with Numba, and keeping the result."""
+"""Compiling Python functions with Numba."""
 
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+import zlib
+from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-import numba
-from numba.core import event
 from numba.extending import register_jitable
 
-from . import store
+from .kernel_cache.dispatch import Compiled
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # NaN and infinity keep their meaning, since that is how a failed step shows itself.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "arcp", "nsz"}}
-_cache_setting = threading.Lock()
+_OPTIONS: dict[str, Any] = {
+    "error_model": "numpy",
+    "fastmath": {"contract", "arcp", "nsz"},
+    "no_cfunc_wrapper": True,
+}
 
 
 def inline(function: Function) -> Function:
@@ -23,57 +23,32 @@ def inline(function: Function) -> Function:
 
     It may not allocate. Called from Python, it runs as plain Python.
     """
-    return cast(Function, register_jitable(_nrt=False, forceinline=True, **_OPTIONS)(function))
+    return _callable_from_kernels(function, forceinline=True)
 
 
 def subroutine(function: Function) -> Function:
     """As `inline`, for a large function with several callers: it is optimised only once."""
-    return cast(Function, register_jitable(_nrt=False, **_OPTIONS)(function))
+    return _callable_from_kernels(function)
 
 
 def routine(function: Function) -> Function:
     """Compile a serial function for the host. It may allocate, and it releases the GIL."""
-    return cast(Function, compile_cached(function, function.__module__))
+    return cast(Function, compile_cached(function))
 
 
-def compile_cached(function: Callable[..., Any], module: str, **options: Any) -> Any:
-    """Compile on first use, and keep the machine code until a source of `module` changes."""
-    compiled = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS, **options)(function)
-    keep_compiled(compiled, module)
-    return compiled
+def compile_cached(function: Callable[..., Any], **options: Any) -> Any:
+    """Compile on first use, and keep the machine code."""
+    return Compiled(function, {"nogil": True, **_OPTIONS, **options})
 
 
-def keep_compiled(compiled: Any, module: str) -> None:
-    """Have a function of either device cache its code in the folder for `module`."""
-    with _cache_setting:
-        config: Any = numba.config
-        before, config.CACHE_DIR = config.CACHE_DIR, str(store.folder_for(module))
-        try:
-            store.folder_for(module).mkdir(parents=True, exist_ok=True)
-            compiled.enable_caching()
-        except (OSError, RuntimeError):
-            pass  # with no folder to write to, every run compiles
-        finally:
-            config.CACHE_DIR = before
+def _callable_from_kernels(function: Function, **options: bool) -> Function:
+    # Symbols are named after their functions, and kernels from different processes meet in one.
+    # So two closures of one factory, such as one for each law, may not share a name.
+    if cells := [cell.cell_contents for cell in function.__closure__ or ()]:
+        function.__qualname__ += f"_{zlib.crc32(repr(list(map(_name, cells))).encode()):x}"
+    vars(function).update(options)  # for the cache's key
+    return cast(Function, register_jitable(_nrt=False, **options, **_OPTIONS)(function))
 
 
-class _Listener(event.Listener):
-    def __init__(self, notify: Callable[[bool], None]) -> None:
-        self.report, self.depth = notify, 0
-
-    def on_start(self, _: Any) -> None:
-        self.depth += 1
-        if self.depth == 1:
-            self.report(True)
-
-    def on_end(self, _: Any) -> None:
-        self.depth -= 1
-        if self.depth == 0:
-            self.report(False)
-
-
-@contextmanager
-def watch_compilation(notify: Callable[[bool], None]) -> Iterator[None]:
-    """Call `notify(True)` when a kernel starts to compile and `notify(False)` when it is done."""
-    with event.install_listener("numba:compile", _Listener(notify)):
-        yield
+def _name(value: Any) -> str:
+    return f"{value.__module__}.{value.__qualname__}" if callable(value) else repr(value)

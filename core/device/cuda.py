@@ -5,6 +5,7 @@ that they can work. Both use the default stream of the first card's primary cont
 """
 
 import sys
+import threading
 import warnings
 from collections.abc import Callable
 from functools import cache
@@ -15,11 +16,12 @@ import numpy as np
 from numba import cuda
 
 from . import crew
-from .compiler import keep_compiled
 from .gpu import Gpu
 from .kernel import Kernel
+from .kernel_cache.dispatch import report_failure
+from .kernel_cache.entries import Entries
 
-THREADS = 128  # in a block
+THREADS, SIMULATED_THREADS = 128, 2  # in a block
 MOST_BLOCKS = 1 << 16  # each thread takes several items of a larger launch
 
 _body: Any = None  # as in `kernel`
@@ -50,6 +52,19 @@ def _meet():  # type: ignore[no-untyped-def]  # noqa: ANN202
 def entry_of(kernel: Kernel) -> Callable[..., None]:
     """The function that is compiled for a kernel. It takes the count and a tuple of arguments."""
     return kernel.bound(_each_block if kernel.crewed else _each_thread)
+
+
+def cached_for_card(kernel: Kernel) -> Any:
+    from numba.cuda.dispatcher import _Kernel
+    from numba_cuda import __version__
+
+    def rebuild(_: Any, kept: dict[str, Any]) -> Any:
+        return _Kernel._rebuild(**kept)
+
+    # With no link-time optimisation, what runs is the PTX that the tests assemble.
+    compiled = cuda.jit(entry := entry_of(kernel), lto=False)
+    compiled._cache = Entries(entry, __version__, _Kernel._reduce_states, rebuild, report_failure)
+    return compiled
 
 
 @cache
@@ -85,9 +100,7 @@ class Card(Gpu):
 
     def compiled(self, kernel: Kernel) -> Any:
         if kernel not in self._compiled:
-            # With no link-time optimisation, what runs is the PTX that the tests assemble.
-            self._compiled[kernel] = cuda.jit(entry_of(kernel), lto=False)
-            keep_compiled(self._compiled[kernel], kernel.body.__module__)
+            self._compiled[kernel] = cached_for_card(kernel)
         return self._compiled[kernel]
 
     def release(self) -> None:
@@ -102,9 +115,12 @@ class Simulator(Gpu):
 
     def __init__(self) -> None:
         super().__init__()
-        on_device = cuda.jit(device=True)
+        # Not through `cuda`, which Numba's own simulator swaps in and out under the other thread.
+        member: Callable[[], Any] = threading.current_thread
         crew.simulated = SimpleNamespace(
-            rank=on_device(_rank), size=on_device(_size), meet=on_device(_meet)
+            rank=lambda: member().threadIdx.x,
+            size=lambda: SIMULATED_THREADS,
+            meet=lambda: member().syncthreads_wait(),
         )
 
     def as_argument(self, data: Any) -> Any:
@@ -120,6 +136,6 @@ class Simulator(Gpu):
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", RuntimeWarning)  # NaN means the same on a card
-                cuda.jit(entry_of(kernel))[1, 2](count, arguments)
+                cuda.jit(entry_of(kernel))[1, SIMULATED_THREADS](count, arguments)
         finally:
             sys.setswitchinterval(interval)

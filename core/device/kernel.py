@@ -29,15 +29,16 @@ class HostKernel:
 
     def __init__(self, body: Callable[..., None], grain: int = 256, variant: str = "") -> None:
         """`variant` tells apart the bodies that one factory makes."""
-        self.body, self.grain = inline(body), grain
-        # Numba names its symbols and cache files after the function, so each name must be unique.
-        body.__qualname__ = "_".join((body.__module__.rpartition(".")[2], body.__name__, variant))
-        self._compiled = compile_cached(self.bound(_launch), body.__module__, _nrt=False)
+        body.__qualname__ = f"{body.__name__}_{variant}" if variant else body.__name__
+        self.name, self.body, self.grain = body.__qualname__, inline(body), grain
+        self._compiled = compile_cached(self.bound(_launch), _nrt=False)
 
     def bound(self, launcher: Callable[..., None]) -> Callable[..., None]:
         """A copy of `launcher` that sees this kernel's body as `_body`."""
         copy = FunctionType(launcher.__code__, {**launcher.__globals__, "_body": self.body})
-        copy.__qualname__ = f"{launcher.__name__.lstrip('_')}_{self.body.__qualname__}"
+        # Numba names its symbols after the function, so each name must be unique.
+        copy.__module__ = self.body.__module__
+        copy.__qualname__ = f"{self.name}.{launcher.__name__.lstrip('_')}"
         return copy
 
     def __call__(self, count: int, *arguments: Any) -> None:

@@ -25,7 +25,7 @@ class Sum:
 
         part.__module__ = share.__module__
         self._part = Kernel(part, variant=share.__name__)
-        self._whole = compile_cached(share, share.__module__, _nrt=False)
+        self._whole = compile_cached(share, _nrt=False)
 
     def __call__(self, items: Floats, *others: Any) -> Sequence[float]:
         if not on_gpu(items):

@@ -1,6 +1,5 @@
 """The worker threads that help one thread with its kernels."""
 
-import os
 import threading
 import time
 from collections import deque
@@ -11,17 +10,17 @@ from typing import TypeVar
 
 import numpy as np
 
+from ..machine import default_threads
 from . import board
 from .compiler import compile_cached
 
-MOST_THREADS = 8  # the kernels are bound by memory, so more threads only spin
 # A worker leaves its kernels for so many errands, or after so many seconds. Each time costs both
 # threads a wait for the interpreter, which is a tenth of a quick frame.
 BATCH, GATHERING = 5, 0.02
 
 Result = TypeVar("Result")
 
-_serve = compile_cached(board.serve, board.__name__, _nrt=False)
+_serve = compile_cached(board.serve, _nrt=False)
 
 
 class Team:
@@ -118,14 +117,6 @@ class _Current(threading.local):
 
 
 current = _Current()
-
-
-def default_threads() -> int:
-    """One thread for each core that this process may use, up to `MOST_THREADS`."""
-    if (named := os.environ.get("PLIANT_THREADS", "")).isdecimal() and int(named) > 0:
-        return int(named)
-    affinity = getattr(os, "sched_getaffinity", None)
-    return min(len(affinity(0)) if affinity else os.cpu_count() or 1, MOST_THREADS)
 
 
 @contextmanager

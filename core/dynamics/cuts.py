@@ -212,7 +212,9 @@ def _with_momentum_of(
     masses = np.vstack([body.masses for body in bodies])
     rigid, momenta = RigidFrame.of(x, masses), parent.masses * before.v
     lacking = replace(rigid, points=np.vstack([before.x, x])).fit(np.vstack([momenta, -masses * v]))
-    changes = np.split(rigid.field(*lacking), np.cumsum([len(state.x) for state in states])[:-1])
+    changes = np.split(
+        rigid.field(*lacking), np.cumsum([len(state.x) for state in states], dtype=np.int64)[:-1]
+    )
     return [
         replace(state, v=state.v + change, moved=state.moved + state.h * change)
         for state, change in zip(states, changes, strict=True)

@@ -13,6 +13,7 @@ import math
 from ..arrays import Floats
 from ..device.matrices import apply
 from ..device.vectors import ZERO, dot, norm, scale
+from ..elementary import cube_root
 from ..fem.body import SoftBody
 from .overall import Overall
 
@@ -29,7 +30,7 @@ def rolling_resistance(body: SoftBody, overall: Overall, h: float) -> Floats | N
         return None
     load, radius = min(norm(overall.support), body.mass * body.pull), 0.62 * body.girth
     loss = min(body.damping_time * body.wave_speed / radius, 1.0)  # at its main wobble
-    patch = min((0.6 * load * radius / body.young) ** (1 / 3), radius)  # Hertz
+    patch = min(cube_root(0.6 * load * radius / body.young), radius)  # Hertz
     rate = 0.4 * loss * patch * load / (norm(momentum) + 1e-100)
     rate = min(rate, QUICKEST * math.sqrt(body.pull / body.girth), 0.5 / h)
     return body.masses * rigid.field(ZERO, scale(-rate, spin))

@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Bools
+from ..arrays import Bools, arange
 from ..contact.loads import Loads
 from ..contact.resolve import Interval
 from ..contact.world import World
@@ -89,7 +89,7 @@ def _held_up(system: System, start: State, excluded: Bools) -> Bools:
         contacts = world.detector.find(before, after, np.stack([planes] * 2, 1), start.loads.keys)
         pairs = contacts.surfaces[contacts.crossed | (contacts.gaps(after) < 0.0)]
         firm = np.concatenate([held, np.ones(len(world.names) - len(bodies), np.bool_)])
-        landed = np.isin(np.arange(len(bodies)), pairs[firm[pairs].any(axis=1)]) & ~excluded
+        landed = np.isin(arange(len(bodies)), pairs[firm[pairs].any(axis=1)]) & ~excluded
         if not (landed & ~held).any():
             break
         held |= landed

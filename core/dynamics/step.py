@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Ints
+from ..arrays import Ints, arange
 from ..contact.loads import Loads
 from ..contact.overlaps import Overlaps
 from ..contact.resolve import ContactStep, Interval
@@ -106,7 +106,7 @@ def step(system: System, state: State, interval: Interval, ledger: Ledger) -> Ou
         ends = [mover.finish() for mover in movers]
     if not contact:
         state = State(frame, ends, state.loads, state.yielding, state.flat)
-        return Outcome(state, errors, np.arange(len(ends)), np.empty((0, 2), np.int32), None)
+        return Outcome(state, errors, arange(len(ends)), np.empty((0, 2), np.int32), None)
     if contact.overlaps:
         braking = contact.overlaps.braking(system.bodies, [end.v for end in ends], h)
         ends = [replace(end, v=end.v + change) for end, change in zip(ends, braking, strict=True)]

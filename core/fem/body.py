@@ -11,10 +11,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats, Ints, arange
 from ..device.kernel import kernel
 from ..device.memory import download, fixed
 from ..device.vectors import dot, load, sub
+from ..elementary import cube_root
 from ..linalg.choice import solver_for
 from ..linalg.graph import Graph
 from ..linalg.matrix import BlockMatrix
@@ -68,7 +69,7 @@ class SoftBody:
             dissection = dissect(graph, solid.nodes, np.flatnonzero(movable))
             self.order = np.concatenate([dissection.order, self.pins.nodes])
         self._numbers = np.zeros(len(solid.nodes), np.int32)
-        self._numbers[self.order] = np.arange(len(self.order))
+        self._numbers[self.order] = arange(len(self.order))
         self.rest: Floats = solid.nodes[self.order]
         self.size = float(np.ptp(self.rest, axis=0).max())  # m
         self.wear(solid.visible, solid.contact)
@@ -90,7 +91,7 @@ class SoftBody:
         self.gravity, self.pull = gravity, math.hypot(*gravity)  # m/s²
         self.mass = float(cell_masses.sum())
         volume = float(solid.volumes.sum())
-        self.girth: float = volume ** (1 / 3)  # m
+        self.girth: float = cube_root(float(volume))  # m
         self.young = volume / float((solid.volumes / constants[:, 2]).sum())  # Pa, in series
         self.sets_pace = True  # its impacts and spin are worth shorter steps for the whole scene
         self.damping_time = body.material.damping_stiffness  # s
@@ -205,9 +206,11 @@ def _gradient_weights(graph: Graph, rest: Floats, chosen: Bools) -> Floats:
     starts, _, neighbours, _ = graph.rows
     counts = np.diff(starts).astype(np.int64)
     neighbours, counts = neighbours[np.repeat(chosen, counts)], counts[chosen]
-    owners = np.repeat(np.arange(len(counts)), counts)
+    owners = np.repeat(arange(len(counts)), counts)
     arms = rest[neighbours] - rest[chosen][owners]
-    spreads = np.add.reduceat(arms[:, :, None] * arms[:, None], np.cumsum(counts) - counts)
+    spreads = np.add.reduceat(
+        arms[:, :, None] * arms[:, None], np.cumsum(counts, dtype=np.int64) - counts
+    )
     return np.einsum("kij,kj->ki", np.linalg.inv(spreads)[owners], arms).astype(np.float32)
 
 

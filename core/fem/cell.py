@@ -63,9 +63,4 @@ def response_of(law: Law) -> Callable[..., tuple[Corners, Any]]:
         stress, tangent = respond(f, rate, moduli, volume * share * strains)
         return at_corners(times(-1.0, stress), shapes), tangent
 
-    response.__qualname__ = f"response_{name_of(law)}"
     return inline(response)
-
-
-def name_of(law: Law) -> str:
-    return law.respond.__module__.rpartition(".")[2]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats, Ints, arange
 from ..geometry.clipping import clip, dice, vector_areas
 from ..geometry.graphs import expand
 from ..meshing.cut import Cut
@@ -64,7 +64,7 @@ def carve(cut: Cut, cubes: Ints, boxes: Sequence[Box]) -> tuple[Floats, list[Pat
     Box b has the controls from 4 b on: the grid's origin, and one step along each of its axes.
     """
     corners, homes = cut.facets.corners[:, :, :3], cut.facets.cubes
-    faces = np.full(len(corners), -1)  # 6 b + the side, on the face of a box
+    faces = np.full(len(corners), -1, np.int64)  # 6 b + the side, on the face of a box
     for number, box in enumerate(boxes):
         inner, labels = _inside(corners, faces, box, 6 * number)
         inner, parents, inner_homes = dice(inner[:, ::-1])
@@ -82,7 +82,7 @@ def carve(cut: Cut, cubes: Ints, boxes: Sequence[Box]) -> tuple[Floats, list[Pat
         row, cells, shares = _cells_at(cut, cubes, box, homes[rows], areas)
         places = corners[rows[row]]
         weights = np.concatenate([1.0 - places.sum(axis=2, keepdims=True), places], axis=2)
-        controls = np.tile(4 * number + np.arange(4), (len(row), 1))
+        controls = np.tile(4 * number + arange(4), (len(row), 1))
         patches.append(Patches(cells, places, shares * areas[row], normals[row], controls, weights))
     return integrate(cubes, corners, homes, samples), patches
 
@@ -93,7 +93,7 @@ def _inside(corners: Floats, faces: Ints, box: Box, first_face: int) -> tuple[Fl
         corners, parents, rim = clip(corners, corners @ normal - limit)
         hub = np.broadcast_to(rim.sum(axis=(0, 1)) / max(2 * len(rim), 1), (len(rim), 1, 3))
         corners = np.concatenate([corners, np.concatenate([rim, hub], axis=1)])
-        faces = np.concatenate([faces[parents], np.full(len(rim), first_face + side)])
+        faces = np.concatenate([faces[parents], np.full(len(rim), first_face + side, np.int64)])
     return corners, faces
 
 

@@ -12,7 +12,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy.sparse import coo_array, diags
 
-from ..arrays import Bools, Floats
+from ..arrays import Bools, Floats, arange
 from ..device.kernel import host_kernel
 from ..device.matrices import (
     apply,
@@ -83,7 +83,7 @@ class Skinned(Fitted):
         self._corners, self._shares = visible.triangles[nearest.triangles], nearest.weights
         origin = solid.nodes.mean(0)
         self._guides = self._on_guides(visible.vertices) - origin
-        columns = np.repeat(np.arange(len(skin.nodes)), skin.nodes.shape[1])
+        columns = np.repeat(arange(len(skin.nodes)), skin.nodes.shape[1])
         entries = np.abs(skin.weights).ravel() + 1e-6, (skin.nodes.ravel(), columns)
         self._sources = coo_array(entries, (count, len(skin.nodes))).tocsr()
         self._diffusion = _diffusion(solid, self._sources @ np.ones(len(skin.nodes)))
@@ -123,7 +123,7 @@ def _diffusion(solid: Solid, carried: Floats) -> Any:
     graph = Graph.of_cells(solid.cells, count)[0]
     link = BLUR * carried[carried > 0.0].mean() * count / (2 * len(graph.low))
     ends = graph.low.astype(np.int32), graph.high.astype(np.int32)
-    links = coo_array((np.full(len(graph.low), link), ends), (count, count))
+    links = coo_array((np.full(len(graph.low), link, float), ends), (count, count))
     links = links + links.T
     return (diags(links @ np.full(count, 1.0 + 1e-14) + carried) - links).tocsc()
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, arange
 from ..device.compiler import inline
 from ..device.kernel import host_kernel, kernel
 from ..device.lanes import LANES
@@ -15,7 +15,7 @@ from ..device.vectors import load, sub
 from ..linalg.graph import Graph
 
 # In a tile of matrices: the first, second and third column of each, and then each as a whole.
-_ROWS = np.append(3 * np.arange(LANES) + np.arange(3)[:, None], np.arange(LANES)).astype(np.uint32)
+_ROWS = np.append(3 * arange(LANES) + arange(3)[:, None], arange(LANES)).astype(np.uint32)
 
 
 def node_rotations(count: int, graph: Graph, weights: Floats, x: Floats) -> Floats:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, arange
 from ..device.memory import fixed, upload
 from ..linalg.sparse import Sparse
 from .nitsche import GridPins, assembled
@@ -13,7 +13,7 @@ GREATEST_LIFT = 4.0  # a strain: a wider gap acts through the tangent, where it 
 class Gaps:
     def __init__(self, pins: GridPins, order: Ints, corners: Ints, scales: Floats) -> None:
         """`corners` are those of the held cells, and `scales` turn their integrals into strains."""
-        rows = np.arange(3 * len(corners)).reshape(-1, 3)
+        rows = arange(3 * len(corners)).reshape(-1, 3)
         normals = assembled(pins.normals.swapaxes(1, 2), rows, corners, (rows.size, len(order)))
         self._normals, self._target_normals = Sparse(normals), Sparse(pins.target_normals)
         self._pins, self._pulls = pins, Sparse(pins.pulls[order])

@@ -7,7 +7,7 @@ for each such node it cannot lock the rest.
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats, Ints, arange
 from ..meshing.moments import CORNERS, shape_integrals
 
 WEAK = 0.1  # of the stiffness that one typical cell gives a node
@@ -42,7 +42,7 @@ def find_ties(cells: Ints, moments: Floats, count: int) -> tuple[Ints, Bools]:
     for _ in range(LONGEST_CHAIN):
         weak = np.flatnonzero(~steady[:count])
         near = onward[weak]
-        far = onward[near, np.arange(6)]
+        far = onward[near, arange(6)]
         scores = np.where(steady[near] & steady[far], support[near] * support[far], -1.0)
         rows = np.flatnonzero(scores.max(axis=1) >= 0.0)
         way = scores[rows].argmax(axis=1)
@@ -53,7 +53,7 @@ def find_ties(cells: Ints, moments: Floats, count: int) -> tuple[Ints, Bools]:
 
 def _onward(cells: Ints, count: int) -> Ints:
     """(count + 1, 6): the next node in each direction, or `count` where there is none."""
-    onward = np.full((count + 1, 6), count)
+    onward = np.full((count + 1, 6), count, np.int64)
     for axis in range(3):
         tails, heads = np.nonzero((CORNERS - CORNERS[:, None] == np.eye(3)[axis]).all(axis=2))
         onward[cells[:, tails], axis] = cells[:, heads]

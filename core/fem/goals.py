@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, arange
 from ..device.memory import download
 from ..geometry.embedding import carry
 from ..meshing.solid import Skin, Solid
@@ -140,8 +140,8 @@ def _bones(pin: Pin, body: Body, solid: Solid) -> Goal:
     if isinstance(motion, Samples) and is_volume(body, solid):
         path = Skinned(solid, replace(motion, positions=motion.positions[:, skin.nodes[:, 0]]))
     elif isinstance(motion, Samples):
-        path, vertices = Skinned(solid, motion), np.arange(len(skin.vertices))
-    nodes, weights = np.arange(len(solid.nodes)), deeper_than(pin.depth, solid).astype(np.float64)
+        path, vertices = Skinned(solid, motion), arange(len(skin.vertices))
+    nodes, weights = arange(len(solid.nodes)), deeper_than(pin.depth, solid).astype(np.float64)
     shown = Moved(skin.vertices, motion)
     is_posed = isinstance(motion, Samples)
     return Goal(nodes, weights, solid.nodes, path, pin.strength, vertices, shown, skin, is_posed)

@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 from scipy.sparse import triu
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, arange
 from ..device.lanes import LANES
 from ..device.memory import download, fixed, on_gpu, upload
 from ..device.tables import tiled
@@ -165,7 +165,7 @@ class Grid:
         parts = [part for part in (run[held], run[~held]) if len(part)]
         items = np.concatenate([np.pad(part, (0, -len(part) % LANES), "edge") for part in parts])
         tables = tuple(tiled(table, len(self._corners), items) for table in self._cells)
-        return np.arange(len(items) // LANES), tables
+        return arange(len(items) // LANES), tables
 
     def _describe(self) -> tuple[Floats, ...]:
         """The arrays that the kernels in `hexes` read."""
@@ -174,16 +174,16 @@ class Grid:
         firm, lifted, row = fill.copy(), gradients.copy(), np.full(len(fill), -1.0)
         firm[pins.cells] = np.maximum(fill[pins.cells], pins.firm)
         lifted[pins.cells] -= pins.normals / firm[pins.cells, None, None]
-        row[pins.cells] = np.arange(len(pins.cells))
+        row[pins.cells] = arange(len(pins.cells))
         weights, stiffness, twist = bending(self._moments, *self._moduli[:, :2].T)
         stiffness = self._axes.T @ stiffness @ self._axes
         volume = fill * pins.active * h**3
         brace = pins.active * self._moduli[:, 0] * h * bracing(self._corners, fill, self.graph.size)
         twist, stiffness = twist * volume / h**2, (stiffness.T * volume / h**2).T
-        onset = np.full(len(fill), (CRUMPLED * h) ** 2)
+        onset = np.full(len(fill), (CRUMPLED * h) ** 2, float)
         constants = [volume, *self._moduli.T, firm * pins.active * h**3, twist, brace, onset, row]
         upper = stiffness[:, [0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]].swapaxes(2, 3)
-        numbers, held = np.arange(len(fill)), np.maximum(row, 0.0)
+        numbers, held = arange(len(fill)), np.maximum(row, 0.0)
         indices = np.column_stack([self._corners, 8 * numbers, 28 * numbers, 8 * held, 3 * held])
         return (
             indices.astype(Index),

@@ -9,7 +9,6 @@ Where a pin holds the cell, Nitsche's terms are those of a gradient that is lift
 and Rebay 1997). They then have an energy, and a tangent as definite as the law's, at any strain.
 """
 
-from functools import cache
 from typing import Any, TypeAlias
 
 from ..arrays import Floats, Ints
@@ -35,7 +34,7 @@ from ..device.matrices import (
 from ..device.tables import fetch, matrix, number, put_matrix, put_vector, vector
 from ..device.vectors import ZERO, Vec, add, add_scaled, cross, dot, scale, sub
 from ..device.wide import pick, some
-from ..materials.law import Law
+from ..materials.law import Law, per_law
 
 # The columns of a cell's constants. FIRM is the volume that a gap is spread over, TWIST the
 # stiffness of the product xyz, BRACE a stiffness that sets in where the products' squares come to
@@ -172,7 +171,7 @@ def _lift(columns: Floats, indices: Ints, e: int) -> Mat:
     return first, second, fetch(columns[2:], indices, e, LIFTS)
 
 
-@cache
+@per_law
 def cell_kernels(law: Law) -> tuple[Kernel, Kernel]:
     """The kernels for forces and for stress, with the law compiled in."""
     respond, law_block, von_mises = law.respond, law.block, law.von_mises
@@ -265,8 +264,7 @@ def cell_kernels(law: Law) -> tuple[Kernel, Kernel]:
             number(constants, e, LAMBDA),
         )
 
-    variant = respond.__module__.rpartition(".")[2]
-    return Kernel(evaluate, 8, variant), Kernel(stress, 256, variant)
+    return Kernel(evaluate, 8, law.name), Kernel(stress, 256, law.name)
 
 
 @kernel(grain=512)

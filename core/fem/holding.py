@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats, Ints, arange
 from ..errors import InputError
 from ..meshing.nearby import on_the_side_of
 from ..meshing.solid import Skin, Solid
@@ -122,7 +122,7 @@ def _under_pinned_triangles(solid: Solid, vertices: Ints) -> Ints:
 def _scatter(corners: Floats, spacing: float) -> Floats:
     """Points that cover (t, 3, 3) triangles, in rows that run along the shortest side."""
     lengths = np.linalg.norm(np.roll(corners, -1, 1) - np.roll(corners, -2, 1), axis=2)
-    order = (lengths.argmin(1)[:, None] + np.arange(3)) % 3
+    order = (lengths.argmin(1)[:, None] + arange(3)) % 3
     apex, left, right = np.take_along_axis(corners, order[:, :, None], 1).transpose(1, 0, 2)
     triangle, down = _subdivide(lengths.max(1), spacing)
     starts = apex[triangle] + down * (left - apex)[triangle]
@@ -134,6 +134,6 @@ def _scatter(corners: Floats, spacing: float) -> Floats:
 def _subdivide(lengths: Floats, spacing: float) -> tuple[Ints, Floats]:
     """For points spread along each segment, ends included: the segment, and how far along it."""
     steps = (lengths / spacing).astype(np.int64) + 1
-    segment = np.repeat(np.arange(len(steps)), steps + 1)
-    first = np.cumsum(steps + 1) - (steps + 1)
-    return segment, ((np.arange(len(segment)) - first[segment]) / steps[segment])[:, None]
+    segment = np.repeat(arange(len(steps)), steps + 1)
+    first = np.cumsum(steps + 1, dtype=np.int64) - (steps + 1)
+    return segment, ((arange(len(segment)) - first[segment]) / steps[segment])[:, None]

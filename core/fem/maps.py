@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats, Ints, arange
 from ..geometry.graphs import group
 from ..linalg.graph import Graph, Index, gather_map
 
@@ -33,8 +33,8 @@ class Maps:
 
         Cells with no `altered` node have the `heirs` of their old corners, in the same order.
         """
-        numbers, size = np.full(len(self.order), -1), len(altered)
-        numbers[kept] = np.arange(len(kept))
+        numbers, size = np.full(len(self.order), -1, np.int64), len(altered)
+        numbers[kept] = arange(len(kept))
         rows = np.flatnonzero(numbers[self.order] >= 0)
         order, edges = numbers[self.order[rows]], self.edges.take(rows, axis=0)
         corners = heirs.astype(Index).take(self.corners.take(rows, axis=0))

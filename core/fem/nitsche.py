@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import coo_array, csr_array
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats, Ints, arange
 from ..geometry.bvh import nearest_points
 from ..geometry.clipping import triangle_rule
 from ..meshing.moments import shape_values
@@ -58,12 +58,12 @@ class GridPins:
         self.moments, faces = self._cut.moments, list[Patches]()  # of the material that is free
         if boxed:
             self.moments, faces = carve(self._cut, self._cubes, self._boxes)
-        control_of_point = np.full(len(solid.visible.vertices), -1)
-        starts = np.cumsum([0, *(len(hold.controls) for hold in self._holds)])
+        control_of_point = np.full(len(solid.visible.vertices), -1, np.int64)
+        starts = np.cumsum([0, *(len(hold.controls) for hold in self._holds)], dtype=np.int64)
         for pin, start in zip(listed, starts[len(boxed) :], strict=False):
-            control_of_point[holds[pin].vertices] = start + np.arange(len(holds[pin].vertices))
+            control_of_point[holds[pin].vertices] = start + arange(len(holds[pin].vertices))
         pinned = np.flatnonzero(control_of_point >= 0)
-        control_of_vertex = np.full(self._cut.vertex_of_point.max() + 2, -1)
+        control_of_vertex = np.full(self._cut.vertex_of_point.max() + 2, -1, np.int64)
         control_of_vertex[self._cut.vertex_of_point[pinned]] = control_of_point[pinned]
         control_of_vertex[-1] = -1  # for points in no triangle, and vertices that close holes
 
@@ -134,13 +134,13 @@ class GridPins:
 
     def _owners(self, faces: list[Patches]) -> Ints:
         """For each cell, the last box that has some of its material, or -1."""
-        owners, samples = np.full(len(self._cubes), -1), self._cut.samples
+        owners, samples = np.full(len(self._cubes), -1, np.int64), self._cut.samples
         for number, (box, face) in enumerate(zip(self._boxes, faces, strict=True)):
             owners[samples.cells[box.holds(samples.points)]] = owners[face.cells] = number
         return owners
 
     def _hold_nodes(self, owners: Ints) -> None:
-        cells, owner = self._solid.cells, np.full(len(self._solid.nodes), -1)
+        cells, owner = self._solid.cells, np.full(len(self._solid.nodes), -1, np.int64)
         np.maximum.at(owner, cells, owners[:, None])
         owner[cells[self.active]] = -1
         self.nodes: Ints = np.flatnonzero(owner >= 0)
@@ -154,12 +154,12 @@ class GridPins:
         shapes = shape_values(points @ patches.corners - self._cubes[patches.cells, None] - 0.5)
         weighted = shapes.transpose(0, 2, 1) * weights * patches.areas[:, None, None]
         targets = weighted @ (points @ patches.weights)
-        summing = csr_array((np.ones(len(row)), (row, np.arange(len(row)))), (held, len(row)))
+        summing = csr_array((np.ones(len(row)), (row, arange(len(row)))), (held, len(row)))
         normals = weighted.sum(axis=2)[:, :, None] * patches.normals[:, None]
         self.normals = (summing @ normals.reshape(-1, 24)).reshape(-1, 8, 3)
         self.target_normals = assembled(  # (3 k, c)
             patches.normals[:, :, None] * targets.sum(axis=1)[:, None],
-            3 * row[:, None] + np.arange(3),
+            3 * row[:, None] + arange(3),
             patches.controls,
             (3 * held, controls),
         )

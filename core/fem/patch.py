@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats, Ints, arange
 from ..meshing.solid import Solid
 from .maps import Maps
 from .tets import Tets
@@ -30,10 +30,10 @@ class Patch:
         assert isinstance(earlier.elements, Tets)
         sources = np.empty(len(solid.nodes), np.int64)
         sources[solid.cells] = earlier.cells.take(kept, axis=0)
-        free = np.delete(np.arange(len(sources)), pinned)
+        free = np.delete(arange(len(sources)), pinned)
         order = np.append(free[np.argsort(sources[free], kind="stable")], pinned)
         sources, heirs = sources[order], np.zeros(len(earlier.rest), np.int64)
-        heirs[sources] = np.arange(len(sources))
+        heirs[sources] = arange(len(sources))
         altered = (np.bincount(sources)[sources] > 1) | (sources < np.maximum.accumulate(sources))
         rest = solid.nodes.take(order, axis=0)
         altered |= (rest != earlier.rest.take(sources, axis=0)).any(axis=1)
@@ -52,5 +52,5 @@ class Patch:
         stale = self.altered | (counts != np.diff(before)[self.sources])
         stale[graph.low[self.altered[graph.high]]] = True
         stale[graph.high[self.altered[graph.low]]] = True
-        rows = np.arange(starts[-1]) + np.repeat(before[self.sources] - starts[:-1], counts)
+        rows = arange(starts[-1]) + np.repeat(before[self.sources] - starts[:-1], counts)
         return entries.take(rows, axis=0, mode="clip"), stale

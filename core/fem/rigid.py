@@ -11,6 +11,7 @@ from ..device.kernel import kernel
 from ..device.matrices import Mat, apply, apply_transposed, cofactor
 from ..device.sums import Sum
 from ..device.vectors import ZERO, Vec, add, add_scaled, cross, dot, load, save, scale, sub
+from ..elementary import sin_cos
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,8 +53,9 @@ class RigidFrame:
     def bend(self, turn: Vec) -> Floats:
         """What a rotation by the vector `turn` adds to each point, beyond turn × arm."""
         angle = math.hypot(*turn) + 1e-30
-        second = 2.0 * (math.sin(angle / 2) / angle) ** 2
-        return self._combine(ZERO, turn, math.sin(angle) / angle - 1.0, second)
+        sine, cosine = sin_cos(angle / 2)
+        ratio = sine / angle
+        return self._combine(ZERO, turn, 2.0 * ratio * cosine - 1.0, 2.0 * ratio * ratio)
 
     def squared_speed(self, velocity: Vec, spin: Vec) -> float:
         """Of a rigid motion, averaged over the weights."""

@@ -4,7 +4,6 @@ Each cell writes its forces and blocks to a place of its own. Nodes and edges th
 which needs no atomics and adds in one fixed order.
 """
 
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,7 @@ from ..device.kernel import Kernel, kernel
 from ..device.matrices import NOTHING, Mat, determinant, load_matrix, plus, save_matrix
 from ..device.vectors import ZERO, add, load, save
 from ..linalg.graph import Index
-from ..materials.law import Law
+from ..materials.law import Law, per_law
 from .cell import (
     BETA,
     LAMBDA,
@@ -24,7 +23,6 @@ from .cell import (
     Corners,
     first_shape,
     gradient_of,
-    name_of,
     response_of,
     swelling_of,
     volume_change,
@@ -58,7 +56,7 @@ def _save_pair(out: Floats, e: int, pair: int, block: Mat) -> None:
     out[e, at + 6], out[e, at + 7], out[e, at + 8] = z
 
 
-@cache
+@per_law
 def cell_kernels(law: Law) -> tuple[Kernel, Kernel]:
     """The kernels for forces and for stress, with the law compiled in."""
     response, block, von_mises = response_of(law), law.block, law.von_mises
@@ -87,7 +85,7 @@ def cell_kernels(law: Law) -> tuple[Kernel, Kernel]:
         f = cell_gradient(x, corners, e, load_matrix(shapes, e))
         out[order[e]] = von_mises(f, constants[e, MU], constants[e, LAMBDA])
 
-    return Kernel(evaluate, 128, name_of(law)), Kernel(stress, 512, name_of(law))
+    return Kernel(evaluate, 128, law.name), Kernel(stress, 512, law.name)
 
 
 @kernel(grain=1024)

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, arange
 from .maps import Maps
 
 _PAIR_OF = np.array([(0, 0, 1, 2), (0, 0, 3, 4), (1, 3, 0, 5), (2, 4, 5, 0)])
@@ -26,7 +26,7 @@ class CellTerms:
         Returns K between every corner and that one, (k, 4, 3, 3); G at every corner, (k, 4, 3)
         or empty; and the cell's share of that corner's 1/B.
         """
-        rows, each = self._rows[cells, None], np.arange(len(cells))
+        rows, each = self._rows[cells, None], arange(len(cells))
         ranks = (nodes[:, :, None] > nodes[:, None]).sum(axis=2)
         own = ranks[each, corners, None]
         blocks = self.blocks.reshape(-1, 6, 3, 3)[rows, _PAIR_OF[ranks, own]]

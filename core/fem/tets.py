@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, arange
 from ..device.memory import download, fixed, on_gpu, upload
 from ..linalg.matrix import BlockMatrix
 from ..materials.law import lame
@@ -40,7 +40,7 @@ class Tets:
         laws = np.array([names.index(material.model) for material in materials])[which]
         self.maps = maps = maps or Maps.of(cells, laws, rest)
         self._order, corners, which = maps.order, maps.corners, which[maps.order]
-        ends = np.cumsum(np.bincount(laws, minlength=len(names)))
+        ends = np.cumsum(np.bincount(laws, minlength=len(names)), dtype=np.int64)
         self._groups = [
             (LAWS[name], slice(start, stop))
             for name, start, stop in zip(names, [0, *ends], ends, strict=False)
@@ -54,7 +54,7 @@ class Tets:
 
         self.graph = maps.graph
         self._node_map, self._edge_map = fixed((maps.node_map, maps.edge_map))
-        bulk = self._sum_at_nodes(constants[:, VOLUME] * shares) * (np.arange(len(rest)) < free)
+        bulk = self._sum_at_nodes(constants[:, VOLUME] * shares) * (arange(len(rest)) < free)
         self.has_bulk = bool(bulk.any())
         self._per_bulk = np.divide(1.0, bulk, out=np.zeros_like(bulk), where=bulk > 0)
         self._bulk_damping = self._sum_at_nodes(constants[:, VOLUME] * shares * constants[:, BETA])

@@ -1,11 +1,10 @@
 """Tetrahedra on the host: eight at a time in vector registers, added straight into the matrix."""
 
-from functools import cache
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, arange
 from ..device.compiler import inline
 from ..device.kernel import HostKernel, host_kernel
 from ..device.lanes import LANES
@@ -18,7 +17,7 @@ from ..device.wide import some
 from ..linalg.graph import Graph, Index
 from ..linalg.matrix import BlockMatrix
 from ..linalg.runs import add_spares, clear, places_for, runs_of
-from ..materials.law import Law
+from ..materials.law import Law, per_law
 from .cell import (
     BETA,
     LAMBDA,
@@ -28,7 +27,6 @@ from .cell import (
     Constants,
     first_shape,
     gradient_of,
-    name_of,
     response_of,
     swelling_of,
     volume_change,
@@ -50,10 +48,10 @@ class Tiles:
         at_nodes, self._nodes = places_for(corners, starts, bounds)
         at_edges, self._edges = places_for(edges, starts, np.searchsorted(graph.low, bounds))
         counts = -(-np.diff(starts) // LANES)
-        self._law, self._runs = law, np.append(0, np.cumsum(counts))
+        self._law, self._runs = law, np.append(0, np.cumsum(counts, dtype=np.int64))
         # A run's last tile is filled with copies of its last cell, which add to a spare of waste.
-        runs = np.repeat(np.arange(len(counts)), LANES * counts)
-        wanted = np.arange(len(runs)) + (starts[:-1] - LANES * self._runs[:-1])[runs]
+        runs = np.repeat(arange(len(counts)), LANES * counts)
+        wanted = arange(len(runs)) + (starts[:-1] - LANES * self._runs[:-1])[runs]
         rows = np.minimum(wanted, starts[1:][runs] - 1)
         indices = np.hstack([corners, at_nodes, at_edges, order[:, None].astype(Index)])[rows]
         waste = rows < wanted
@@ -64,7 +62,7 @@ class Tiles:
             len(graph.low) + len(self._edges.targets) + runs[waste, None]
         )
         numbers = tiled(np.hstack([shapes, constants]), len(corners), rows)
-        self._tiles = fixed((tiled(indices, len(rows), np.arange(len(rows))), numbers))
+        self._tiles = fixed((tiled(indices, len(rows), arange(len(rows))), numbers))
 
     def add_volume_changes(self, x: Floats, v: Floats, changes: Floats) -> None:
         """To (n, 1) `changes`."""
@@ -121,7 +119,7 @@ def _add_volume_changes(
             add_to_rows(changes, spare, rows_at(tiles[0], t, AT_NODES + k), change)
 
 
-@cache
+@per_law
 def _kernels(law: Law) -> tuple[HostKernel, HostKernel]:
     """For forces and for stress, with the law compiled in."""
     response, block, von_mises = response_of(law), law.block, law.von_mises
@@ -160,4 +158,4 @@ def _kernels(law: Law) -> tuple[HostKernel, HostKernel]:
         value = von_mises(_gradient(x, tiles, t, shapes), constants[MU], constants[LAMBDA])
         write_rows(out, out, rows_at(tiles[0], t, CELL), value)
 
-    return HostKernel(evaluate, 1, name_of(law)), HostKernel(stress, 64, name_of(law))
+    return HostKernel(evaluate, 1, law.name), HostKernel(stress, 64, law.name)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, arange
 from .graphs import expand
 
 
@@ -24,7 +24,7 @@ def clip(corners: Floats, heights: Floats) -> Clipped:
     counts = below.sum(axis=1)
     whole, cut = np.flatnonzero(counts == 3), np.flatnonzero(counts % 3)
     tip = counts[cut] == 1  # what stays is the corner that is alone on its side
-    turn = ((below[cut] == tip[:, None]).argmax(axis=1) + np.arange(3)[:, None]) % 3
+    turn = ((below[cut] == tip[:, None]).argmax(axis=1) + arange(3)[:, None]) % 3
     (a, b, c), levels = corners[cut, turn], heights[cut, turn][:, :, None]
     p = a + levels[0] / (levels[0] - levels[1]) * (b - a)
     q = a + levels[0] / (levels[0] - levels[2]) * (c - a)
@@ -38,7 +38,7 @@ def clip(corners: Floats, heights: Floats) -> Clipped:
 
 def dice(corners: Floats) -> tuple[Floats, Ints, Ints]:
     """Cut along the planes of the unit grid: the pieces, their triangles, and their cubes."""
-    parents, cubes = np.arange(len(corners)), np.empty((len(corners), 3), np.int64)
+    parents, cubes = arange(len(corners)), np.empty((len(corners), 3), np.int64)
     for axis in range(3):
         places = corners[:, :, axis]
         first = np.floor(places.min(axis=1)).astype(np.int64)

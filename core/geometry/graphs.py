@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Ints
+from ..arrays import Ints, arange
 from ..device.compiler import inline, routine
 
 
@@ -18,7 +18,7 @@ class Groups(NamedTuple):
 def group(keys: Ints, count: int) -> Groups:
     """The positions in the flattened `keys` at which each key below `count` stands, in order."""
     keys = np.ascontiguousarray(keys, np.int64).ravel()
-    start = np.concatenate([[0], np.cumsum(np.bincount(keys, minlength=count))])
+    start = np.concatenate([[0], np.cumsum(np.bincount(keys, minlength=count), dtype=np.int64)])
     items = np.empty(len(keys), np.int64)
     _distribute(keys, start.copy(), items)
     return Groups(start, items)
@@ -26,8 +26,8 @@ def group(keys: Ints, count: int) -> Groups:
 
 def expand(counts: Ints) -> tuple[Ints, Ints]:
     """Every pair (i, k) with k below `counts[i]`, as two arrays."""
-    owner = np.repeat(np.arange(len(counts)), counts)
-    return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
+    owner = np.repeat(arange(len(counts)), counts)
+    return owner, arange(len(owner)) - (np.cumsum(counts, dtype=np.int64) - counts)[owner]
 
 
 def components(count: int, first: Ints, second: Ints) -> Ints:

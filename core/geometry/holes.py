@@ -6,7 +6,7 @@ cone from each border to its centre. No vertex moves.
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, arange
 from .graphs import components
 from .rows import pair_keys, unpair
 from .soup import WELD, voxels
@@ -70,7 +70,9 @@ def _stitches(vertices: Floats, triangles: Ints, border: Ints) -> tuple[Floats, 
     """
     loop, centres = _loops(vertices, border)
     radii = np.sort(np.linalg.norm(vertices[border[:, 0]] - centres[loop], axis=1))
-    radius = radii[np.searchsorted(np.cumsum(radii), 0.5 * radii.sum())]  # a weighted median
+    radius = radii[
+        np.searchsorted(np.cumsum(radii, dtype=float), 0.5 * radii.sum())
+    ]  # a weighted median
     size = np.ptp(vertices, axis=0).max()
     spacing = float(np.clip(SEAM * radius, WELD * size, WIDEST_SEAM * size))
     rim = np.unique(border)
@@ -84,7 +86,7 @@ def _stitches(vertices: Floats, triangles: Ints, border: Ints) -> tuple[Floats, 
     cluster = components(len(rim), np.concatenate(first), np.concatenate(second))
     shared = np.bincount(cluster)[cluster] > 1
     cluster = np.unique(cluster[shared], return_inverse=True)[1]
-    stitch = np.arange(len(vertices))
+    stitch = arange(len(vertices))
     stitch[rim[shared]] = len(vertices) + cluster
     middles = _means(cluster, vertices[rim[shared]], np.ones(len(cluster)))
     return np.vstack([vertices, middles]), stitch

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.ndimage import maximum_filter
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats, Ints, arange
 from .bvh import nearest_points
 from .holes import close_holes
 from .soup import face_outward, weld
@@ -20,13 +20,13 @@ def signed_distances(points: Floats, triangles: Ints, ticks: list[Floats], band:
     shape, spacing = tuple(map(len, ticks)), ticks[0][1] - ticks[0][0]
     crossed, votes = np.zeros(shape, np.bool_), np.zeros(shape, np.int8)
     for axis in range(3):
-        turn = np.roll(np.arange(3), -axis - 1)
+        turn = np.roll(arange(3), -axis - 1)
         inside, beside = _along(vertices, triangles, ticks, axis)
         votes.transpose(turn)[...] += inside
         crossed.transpose(turn)[...] |= beside
     near = np.nonzero(maximum_filter(crossed, 2 * band + 1))
     places = np.column_stack([t[index] for t, index in zip(ticks, near, strict=True)])
-    distances = np.full(shape, band * spacing)
+    distances = np.full(shape, band * spacing, float)
     distances[near] = np.minimum(
         nearest_points(vertices, triangles, places).distances, band * spacing
     )

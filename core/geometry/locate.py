@@ -50,7 +50,7 @@ class Locator:
         """The cells at the ends of straight paths through material, taken in short strides."""
         found = np.array(seeds, np.int64)
         lengths = np.linalg.norm(ends - starts, axis=1)
-        for gone in np.arange(stride, lengths.max(initial=0.0), stride):
+        for gone in np.arange(stride, lengths.max(initial=0.0), stride, dtype=float):
             going = np.flatnonzero(lengths > gone)
             points = starts[going] + (gone / lengths[going])[:, None] * (ends - starts)[going]
             found[going] = self.locate(points, found[going])[0]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats, Ints, arange
 from ..device.compiler import routine
 from .graphs import root, unite
 from .normals import area_vectors
@@ -43,15 +43,15 @@ def weld(points: Floats, triangles: Ints) -> tuple[Ints, Ints, Ints]:
     leader, triangles = merged(points, triangles)
     triangles = triangles[~repeated_rows(triangles)]
     kept = np.flatnonzero(np.bincount(triangles.ravel(), minlength=len(points)))
-    number = np.full(len(points), -1)
-    number[kept] = np.arange(len(kept))
+    number = np.full(len(points), -1, np.int64)
+    number[kept] = arange(len(kept))
     return kept, number[triangles], number[leader]
 
 
 def merged(points: Floats, triangles: Ints) -> tuple[Ints, Ints]:
     """The first point in the place of each, and the triangles over those that do not collapse."""
     used = np.flatnonzero(np.bincount(triangles.ravel(), minlength=len(points)))
-    places, leader = points.take(used, axis=0), np.arange(len(points))
+    places, leader = points.take(used, axis=0), arange(len(points))
     cubes = voxels(places, WELD * extent(places) or 1.0, 0.382)
     if not np.diff(np.sort(cubes)).all():
         _, first, cube = np.unique(cubes, return_index=True, return_inverse=True)

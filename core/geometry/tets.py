@@ -28,7 +28,7 @@ def face_twins(cells: Ints) -> Ints:
     faces = np.sort(cells[:, FACES].reshape(-1, 3), axis=1).astype(np.int64)
     order = np.lexsort((faces[:, 2], faces[:, 0] << 32 | faces[:, 1]))
     same = np.flatnonzero((faces[order[1:]] == faces[order[:-1]]).all(axis=1))
-    twins = np.full(len(faces), -1)
+    twins = np.full(len(faces), -1, np.int64)
     twins[order[same]], twins[order[same + 1]] = order[same + 1], order[same]
     return twins
 

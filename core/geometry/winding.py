@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, arange
 from .graphs import expand
 from .normals import area_vectors
 
@@ -47,7 +47,7 @@ def cross_lines(vertices: Floats, triangles: Ints, ticks: Sequence[Floats], axis
     row = first_row[triangle] + offset
     below = row[:, None] >= next_row[:, triangle].T
     beyond = np.roll(below, -1, axis=1)
-    corners, each = triangles[triangle], np.arange(len(row))
+    corners, each = triangles[triangle], arange(len(row))
     up, down = (below & ~beyond).argmax(axis=1), (beyond & ~below).argmax(axis=1)
     rising = _cut(points[corners[each, up]], points[corners[each, (up + 1) % 3]], rows[row])
     falling = _cut(points[corners[each, (down + 1) % 3]], points[corners[each, down]], rows[row])
@@ -73,7 +73,9 @@ def material_spans(crossings: Crossings, slack: Floats) -> Spans:
 
     A gap is bridged if it is narrower than the `slack` of both triangles that bound it.
     """
-    inside = np.cumsum(crossings.step) != 0  # every line ends at zero, so one sum serves all
+    inside = (
+        np.cumsum(crossings.step, dtype=np.int64) != 0
+    )  # every line ends at zero, so one sum serves all
     ends = np.flatnonzero(np.diff(inside, prepend=False))
     leave, enter = ends[1:-1:2], ends[2::2]
     limit = np.minimum(slack[crossings.triangle[leave]], slack[crossings.triangle[enter]])
@@ -85,7 +87,7 @@ def material_spans(crossings: Crossings, slack: Floats) -> Spans:
 
 def even_ticks(vertices: Floats, count: int) -> list[Floats]:
     """For each axis, the middles of `count` equal slices of the bounds."""
-    shares = (np.arange(count) + 0.5) / count
+    shares = (arange(count) + 0.5) / count
     return [axis.min() + shares * np.ptp(axis) for axis in vertices.T]
 
 
@@ -100,7 +102,7 @@ def enclosed_volume(vertices: Floats, triangles: Ints, lines: int = 64) -> float
     for axis in range(3):
         crossings = cross_lines(centred, triangles, ticks, axis)
         section = np.delete(np.ptp(centred, axis=0), axis).prod() / lines**2 / 3
-        winding, lengths = np.cumsum(crossings.step)[:-1], np.diff(crossings.depth)
+        winding, lengths = np.cumsum(crossings.step, dtype=np.int64)[:-1], np.diff(crossings.depth)
         once += section * lengths[winding != 0].sum()
         signed += section * (lengths * winding).sum()
     if abs(signed) < 0.5 * once:

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, arange
 from ..fem.body import SoftBody
 from ..geometry.bvh import build_tree, element_boxes, nearest_points, refit
 from ..geometry.embedding import carry
@@ -79,7 +79,7 @@ class Target:
             )
             weights = body.in_solid_order(np.ones((len(body.rest), 1)), 0.0)
             self._unused = body.solid.nodes * (1.0 - weights)
-        starts = nodes.shape[1] * np.arange(len(nodes) + 1)
+        starts = nodes.shape[1] * arange(len(nodes) + 1)
         shape = len(nodes), len(body.rest)
         self._carriers = csr_array((weights.ravel(), nodes.ravel(), starts), shape, copy=True)
         self._carriers.eliminate_zeros()

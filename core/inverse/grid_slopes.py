@@ -4,7 +4,6 @@ The law is differenced at the cell's mean gradient. What `fem.hexes` adds for be
 along the cell's 21 modes, as work, which is some twenty times cheaper than through its 28 blocks.
 """
 
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -26,7 +25,6 @@ from ..device.matrices import (
     times,
 )
 from ..device.vectors import ZERO, add, add_scaled, dot, load, save, sub
-from ..fem.cell import name_of
 from ..fem.grid import Grid
 from ..fem.hexes import (
     BETA,
@@ -46,7 +44,7 @@ from ..fem.hexes import (
     moments_of,
 )
 from ..fem.staged import gather_forces
-from ..materials.law import Law
+from ..materials.law import Law, per_law
 from .tet_slopes import NUDGE, Fields, Slopes, tangent_work
 
 _MODES = 21
@@ -124,7 +122,7 @@ def _gradient(field: Floats, corners: Ints, shapes: Floats, e: int, lifted: bool
     return total
 
 
-@cache
+@per_law
 def _cell_kernel(law: Law) -> HostKernel:
     law_respond, stiffness, omitted = law.respond, tangent_work(law), float(law.nodal_volume)
 
@@ -187,4 +185,4 @@ def _cell_kernel(law: Law) -> HostKernel:
             save(out[1], row, add(load(out[1], row), apply(viscous, lifted)))
             save(out[2], row, apply(slope, sub(lifted, arm)))
 
-    return HostKernel(evaluate, 32, name_of(law))
+    return HostKernel(evaluate, 32, law.name)

@@ -9,11 +9,11 @@ import numpy as np
 from PIL import Image, ImageDraw
 
 from ..arrays import Floats
-from ..cache.atomic import replacing, write_whole
 from ..cache.picture import BACKGROUND, BODIES, _compass
 from ..cache.raster import View, rasterise, view_of
 from ..geometry.normals import face_normals
 from ..scene.presets import body_size
+from ..system.atomic import replacing, write_whole
 from .problem import Problem
 from .result import Fit, pictures_beside, written
 from .search import Search
@@ -95,7 +95,7 @@ def _overlay(search: Search, problem: Problem) -> Image.Image:
     """The fitted body under the observed points, which are red where they are far from it."""
     target, best = problem.target, search.best
     shown = np.unique(
-        np.rint(np.linspace(0, 1, TILES) ** 1.6 * (len(target.frames) - 1)).astype(int)
+        np.rint(np.linspace(0, 1, TILES) ** 1.6 * (len(target.frames) - 1)).astype(np.int64)
     )
     right, back, up = _compass(np.array(problem.space.scene.gravity, float))
     cores = [np.quantile(target.clouds[k].points, [0.05, 0.95], axis=0) for k in shown]
@@ -125,7 +125,7 @@ def _shaded(view: View, vertices: Floats, triangles: np.ndarray) -> Floats:
 
 
 def _dot(colours: Floats, view: View, points: Floats, strays: np.ndarray) -> None:
-    places = np.rint(view.project(points)[:, :2]).clip(-9, 2 * view.width).astype(int)
+    places = np.rint(view.project(points)[:, :2]).clip(-9, 2 * view.width).astype(np.int64)
     inside = ((places >= 2) & (places < [view.width - 2, view.height - 2])).all(axis=1)
     x, y = (
         places[inside, axis, None] + offsets.ravel()

@@ -70,7 +70,7 @@ class Space:
         )
 
     def values(self, point: Floats) -> dict[str, Value]:
-        ends = np.cumsum([len(each.start) for each in self.parameters])
+        ends = np.cumsum([len(each.start) for each in self.parameters], dtype=np.int64)
         parts = zip(self.parameters, np.split(point, ends[:-1]), strict=True)
         return {each.key: each.value(part) for each, part in parts}
 

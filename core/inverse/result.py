@@ -21,7 +21,7 @@ class Fit:
 class FitProgress:
     share: float  # of the work, roughly
     text: str
-    compiling: bool = False
+    compiling: tuple[int, int] | None = None  # kernels that are ready, of about so many
 
 
 def written(value: Value, digits: int = 6) -> str:

@@ -13,14 +13,19 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..bake.progress import COMPILING_NOTICE
+from ..bake.estimate import estimate
+from ..bake.progress import CompilingLog
 from ..bake.run import MOST_THREADS
+from ..compiling.catalogue import groups_for
 from ..errors import InputError
+from ..machine import default_threads
 from ..scene import values
 from ..scene.model import Plane, Scene
 from ..scene.reader import read_scene
 from ..scene.validate import checked_scene
 from ..scene.wording import shown
+from ..system.headroom import threads_with_room
+from ..system.paths import reachable
 from .observations import Cloud, read_folder
 from .parameters import Space
 from .result import Fit, FitProgress, written
@@ -55,18 +60,16 @@ def fit(
     if not isinstance(parameters, Iterable):
         values.refuse("parameters", "a list of keys", parameters)
     keys = [parameters] if isinstance(parameters, str) else list(parameters)
-    preset = None if out is None else checked_out(Path(out), scene)
-    space, told = space_of(scene, keys), False
+    preset = None if out is None else checked_out(reachable(out), scene)
+    space, log = space_of(scene, keys), CompilingLog("pliant: ")
 
     def notify(now: FitProgress) -> None:
-        nonlocal told
-        if now.compiling and not told:
-            told = True
-            print(f"pliant: {COMPILING_NOTICE}", file=sys.stderr, flush=True)
+        if now.compiling:
+            log.show(now.compiling)
         if progress:
             progress(now.share, now.text)
 
-    found = run_fit(space, read_folder(Path(observed), space.scene), preset, threads, notify)
+    found = run_fit(space, read_folder(reachable(observed), space.scene), preset, threads, notify)
     for warning in found.warnings:
         print(f"pliant: {warning}", file=sys.stderr)
     return found
@@ -108,8 +111,9 @@ def run_fit(
     if threads is not None:
         threads = values.integer(threads, "threads", 1, MOST_THREADS)
     notify(now := FitProgress(0.0, "Meshing"))
+    threads = threads_with_room(threads or default_threads(), estimate(space.scene).memory)
     from ..bake.solids import build_solids
-    from ..device.compiler import watch_compilation
+    from ..compiling.waiting import compiling_as_needed
     from ..device.team import use_threads
     from ..linalg.blas import single_threaded
     from .problem import Problem
@@ -123,7 +127,12 @@ def run_fit(
             now := FitProgress(share, f"{visit.window} of {len(clouds)} frames: {', '.join(found)}")
         )
 
-    watching = watch_compilation(lambda started: notify(replace(now, compiling=started)))
+    def compiling(kernels: tuple[int, int] | None) -> None:
+        notify(replace(now, compiling=kernels))
+
+    groups, warnings = groups_for(space.scene), list[str]()
+    groups |= {f"fit {group}" for group in groups}
+    watching = compiling_as_needed(groups, threads, compiling, warnings.append, cancelled)
     with watching, use_threads(threads), single_threaded(), np.errstate(all="ignore"):
         (solid,) = build_solids(space.scene.bodies)
         problem = Problem(space, solid, clouds, cancelled)
@@ -136,7 +145,7 @@ def run_fit(
 
             write_outputs(out, found, search, problem)
     notify(replace(now, share=1.0))
-    return found
+    return replace(found, warnings=[*found.warnings, *warnings])
 
 
 def _refuse_what_has_no_gradient(scene: Scene) -> None:

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
-from ..arrays import Floats
+from ..arrays import Floats, arange
 from ..errors import BakeError
 from .misfit import LOOSE, evidence, misfits, rms, scales_of, unexplained
 from .problem import Problem, Trial
@@ -27,7 +27,7 @@ LONG = 0.1  # of a coordinate: a shorter move is not worth a gradient
 GRADIENTS = 4  # in one run of L-BFGS
 SPREADS = (1.5, -3.0, 0.5)  # misfits: how far differences through contact go, try after try
 CHANCES, RESTARTS = 2, 2  # windows that may be started over, and descents in each
-FAR, NEAR = 0.55 * np.arange(1, 6), np.array([0.06, 0.13, 0.25])  # leaps of the log of the modulus
+FAR, NEAR = 0.55 * arange(1, 6), np.array([0.06, 0.13, 0.25])  # leaps of the log of the modulus
 WALKS, STRIDES = 2, tuple(s * way for s in (0.04, 0.1, 0.25, 0.6) for way in (1, -1))
 RESCUES = 4  # leaps to a stiffer body, from one whose bake breaks down
 SOFTER = (1.0, 2.0)  # leaps to softer bodies, to see whether those would touch themselves

@@ -7,7 +7,6 @@ cells, so nine differences of the law's own `respond` and `block` give it for an
 """
 
 from collections.abc import Callable
-from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,11 +16,11 @@ from ..device.compiler import inline
 from ..device.kernel import HostKernel, host_kernel
 from ..device.matrices import NOTHING, Mat, cofactor, inner, load_matrix, plus, times, transpose
 from ..device.vectors import add, cross
-from ..fem.cell import BETA, LAMBDA, MU, SHARE, VOLUME, at_corners, name_of
+from ..fem.cell import BETA, LAMBDA, MU, SHARE, VOLUME, at_corners
 from ..fem.staged import cell_gradient, gather_forces, node_strains, save_corners
 from ..fem.tets import Tets
 from ..linalg.matrix import BlockMatrix
-from ..materials.law import Law
+from ..materials.law import Law, per_law
 
 NUDGE = 3e-8  # a strain, at which rounding and curvature spoil a difference about equally
 # One evaluation in each column: every entry of F nudged, then the pressure, the damping, nothing.
@@ -119,7 +118,7 @@ def _gradients(cells: Any, fields: Any, e: int) -> tuple[Mat, Mat, Mat, Mat]:
     )
 
 
-@cache
+@per_law
 def _cell_kernel(law: Law) -> HostKernel:
     respond, stiffness = law.respond, tangent_work(law)
 
@@ -150,7 +149,7 @@ def _cell_kernel(law: Law) -> HostKernel:
         for k in range(3):
             viscous[e, 3 * k], viscous[e, 3 * k + 1], viscous[e, 3 * k + 2] = damping[k]
 
-    return HostKernel(evaluate, 32, name_of(law))
+    return HostKernel(evaluate, 32, law.name)
 
 
 @inline

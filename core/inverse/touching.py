@@ -11,7 +11,7 @@ from scipy.linalg import lu_factor, lu_solve
 from scipy.sparse import csr_array
 from scipy.sparse.linalg import LinearOperator, gmres
 
-from ..arrays import Floats
+from ..arrays import Floats, arange
 from ..contact.world import World
 from ..geometry.normals import units
 from .tape import Pass
@@ -36,7 +36,7 @@ class Touching:
         )
         vertices, count = contacts.vertices[:, 0], len(contacts)
         nodes, weights = body.skin.nodes[vertices], world._skin_weights[vertices]
-        rows = np.repeat(np.arange(count), nodes.shape[1])
+        rows = np.repeat(arange(count), nodes.shape[1])
         self.jacobian = csr_array((weights.ravel(), (rows, nodes.ravel())), (count, len(start)))
         self.jacobian.eliminate_zeros()
         points = world.planes_at(end_frame).poses[self.planes, 0]
@@ -79,7 +79,7 @@ class Touching:
         """The adjoint λ, given the cost's slopes along the pass's positions and contact forces."""
         count, jacobian, apply = len(self._forces), self.jacobian, self._factor.apply
         schur = np.einsum("rcx,cix->rci", self._w.reshape(-1, count, 3), self._on_end)
-        own = np.arange(count)
+        own = arange(count)
         schur.reshape(count, 3, count, 3)[own, :, own] += self._on_force.swapaxes(1, 2)
         factors = lu_factor(schur.reshape(3 * count, -1), check_finite=False)
 
@@ -113,7 +113,7 @@ class Touching:
         torques = np.cross(self._arms[0], end) - np.cross(self._arms[1], start)
         torques += np.cross(self._forces, force)
         slopes = np.stack([end - start, np.cross(torques, self._normals)], axis=1)
-        return np.tensordot(np.arange(count)[:, None] == self.planes, slopes, 1)
+        return np.tensordot(arange(count)[:, None] == self.planes, slopes, 1)
 
     def _loads(self, rows: Floats) -> Floats:
         return np.einsum("cix,ci->cx", rows, self._multipliers)
@@ -126,7 +126,7 @@ class Touching:
         rows = np.einsum("cn,nij->cjni", self.jacobian[:, nodes].toarray(), frames)
         rows, slots = (
             rows.reshape(-1, 3 * len(nodes)),
-            3 * inverse.slots[nodes, None] + np.arange(3),
+            3 * inverse.slots[nodes, None] + arange(3),
         )
         return (
             inverse.factor.gain

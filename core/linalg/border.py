@@ -12,7 +12,7 @@ from itertools import compress
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats, Ints, arange
 from ..geometry.graphs import expand
 from .factor import NEGLIGIBLE, Factor
 from .tree import BORDER, BORDER_AT, FIRST, FRONT_AT, OWN, PANEL_AT, PATH_AT, STRIDE, SUBTREE, Tree
@@ -36,7 +36,7 @@ class Reach:
         first, stop = np.searchsorted(nodes, [table[:, SUBTREE], table[:, FIRST] + table[:, OWN]])
         table = table[(first < stop) & (table[:, OWN] > 0)]
         holder, place = expand(table[:, OWN])
-        places = (table[holder, FRONT_AT] + tree.width * place)[:, None] + np.arange(tree.width)
+        places = (table[holder, FRONT_AT] + tree.width * place)[:, None] + arange(tree.width)
         return Reach(tree, table, table[holder, FIRST] + place, places.ravel())
 
     def cost(self, rank: int) -> float:
@@ -47,11 +47,11 @@ class Reach:
     def rows_of(self, nodes: Ints) -> Ints:
         """(k, width)"""
         width = self.tree.width
-        return np.asarray(width * np.searchsorted(self.nodes, nodes)[:, None] + np.arange(width))
+        return np.asarray(width * np.searchsorted(self.nodes, nodes)[:, None] + arange(width))
 
     def runs(self) -> Iterator[tuple[Ints, slice]]:
         """Each supernode's row of the table, and its rows of Y. Children come first."""
-        ends = (self.tree.width * np.cumsum(self.table[:, OWN])).tolist()
+        ends = (self.tree.width * np.cumsum(self.table[:, OWN], dtype=np.int64)).tolist()
         return zip(self.table, map(slice, [0, *ends], ends), strict=False)
 
 
@@ -68,7 +68,7 @@ class Halfway:
     def of(factor: Factor, reach: Reach, columns: Floats) -> "Halfway":
         """Solve in place. It is quickest if columns that load one subtree are side by side."""
         width, gram = factor.tree.width, np.zeros((columns.shape[1],) * 2)
-        signs = np.where(np.arange(len(columns)) % width < 3, 1, -1).astype(columns.dtype)
+        signs = np.where(arange(len(columns)) % width < 3, 1, -1).astype(columns.dtype)
         for row, own in reach.runs():
             if len(loaded := np.flatnonzero(columns[own].any(axis=0))):
                 span = slice(loaded[0], loaded[-1] + 1)
@@ -127,7 +127,7 @@ class Border:
         """Between the two triangular solves: the jumps, given their own `loads`."""
         passed = [(each.signs * fronts[each.reach.places]) @ each.columns for each in self.blocks]
         jumps = self.softness @ (loads - np.concatenate(passed))
-        ends = np.cumsum([len(own) for own in passed])
+        ends = np.cumsum([len(own) for own in passed], dtype=np.int64)
         for block, own in zip(
             self.blocks, np.split(jumps.astype(fronts.dtype), ends), strict=False
         ):

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array, triu
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, arange
 from ..device.compiler import inline, routine
 from ..device.kernel import host_kernel
 from ..device.matrices import NOTHING, Mat, load_matrix, plus, save_matrix, times, transpose
@@ -46,7 +46,7 @@ class Coarse:
         """A cube of the lattice holds about `across`³ nodes."""
         weights, places = _interpolation(graph, rest, free, _spacing(rest, across**3))
         count = len(places) - 1
-        dissection = dissect(_coupled(graph, weights), places, np.arange(count))
+        dissection = dissect(_coupled(graph, weights), places, arange(count))
         weights = weights[:, np.append(dissection.order, count)]
         coupled = _coupled(graph, weights)
         tree = analyse(coupled, dissection, width)
@@ -100,13 +100,13 @@ def _interpolation(graph: Graph, rest: Floats, free: int, spacing: float) -> tup
     strides = np.array([1 << 42, 1 << 21, 1])
     corners = np.column_stack([cube.astype(np.int64) @ strides, strides[axes]]).cumsum(axis=1)
 
-    parts = np.arange(corners.size)
+    parts = arange(corners.size)
     _join_parts(graph.low, graph.high, corners, parts)
     entries = np.flatnonzero(weights)
     leaders, columns = np.unique(parts[entries], return_inverse=True)
-    pinned = np.arange(free, graph.size)
+    pinned = arange(free, graph.size)
     rows = np.append(entries // 4, pinned)
-    columns = np.append(columns, np.full(len(pinned), len(leaders)))
+    columns = np.append(columns, np.full(len(pinned), len(leaders), np.int64))
     values = np.append(weights.ravel()[entries], np.ones(len(pinned)))
     places = np.append(corners.ravel()[leaders], 0)[:, None] // strides % (1 << 21)
     return csr_array((values, (rows, columns)), (graph.size, len(places))), places.astype(float)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats, Ints, arange
 from ..geometry.graphs import expand
 from .matrix import BlockMatrix
 
@@ -29,7 +29,7 @@ def rows_at(matrix: BlockMatrix, rotations: Floats, nodes: Ints) -> csr_array:
 
 
 def unknowns_of(nodes: Ints) -> Ints:
-    return (3 * nodes[:, None] + np.arange(3)).ravel()
+    return (3 * nodes[:, None] + arange(3)).ravel()
 
 
 def _entries(matrix: BlockMatrix, nodes: Ints) -> tuple[Ints, Ints, Ints, Bools]:
@@ -45,11 +45,11 @@ def _spelled(
     backs: Floats, nodes: Ints, owners: Ints, others: Ints, blocks: Floats, sums: Floats
 ) -> csr_array:
     """Rows of blocks that act on differences, with the diagonal that gives them these `sums`."""
-    each, height = np.arange(len(nodes)), blocks.shape[1]
+    each, height = arange(len(nodes)), blocks.shape[1]
     blocks = np.vstack([blocks, sums - np.add.reduceat(blocks, np.searchsorted(owners, each))])
     owners, others = np.append(owners, each), np.append(others, nodes)
     free = others < len(backs)
     blocks = blocks[free] @ backs[others[free]].swapaxes(1, 2)
-    rows = np.repeat(height * owners[free, None] + np.arange(height), 3)
-    columns = np.tile(3 * others[free, None] + np.arange(3), height).ravel()
+    rows = np.repeat(height * owners[free, None] + arange(height), 3)
+    columns = np.tile(3 * others[free, None] + arange(3), height).ravel()
     return csr_array((blocks.ravel(), (rows, columns)), (height * len(nodes), 3 * len(backs)))

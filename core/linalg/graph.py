@@ -17,7 +17,9 @@ Index = np.uint32  # unsigned, so that compiled code skips the test for negative
 
 def starts_of(groups: Ints, count: int) -> Ints:
     """Where each of `count` groups starts, and the last one ends, with items sorted by group."""
-    return np.concatenate([[0], np.cumsum(np.bincount(groups, minlength=count))]).astype(Index)
+    return np.concatenate(
+        [[0], np.cumsum(np.bincount(groups, minlength=count), dtype=np.int64)]
+    ).astype(Index)
 
 
 def gather_map(targets: Ints, count: int) -> tuple[Ints, Ints]:

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, arange
 from ..device.compiler import subroutine
 from ..device.kernel import host_kernel
 from ..device.lanes import LANES
@@ -33,7 +33,7 @@ class Inverse(ABC):
 
     def __init__(self, factor: Factor, numbers: Ints, depth: int, precision: Any) -> None:
         self.factor, self.numbers = factor, numbers  # new nodes are taken in the order of these
-        self.slots = np.full(len(numbers), -1)  # of each free node
+        self.slots = np.full(len(numbers), -1, np.int64)  # of each free node
         self.nodes = np.empty(0, np.int64)  # in each slot
         self._depth = depth
         self._paths = np.zeros((0, depth), precision)  # for each row, what later rows need of it
@@ -57,12 +57,12 @@ class Inverse(ABC):
         if len(self.nodes) + len(new) > 1.5 * len(wanted) + SPARE:
             self._rebuild(np.sort(slots[slots >= 0]), len(wanted))
         elif 3 * (len(self.nodes) + len(new)) > len(self.matrix):
-            self._rebuild(np.arange(len(self.nodes)), len(self.nodes) + len(new))
+            self._rebuild(arange(len(self.nodes)), len(self.nodes) + len(new))
         if not len(new):
             return
         known, new = len(self.nodes), new[np.argsort(self.numbers[new])]
         self.nodes = np.concatenate([self.nodes, new])
-        self.slots[new] = known + np.arange(len(new))
+        self.slots[new] = known + arange(len(new))
         self._fill_from(known)
 
     def _fill_from(self, known: int) -> None:
@@ -75,7 +75,7 @@ class Inverse(ABC):
     def _rebuild(self, kept: Ints, needed: int) -> None:
         """Move the `kept` slots to the front of fresh arrays with room to grow."""
         size = 3 * LANES * (int(1.3 * needed) // LANES + 2)
-        rows = (3 * kept[:, None] + np.arange(3)).ravel()
+        rows = (3 * kept[:, None] + arange(3)).ravel()
         paths = np.zeros((size, self._depth), self._paths.dtype, like=self.matrix)
         matrix = np.zeros((size, size), self.matrix.dtype, like=self.matrix)
         if len(rows):
@@ -83,7 +83,7 @@ class Inverse(ABC):
             matrix[: len(rows), : len(rows)] = self.matrix.take(rows, 0).take(rows, 1)
         self.slots[self.nodes] = -1
         self.nodes, self._paths, self.matrix = self.nodes[kept], paths, matrix
-        self.slots[self.nodes] = np.arange(len(kept))
+        self.slots[self.nodes] = arange(len(kept))
 
 
 class PartialInverse(Inverse):
@@ -93,7 +93,7 @@ class PartialInverse(Inverse):
         """`order` has the node in each of the factor's places, if those are not their numbers."""
         places = factor.tree.path_places
         self._reordered = order is not None
-        self.order = np.arange(len(places)) if order is None else order[: len(places)]
+        self.order = arange(len(places)) if order is None else order[: len(places)]
         depth = int(places.max(initial=0)) + factor.tree.width
         super().__init__(factor, np.argsort(self.order), depth, factor.panels.dtype)
 

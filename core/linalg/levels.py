@@ -9,7 +9,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, arange
 from ..device.compiler import inline
 from ..device.kernel import kernel
 from ..device.matrices import apply, apply_transposed, load_matrix
@@ -95,29 +95,29 @@ def _plan_of(tree: Tree) -> _Plan:
 
 def _make_plan(tree: Tree) -> _Plan:
     table, width, count = tree.table, tree.width, len(tree.table)
-    parents, sides = np.full(count, -1), np.zeros(count, np.int64)
+    parents, sides = np.full(count, -1, np.int64), np.zeros(count, np.int64)
     for side in (0, 1):
         inner = np.flatnonzero(table[:, LEFT + side] >= 0)
         parents[table[inner, LEFT + side]], sides[table[inner, LEFT + side]] = inner, side
-    climb = [np.arange(count)]
+    climb = [arange(count)]
     while (climb[-1] >= 0).any():
         climb.append(np.where(climb[-1] >= 0, parents[climb[-1]], -1))
     above = np.array(climb[:-1]).T
     depths = (above >= 0).sum(1) - 1
-    steps = depths[:, None] - np.arange(above.shape[1])
+    steps = depths[:, None] - arange(above.shape[1])
     ancestors = np.where(steps >= 0, np.take_along_axis(above, steps.clip(0), 1), -1)
 
     def unknowns_of(nodes: Ints) -> Ints:
-        return (width * nodes.astype(np.int64)[:, None] + np.arange(width)).ravel()
+        return (width * nodes.astype(np.int64)[:, None] + arange(width)).ravel()
 
-    owners, holders = (np.repeat(np.arange(count), table[:, kind]) for kind in (OWN, BORDER))
+    owners, holders = (np.repeat(arange(count), table[:, kind]) for kind in (OWN, BORDER))
     own = np.repeat(owners, width)
-    own_rows = table[own, FRONT_AT] + unknowns_of(np.arange(len(owners)) - table[owners, FIRST])
+    own_rows = table[own, FRONT_AT] + unknowns_of(arange(len(owners)) - table[owners, FIRST])
     border = np.repeat(holders, width)
-    places = table[holders, OWN] + np.arange(len(holders)) - table[holders, BORDER_AT]
+    places = table[holders, OWN] + arange(len(holders)) - table[holders, BORDER_AT]
     border_rows = table[border, FRONT_AT] + unknowns_of(places)
     rows = np.full((tree.front_size, 4), -1, np.int32)
-    rows[own_rows, SUPERNODE], rows[own_rows, UNKNOWN] = own, np.arange(len(own))
+    rows[own_rows, SUPERNODE], rows[own_rows, UNKNOWN] = own, arange(len(own))
     rows[border_rows, SUPERNODE], rows[border_rows, UNKNOWN] = border, unknowns_of(tree.borders)
     lifted = table[parents[border], FRONT_AT] + unknowns_of(tree.lifts)
     rows[lifted, FROM_LEFT + sides[border]] = border_rows

@@ -16,7 +16,7 @@ from .graph import Graph
 
 LEAF = 12  # nodes: a part this small is one dense block
 LEAST_SHARE = 0.2  # of a part's nodes, on its smaller side
-PATIENCE = 40  # moves that gain nothing, before thinning stops
+PATIENCE = 300  # moves that gain nothing, before thinning stops: enough to shift a whole layer
 _DIRECTIONS = np.array([d for d in product((-1.0, 0.0, 1.0), repeat=3) if d > (0, 0, 0)])
 _SEPARATOR, _OUTSIDE = 2, 3  # beside the sides 0 and 1
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats, Ints, arange
 from .graph import Graph, Index
 from .matrix import BlockMatrix
 from .ordering import dissect
@@ -21,8 +21,8 @@ class Reordering:
 
     @staticmethod
     def of(graph: Graph, rest: Floats, free: int, width: int) -> "Reordering":
-        dissection = dissect(graph, rest, np.arange(free))
-        order = np.append(dissection.order, np.arange(free, graph.size))
+        dissection = dissect(graph, rest, arange(free))
+        order = np.append(dissection.order, arange(free, graph.size))
         places = np.argsort(order)
         a, b = places[graph.low], places[graph.high]
         low, high = np.minimum(a, b), np.maximum(a, b)
@@ -33,7 +33,7 @@ class Reordering:
     def applied(self, matrix: BlockMatrix) -> BlockMatrix:
         blocks = matrix.blocks.take(self.edges, axis=0)
         blocks[self.flipped] = blocks[self.flipped][:, [0, 3, 6, 1, 4, 7, 2, 5, 8]]
-        ends = (2 * self.edges[:, None] + (self.flipped[:, None] ^ np.arange(2))).ravel()
+        ends = (2 * self.edges[:, None] + (self.flipped[:, None] ^ arange(2))).ravel()
         return BlockMatrix(
             self.graph,
             matrix.free,

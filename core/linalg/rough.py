@@ -10,7 +10,7 @@ import math
 import numpy as np
 from scipy.sparse import bsr_array, csr_array
 
-from ..arrays import Floats
+from ..arrays import Floats, arange
 from ..device.kernel import kernel
 from ..device.matrices import apply, apply_transposed, load_matrix
 from ..device.memory import fixed
@@ -56,7 +56,7 @@ class RoughInverse(Inverse):
 
         `own` (n, 9) m/N is how far each then gave way with its neighbours held.
         """
-        super().__init__(factor, np.arange(len(frames)), 1, np.float32)
+        super().__init__(factor, arange(len(frames)), 1, np.float32)
         self._coarse, self._lattice = coarse, PartialInverse(factor)
         self._frames, self._own, self._dent = *fixed((frames, own)), 1.0
 
@@ -96,7 +96,7 @@ class RoughInverse(Inverse):
     def _add_own(self, rows: Floats, known: int, times: float) -> None:
         """Add to the diagonal in the `rows` of the slots from `known` on."""
         backs, own = (a[self.nodes[known:]].reshape(-1, 3, 3) for a in (self._frames, self._own))
-        at = np.arange(3 * len(own)).reshape(-1, 3)
+        at = arange(3 * len(own)).reshape(-1, 3)
         blocks = times / self.factor.gain * backs @ own @ backs.transpose(0, 2, 1)
         rows[at[:, :, None], 3 * known + at[:, None]] += blocks
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, arange
 from ..device.compiler import inline, routine
 
 MOST_RUNS = 8  # the same on any number of threads
@@ -24,7 +24,8 @@ class Spares(NamedTuple):
 def runs_of(lowest: Ints, size: int, least: int) -> tuple[Ints, Ints]:
     """Where each run starts among items that are sorted by their `lowest` node, and its nodes."""
     count = min(max(len(lowest) // least, 1), MOST_RUNS)
-    bounds = np.unique([0, *lowest[np.arange(1, count) * len(lowest) // count].tolist(), size])
+    inner = lowest[arange(1, count) * len(lowest) // count]
+    bounds = np.unique(np.array([0, *inner, size], np.int64))
     return np.searchsorted(lowest, bounds), bounds
 
 
@@ -33,12 +34,12 @@ def places_for(rows: Ints, starts: Ints, bounds: Ints) -> tuple[Ints, Spares]:
 
     Spares are numbered on from the last row.
     """
-    size, runs = int(bounds[-1]), np.repeat(np.arange(len(starts) - 1), np.diff(starts))
+    size, runs = int(bounds[-1]), np.repeat(arange(len(starts) - 1), np.diff(starts))
     items, columns = np.nonzero(rows >= bounds[1:][runs, None])
     keys, spares = np.unique(runs[items] * size + rows[items, columns], return_inverse=True)
     places = rows.astype(np.uint32)
     places[items, columns] = size + spares
-    firsts = np.searchsorted(keys, size * np.arange(len(starts)))
+    firsts = np.searchsorted(keys, size * arange(len(starts)))
     return places, Spares(bounds.astype(np.int64), firsts, keys % max(size, 1))
 
 

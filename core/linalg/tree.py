@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Ints
+from ..arrays import Ints, arange
 from ..device.compiler import inline, routine
 from ..device.lanes import LANES
 from .graph import Graph, Index
@@ -60,10 +60,10 @@ def analyse(graph: Graph, dissection: Dissection, width: int) -> Tree:
     """Lay out the factor for a graph whose nodes are already in the dissection's order."""
     starts, parents = dissection.starts, dissection.parents
     count, own = len(parents), np.diff(starts)
-    owners = np.repeat(np.arange(count), own)
+    owners = np.repeat(arange(count), own)
     holders, borders = _borders(graph, owners, parents)
     border = np.bincount(holders, minlength=count)
-    border_at, keys = np.cumsum(border) - border, holders * graph.size + borders
+    border_at, keys = np.cumsum(border, dtype=np.int64) - border, holders * graph.size + borders
 
     def place(front: Ints, node: Ints) -> Ints:
         beyond = own[front] + np.searchsorted(keys, front * graph.size + node) - border_at[front]
@@ -77,7 +77,7 @@ def analyse(graph: Graph, dissection: Dissection, width: int) -> Tree:
     stride = _round_up(columns + rows, LANES)
     panels = stride * _round_up(columns, COLUMN_GROUP)
     entries = columns * (columns + 1) // 2 + columns * rows
-    first = np.arange(count) + 1 - _sum_below(parents, np.ones(count, np.int64))
+    first = arange(count) + 1 - _sum_below(parents, np.ones(count, np.int64))
     stages, update_at, update_size = _schedule(parents, first, entries, rows**2)
     table = np.empty((count, 12), np.int64)
     table[:, SUBTREE], table[:, PATH_AT] = starts[first], _sum_above(parents, columns)
@@ -86,14 +86,17 @@ def analyse(graph: Graph, dissection: Dissection, width: int) -> Tree:
     children = np.argsort(parents[:-1], kind="stable").reshape(-1, 2)
     table[parents[children[:, 0]], LEFT : RIGHT + 1] = children
     table[:, STRIDE], table[:, UPDATE_AT] = stride, update_at
-    table[:, PANEL_AT], table[:, FRONT_AT] = np.cumsum(panels) - panels, np.cumsum(stride) - stride
+    table[:, PANEL_AT], table[:, FRONT_AT] = (
+        np.cumsum(panels, dtype=np.int64) - panels,
+        np.cumsum(stride, dtype=np.int64) - stride,
+    )
     return Tree(
         width,
         table,
         borders.astype(Index),
         place(parents[holders], borders),
         edge_places,
-        table[owners, PATH_AT] + width * (np.arange(len(owners)) - starts[owners]),
+        table[owners, PATH_AT] + width * (arange(len(owners)) - starts[owners]),
         stages,
         int(panels.sum()),
         int(stride.sum()),
@@ -112,7 +115,7 @@ def _borders(graph: Graph, owners: Ints, parents: Ints) -> tuple[Ints, Ints]:
     starts, middles, neighbours, _ = graph.rows
     found = np.empty((0, 2), np.int64)
     for _ in range(2):  # count, then fill
-        marks = np.full(len(parents), -1)
+        marks = np.full(len(parents), -1, np.int64)
         count = _climb(starts, middles, neighbours, owners, parents, marks, found)
         found = found if len(found) else np.empty((count, 2), np.int64)
     holders, nodes = found[np.argsort(found[:, 0], kind="stable")].T
@@ -146,7 +149,7 @@ def _sum_below(parents: Ints, values: Ints) -> Ints:
     sums = values.tolist()
     for s, parent in enumerate(parents[:-1].tolist()):
         sums[parent] += sums[s]
-    return np.array(sums)
+    return np.array(sums, values.dtype)
 
 
 def _sum_above(parents: Ints, values: Ints) -> Ints:
@@ -154,7 +157,7 @@ def _sum_above(parents: Ints, values: Ints) -> Ints:
     sums, own = [0] * len(parents), values.tolist()
     for s, parent in reversed(list(enumerate(parents[:-1].tolist()))):
         sums[s] = sums[parent] + own[parent]
-    return np.array(sums)
+    return np.array(sums, values.dtype)
 
 
 def _schedule(
@@ -167,7 +170,7 @@ def _schedule(
     """
     count = len(parents)
     below, depth = _sum_below(parents, work), _sum_above(parents, np.ones(count, np.int64))
-    top = (below > max(below[-1] / TASKS, 2 * LEAST_TASK)) & (first < np.arange(count))
+    top = (below > max(below[-1] / TASKS, 2 * LEAST_TASK)) & (first < arange(count))
     roots = np.flatnonzero(~top & np.append(top[parents[:-1]], True))
     levels = [np.flatnonzero(top & (depth == d)) for d in np.unique(depth[top])[::-1]]
 
@@ -185,9 +188,12 @@ def _schedule(
         used += sum(peaks)
     for alternate in (levels[0::2], levels[1::2]):
         for level in alternate:
-            places[level] = used + np.cumsum(updates[level]) - updates[level]
+            places[level] = used + np.cumsum(updates[level], dtype=np.int64) - updates[level]
         used += max((updates[level].sum() for level in alternate), default=0)
-    subtrees = (np.append(0, np.cumsum(roots + 1 - first[roots])), np.flatnonzero(~top))
+    subtrees = (
+        np.append(0, np.cumsum(roots + 1 - first[roots], dtype=np.int64)),
+        np.flatnonzero(~top),
+    )
     return (subtrees, *_stages_of(levels, work)), places, int(used)
 
 
@@ -196,8 +202,8 @@ def _stages_of(levels: Sequence[Ints], work: Ints) -> list[Stage]:
     stages: list[Stage] = []
     for shared, run in groupby(levels, lambda s: work[s].sum() - work[s].max() > LEAST_TASK / 2):
         if shared:
-            stages += [(np.arange(len(level) + 1), level) for level in run]
+            stages += [(arange(len(level) + 1), level) for level in run]
         else:
             supernodes = np.concatenate(list(run))
-            stages.append((np.array([0, len(supernodes)]), supernodes))
+            stages.append((np.array([0, len(supernodes)], np.int64), supernodes))
     return stages

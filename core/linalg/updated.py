@@ -16,7 +16,7 @@ import numpy as np
 from scipy.linalg import get_lapack_funcs
 from scipy.sparse import csr_array
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, arange
 from ..device.kernel import host_kernel
 from ..device.matrices import apply, apply_transposed, load_matrix
 from ..device.memory import download, fixed, upload
@@ -76,7 +76,7 @@ class UpdatedInverse(Inverse):
         They number the factor's nodes, and then the jumps.
         """
         rank, self._count = len(border.softness), len(old.slots)
-        super().__init__(old.factor, np.arange(len(unknowns)), rank, np.float64)
+        super().__init__(old.factor, arange(len(unknowns)), rank, np.float64)
         self.old, self.border, self.snapped = old, border, snapped
         self._through: _Through | None = None
         self._unknowns = unknowns.copy()
@@ -137,7 +137,7 @@ class UpdatedInverse(Inverse):
     def _pass_through(self) -> _Through:
         tree, (starts, unknowns, values) = self.factor.tree, self._to_snapped
         (nodes, axes), size = np.divmod(unknowns, 3), len(starts) - 1
-        own = np.repeat(np.arange(size), np.diff(starts))
+        own = np.repeat(arange(size), np.diff(starts))
         old = nodes < self._count
         reach = Reach.of(tree, np.unique(nodes[old]))
         columns = np.zeros((len(reach.places), size), self.factor.panels.dtype)
@@ -164,7 +164,7 @@ class UpdatedInverse(Inverse):
         along, at = old.paths_of(old.slots[old.order[sources[new]]]), unknowns_of(new - known)
         paths[at, :rank] = -self.border.passed_on(sources[new], along)
         split = np.flatnonzero(jumps[known:] >= 0)
-        columns = old.factor.tree.width * (jumps[known + split, None] - self._count) + np.arange(3)
+        columns = old.factor.tree.width * (jumps[known + split, None] - self._count) + arange(3)
         paths[unknowns_of(split), columns.ravel()] += 1.0
         loads, moves, pulls = np.hsplit(paths, [rank, (rank + self._depth) // 2])
         if through := self._through:

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from functools import cache
+from typing import Any, TypeAlias, TypeVar
 
 from ..device.matrices import Mat
 from ..device.vectors import Vec
@@ -25,6 +26,20 @@ class Law:
     # it cannot lock, and hands the law its derivative as `pressure`.
     nodal_volume: bool
     turns: bool = True  # its forces turn with a cell
+
+    @property
+    def name(self) -> str:
+        return self.respond.__module__.rpartition(".")[2]
+
+
+Kernels = TypeVar("Kernels")
+FACTORIES: list[Callable[[Law], Any]] = []  # so that kernels can be made before a scene asks
+
+
+def per_law(factory: Callable[[Law], Kernels]) -> Callable[[Law], Kernels]:
+    """Decorate a function that compiles a law into kernels. It runs once for each law."""
+    FACTORIES.append(once := cache(factory))
+    return once
 
 
 def lame(young: float, poisson: float) -> tuple[float, float]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats, Ints, arange
 from ..device.compiler import routine
 from ..geometry.graphs import components, expand, group, root, unite
 from ..geometry.tets import FACES, face_twins, signed_volumes
@@ -59,7 +59,7 @@ def _split(lattice: Lattice, samples: Samples) -> Cover:
     fill += TRACE * np.minimum(np.bincount(cell_of_sample), 10)
     kept = _without_rivals(cells, fill)
     faces = np.flatnonzero(np.repeat(kept, 4))
-    twins, among_kept = np.full(cells.size, -1), face_twins(cells[kept])
+    twins, among_kept = np.full(cells.size, -1, np.int64), face_twins(cells[kept])
     twins[faces] = np.where(among_kept < 0, -1, faces[among_kept])
     return Cover(nodes, cells, fill, twins, kept, cell_of_sample, node_of_sample)
 
@@ -77,9 +77,9 @@ def copy_cells(home: Ints, corners: Ints, threads: Ints) -> tuple[Ints, Ints, In
     count = _copy_nodes(*stars, members.start, threads, parent, label, copies, site_of_node)
     first = np.empty(len(home), np.int64)
     _match_cells(members.start, copies, first)
-    distinct = first == np.arange(len(first))
+    distinct = first == arange(len(first))
     cell_of_sample = np.empty_like(first)
-    cell_of_sample[members.items] = (np.cumsum(distinct) - 1)[first]
+    cell_of_sample[members.items] = (np.cumsum(distinct, dtype=np.int64) - 1)[first]
     return site_of_node[:count], copies[distinct], cell_of_sample
 
 
@@ -134,7 +134,7 @@ def _match_cells(start: Ints, copies: Ints, first: Ints) -> None:
 def _without_rivals(cells: Ints, fill: Floats) -> Bools:
     """Where copies of a cell share a face, as at the root of a gap, keep only the fullest."""
     faces = cells[:, FACES].reshape(-1, 3)
-    turn = (faces.argmin(axis=1)[:, None] + np.arange(3)) % 3
+    turn = (faces.argmin(axis=1)[:, None] + arange(3)) % 3
     a, b, c = np.take_along_axis(faces, turn, axis=1).T
     order = np.lexsort((np.repeat(-fill, 4), c, a << 32 | b))
     a, b, c = a[order], b[order], c[order]
@@ -169,7 +169,7 @@ def _main_pieces(found: Cover) -> tuple[Bools, Bools]:
 
 def _plugs(lattice: Lattice, samples: Samples, found: Cover, hinges: Bools) -> Samples:
     """Samples that fill the cells around each hinge, and join all of its material there."""
-    thread = samples.threads.max() + np.cumsum(hinges)
+    thread = samples.threads.max() + np.cumsum(hinges, dtype=np.int64)
     corners = found.cells[found.cell_of_sample]
     sample, corner = np.nonzero(hinges[corners])
     own = thread[corners[sample, corner]]

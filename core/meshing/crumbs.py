@@ -28,7 +28,7 @@ def tethers(survey: Survey, spacing: float) -> Samples:
     reach = max(NEAR * np.ptp(points[hosts], axis=0).max(), spacing)
     tree = KDTree(points[hosts], balanced_tree=False, compact_nodes=False)
     gaps, nearest = tree.query(points[crumbs], eps=0.2, distance_upper_bound=reach)
-    shortest = np.full(len(sizes), reach)
+    shortest = np.full(len(sizes), reach, float)
     np.minimum.at(shortest, part[crumbs], gaps)
     ties = np.flatnonzero(gaps <= shortest[part[crumbs]] + SLACK * spacing)
     ties = ties[np.argsort(part[crumbs[ties]], kind="stable")]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats, Ints, arange
 from ..geometry.locate import Locator
 from .moments import CORNERS, Sampled, shape_values
 
@@ -41,10 +41,10 @@ class GridLocator(Locator):
 
     def locate(self, points: Floats, seeds: Ints) -> tuple[Ints, Floats]:
         places, found = (points - self._origin) / self._spacing, np.array(seeds, np.int64)
-        rows = np.arange(len(found))
+        rows = arange(len(found))
         for _ in range(MOST_STRIDES):
             offsets = places[rows] - self._centres[found[rows]]
-            onward = self._beyond[found[rows, None], np.arange(3), (offsets > 0).astype(np.int64)]
+            onward = self._beyond[found[rows, None], arange(3), (offsets > 0).astype(np.int64)]
             excess = np.where(onward < 0, 0.0, np.abs(offsets) - 0.5)
             going = excess.max(axis=1) > 0.0
             rows = rows[going]
@@ -56,6 +56,6 @@ def _neighbours(cells: Ints, axis: int) -> Ints:
     """(m, 2): a cell across each of the two faces along `axis`, or -1."""
     order = np.lexsort(np.roll(CORNERS, -axis - 1, axis=1).T)
     faces = np.unique(cells[:, order].reshape(-1, 4), axis=0, return_inverse=True)[1].reshape(-1, 2)
-    owners = np.full((faces.max() + 1, 2), -1)
-    owners[faces, [0, 1]] = np.arange(len(cells))[:, None]
+    owners = np.full((faces.max() + 1, 2), -1, np.int64)
+    owners[faces, [0, 1]] = arange(len(cells))[:, None]
     return owners[faces, [1, 0]]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, arange
 from ..device.compiler import inline, routine
 from ..device.kernel import host_kernel
 from ..device.vectors import Vec, cross, dot, load, sub
@@ -89,7 +89,7 @@ class Decimator:
         shared = (*mesh, Limits(*map(float, limits)), uses, done, np.empty(len(mesh[3]), np.int64))
         before = self.vertex_count
         for parts in sorted({runs, 1}, reverse=True):
-            ends = np.arange(parts + 1) * count // parts
+            ends = arange(parts + 1) * count // parts
             _sweep(parts, ends, np.empty((parts, _VALENCE, 3), np.int64), *shared)
         return before - self.vertex_count
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, arange
 from ..geometry.graphs import group
 from ..geometry.normals import area_vectors
 from ..geometry.soup import WELD, extent, merged, voxels, weld
@@ -24,7 +24,7 @@ def welded(points: Floats, triangles: Ints, nodes: int) -> tuple[Ints, Ints, Int
         return weld(points, triangles)
     homes, triangles = whole
     edge = (_area(points, triangles) / wanted) ** 0.5
-    order = np.arange(len(points))
+    order = arange(len(points))
     if _is_scattered(points, triangles, edge):
         order = np.argsort(voxels(points, max(edge, WELD * extent(points)), 0.0), kind="stable")
         numbers = group(order, len(order)).items
@@ -37,9 +37,9 @@ def welded(points: Floats, triangles: Ints, nodes: int) -> tuple[Ints, Ints, Int
 
 def _thinned(points: Floats, triangles: Ints, wanted: int, edge: float) -> tuple[Ints, Ints]:
     """For each point one that is left beside it, or else -1; and the triangles that are left."""
-    homes = np.full(len(points), -1)
+    homes = np.full(len(points), -1, np.int64)
     for corners in triangles.T:
-        homes[corners] = np.arange(len(triangles))
+        homes[corners] = arange(len(triangles))
     used = np.flatnonzero(homes >= 0)
     places, count = points.take(used, axis=0), len(used)
     decimator = Decimator(points, triangles, places, homes[used])

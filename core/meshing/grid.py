@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats, Ints, arange
 from ..geometry.clipping import dice
 from ..geometry.graphs import components
 from ..geometry.soup import sides_of
@@ -49,7 +49,7 @@ def cut_lattice(
     corners, parents, facet_cubes = _diced(shell, lattice)
     threads = _facet_threads(shell, corners, parents, spacing / parts, samples)
     cubes = np.vstack([np.floor(places).astype(np.int64), np.repeat(facet_cubes, 3, axis=0)])
-    inside = np.arange(len(cubes)) < found.inner.stop
+    inside = arange(len(cubes)) < found.inner.stop
     sites, cells, cell_of = _cells(cubes, np.vstack([samples.threads, threads]), inside)
 
     facets = Facets(corners, shell.triangles[parents], facet_cubes, cell_of[len(places) :: 3])
@@ -83,7 +83,7 @@ def _centred(shell: Shell, spacing: float) -> Lattice:
     The hair of a shift keeps a plane of symmetry from lying exactly between two layers.
     """
     layers = np.ceil(2 * np.abs(shell.vertices).max(axis=0) / spacing + 2 * MARGIN)
-    return Lattice([spacing * (np.arange(n + 1) - n / 2 + MARGIN / 77) for n in layers], spacing)
+    return Lattice([spacing * (arange(n + 1) - n / 2 + MARGIN / 77) for n in layers], spacing)
 
 
 def _spacing_for(shell: Shell, nodes: int) -> float:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, arange
 from ..device.compiler import inline
 from ..device.kernel import host_kernel
 from .frame import SQUARE
@@ -15,7 +15,7 @@ from .shell import Shell
 
 # A brick's corners are numbered x + 2 y + 4 z. Four cells cut off corners; one is left.
 BRICK = np.array([(0, 1, 2, 4), (3, 2, 1, 7), (5, 1, 4, 7), (6, 4, 2, 7), (1, 2, 4, 7)])
-OFFSETS = np.arange(8)[:, None] >> np.arange(3) & 1
+OFFSETS = arange(8)[:, None] >> arange(3) & 1
 
 # Bounds on a layer's thickness, in spacings. They keep dihedral angles over 10 degrees.
 THINNEST, THICKEST = 0.18, 1.4
@@ -38,7 +38,7 @@ class Lattice(NamedTuple):
     def finer(self, parts: int) -> list[Floats]:
         """For each axis, the borders of the slices when every layer is cut into `parts`."""
         return [
-            np.interp(np.arange(parts * (len(t) - 1) + 1) / parts, np.arange(len(t)), t)
+            np.interp(arange(parts * (len(t) - 1) + 1) / parts, arange(len(t)), t)
             for t in self.ticks
         ]
 
@@ -119,7 +119,7 @@ def _ticks(half: float, faces: Floats, spacing: float, rounding: float) -> Float
     """Planes that span from `-half` to `half`, through as many of `faces` as there is room for."""
     if not len(faces) and 2 * half > FEW_LAYERS * spacing:
         each_side = int(np.ceil(half / spacing))  # an even number of layers is symmetric
-        return spacing * np.arange(-each_side, each_side + 1)
+        return spacing * arange(-each_side, each_side + 1)
     planes = [-half, half]
     for place in faces:
         if np.abs(np.subtract(planes, place)).min() > THINNEST * spacing:
@@ -127,5 +127,5 @@ def _ticks(half: float, faces: Floats, spacing: float, rounding: float) -> Float
     planes.sort()
     widths = np.diff(planes) / spacing
     layers = np.maximum(np.floor(widths + rounding), np.ceil(widths / THICKEST))
-    marks = np.concatenate([[0], np.cumsum(layers)])
-    return np.interp(np.arange(marks[-1] + 1), marks, planes)
+    marks = np.concatenate([[0], np.cumsum(layers, dtype=np.int64)])
+    return np.interp(arange(marks[-1] + 1), marks, planes)

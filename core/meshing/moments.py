@@ -94,7 +94,8 @@ def _enclosed(cubes: Ints, facets: Floats, facet_cubes: Ints) -> Floats:
         beneath += flat * _ACROSS[POWERS[:, 2:]]
     shadows = vector_areas(corners)[:, 2]
     own, beneath = (
-        np.pad(np.cumsum(part * shadows, 1), ((0, 0), (1, 0))) for part in (own, beneath)
+        np.pad(np.cumsum(part * shadows, 1, dtype=float), ((0, 0), (1, 0)))
+        for part in (own, beneath)
     )
     wanted = cube_keys(cubes)
     first, above, end = np.searchsorted(keys, [wanted, wanted + 1, wanted | (1 << 21) - 1])

@@ -13,4 +13,4 @@ def on_the_side_of(
 ) -> NDArray[np.intp]:
     """Those `candidates` among `points` whose nearest triangle has one of `vertices`."""
     nearest = nearest_points(skin.vertices, skin.triangles, points[candidates]).triangles
-    return candidates[np.isin(skin.triangles[nearest], vertices).any(axis=1)].astype(np.intp)
+    return candidates[np.isin(skin.triangles[nearest], vertices).any(axis=1)].astype(np.int64)

@@ -6,7 +6,7 @@ within a tolerance, and long edges are split.
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, arange
 from ..geometry.bvh import nearest_points
 from ..geometry.normals import area_vectors
 from .decimate import Decimator, Limits
@@ -84,7 +84,7 @@ def _exhaust(decimator: Decimator, limits: Limits) -> None:
 def _meet_budget(decimator: Decimator, edge: float, tolerance: float) -> float:
     """Loosen the tolerance until few enough vertices are left, and return what it came to."""
     error = tolerance
-    for error in tolerance * 1.6 ** np.arange(6):
+    for error in tolerance * 1.6 ** arange(6):
         budget = max(_BUDGET, 3 * _even_count(*decimator.surface(), edge))
         if decimator.vertex_count <= budget:
             return float(error / 1.6)
@@ -125,12 +125,12 @@ def _split_long_edges(vertices: Floats, triangles: Ints, limit: float) -> tuple[
         sides = _sides(vertices, triangles)
         long = sides.max(axis=1) > limit
         finished.append(triangles[~long])
-        turn = (sides[long].argmax(axis=1)[:, None] + np.arange(3)) % 3
+        turn = (sides[long].argmax(axis=1)[:, None] + arange(3)) % 3
         a, b, c = np.take_along_axis(triangles[long], turn, axis=1).T
         keys = np.minimum(a, b) << 32 | np.maximum(a, b)
         new = np.setdiff1d(keys, known)
         known = np.concatenate([known, new])
-        middles = np.concatenate([middles, len(vertices) + np.arange(len(new))])
+        middles = np.concatenate([middles, len(vertices) + arange(len(new))])
         vertices = np.vstack([vertices, 0.5 * (vertices[new >> 32] + vertices[new & 0xFFFFFFFF])])
         order = np.argsort(known)
         middle = middles[order[np.searchsorted(known, keys, sorter=order)]]

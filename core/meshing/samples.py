@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats, Ints, arange
 from ..geometry.graphs import expand
 from ..geometry.rows import pair_keys
 from ..geometry.winding import Spans, cross_lines, material_spans
@@ -70,7 +70,7 @@ def survey(shell: Shell, lattice: Lattice, parts: int) -> Survey:
     borders, step = lattice.finer(parts), lattice.spacing / parts
     grid = _Grid(borders, [0.5 * (b[1:] + b[:-1]) for b in borders])
     small = shell.side_lengths.max(axis=1) < SMALL * step
-    own_threads = len(shell.vertices) + np.arange(len(small))
+    own_threads = len(shell.vertices) + arange(len(small))
     triangle_threads = np.where(small, shell.triangles[:, 0], own_threads)
     scans, threads = [], len(shell.vertices) + len(small)
     for axis in range(3):
@@ -90,7 +90,7 @@ def _scan(
 ) -> _Scan:
     crossings = cross_lines(shell.vertices, shell.triangles, grid.ticks, axis)
     # The cones that close neighbouring holes leave cracks that are not the artist's.
-    drawn = np.arange(len(shell.triangles)) < shell.drawn
+    drawn = arange(len(shell.triangles)) < shell.drawn
     spans = material_spans(crossings, np.where(drawn, TOUCHING, 2 * step))
     span, offset = expand(spans.ends[:, 1] - spans.ends[:, 0] + 1)
     crossing, own = spans.ends[span, 0] + offset, first_thread + span
@@ -163,7 +163,7 @@ def _on_triangles(
         [triangles[little], np.column_stack([face, first_thread + edge[side], vertex])]
     )
     rows = np.empty((shell.drawn, 3, 2), np.int64)
-    rows[little] = np.arange(len(little))[:, None, None]
-    last = len(little) + np.cumsum(pieces + 1) - 1
+    rows[little] = arange(len(little))[:, None, None]
+    last = len(little) + np.cumsum(pieces + 1, dtype=np.int64) - 1
     rows[large] = np.column_stack([last - pieces, last]).reshape(-1, 3, 2)
     return Samples(points, threads, np.zeros(len(points))), normals, rows

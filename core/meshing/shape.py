@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats, Ints, arange
 from ..geometry.tets import distortions
 from .cover import Cover
 from .draft import Draft
@@ -69,7 +69,7 @@ def _targets(draft: Draft, outline: Outline) -> Targets:
     drawn = survey.samples.points[survey.inner.stop :]
     places = np.floor(drawn * (3 / spacing)).astype(np.int64) @ (1, 1 << 20, 1 << 40)
     chosen = np.unique(places, return_index=True)[1]
-    sources = np.concatenate([np.arange(len(outline.areas)), survey.inner.stop + chosen])
+    sources = np.concatenate([arange(len(outline.areas)), survey.inner.stop + chosen])
     return Targets(
         np.vstack([outline.points, drawn[chosen]]) / spacing,
         np.vstack([outline.normals, survey.drawn_normals[chosen]]),
@@ -81,7 +81,7 @@ def _targets(draft: Draft, outline: Outline) -> Targets:
 def _heirs(cover: Cover) -> Ints:
     """Each node itself or, if it has lost all its cells, one near it in its part."""
     alive = np.bincount(cover.cells[cover.kept].ravel(), minlength=len(cover.nodes)) > 0
-    heir = np.where(alive, np.arange(len(alive)), -1)
+    heir = np.where(alive, arange(len(alive)), -1)
     orphaned = cover.cells[~alive[cover.cells].all(axis=1)]
     while len(orphaned):  # every part keeps some cells, so this spreads to all of its nodes
         found = heir[orphaned].max(axis=1)
@@ -111,8 +111,8 @@ def _compact(draft: Draft, nodes: Floats) -> Shaped:
     cover, count = draft.cover, len(draft.survey.samples.points)
     home, cells = cover.cell_of_sample[:count], cover.cells[cover.kept]
     some_cell = np.zeros(len(nodes), np.int64)
-    some_cell[cells] = np.arange(len(cells))[:, None]
+    some_cell[cells] = arange(len(cells))[:, None]
     nearby = some_cell[_heirs(cover)[cover.node_of_sample[:count]]]
-    seeds = np.where(cover.kept[home], (np.cumsum(cover.kept) - 1)[home], nearby)
+    seeds = np.where(cover.kept[home], (np.cumsum(cover.kept, dtype=np.int64) - 1)[home], nearby)
     used, cells = np.unique(cells, return_inverse=True)
     return Shaped(nodes[used], cells.reshape(-1, 4), seeds)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, arange
 from ..geometry.bvh import nearest_points
 from ..geometry.locate import Locator
 from ..geometry.normals import vertex_normals
@@ -29,7 +29,7 @@ class Skinner:
     def visible(self, points: Floats, triangles: Ints) -> Skin:
         """The artist's mesh. Points that were welded start from one cell, so they stay together."""
         local, vertex = self.shell.frame.to_local(points), self.shell.vertex_of_point
-        seed_of_vertex = np.full(len(self.vertices) + 1, -1)
+        seed_of_vertex = np.full(len(self.vertices) + 1, -1, np.int64)
         seed_of_vertex[self.triangles] = self.shaped.seeds[self.survey.sides[:, :, 0]]
         if len(points) > CROWDED * len(self.vertices):  # one walk then shortens many
             found = np.flatnonzero(seed_of_vertex >= 0)
@@ -70,7 +70,7 @@ class Skinner:
         first, last = np.moveaxis(self.survey.sides[nearest.triangles], 2, 0)
         samples = first + np.round(shares * (last - first)).astype(np.int64)
         gaps = np.square(self.survey.samples.points[samples] - ends[:, None]).sum(axis=2)
-        sample = samples[np.arange(len(points)), gaps.argmin(axis=1)]
+        sample = samples[arange(len(points)), gaps.argmin(axis=1)]
         starts, seeds = self.survey.samples.points[sample], self.shaped.seeds[sample]
         return self.locator.follow(starts, ends, seeds, self.spacing)
 

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError
+from ..system.paths import reachable
 from .conventions import converted
 from .formats.abaqus import read_abaqus
 from .formats.borrowed import read_medit_binary
@@ -63,7 +64,7 @@ def read_mesh(path: str | os.PathLike[str], *, up: str = "z", units: str = "m") 
 
     `up` and `units` say what the file uses. By default its coordinates are taken as they are.
     """
-    path = Path(path)
+    path = reachable(path)
     check_faces(least_faces(path), f"{path}: it")
     data, suffix = read_bytes(path), path.suffix.lower()
     if suffix not in MESH_SUFFIXES:

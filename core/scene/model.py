@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, arange
 from ..errors import InputError
 from .motion import Keyed, Motion, euler_matrix
 
@@ -60,7 +60,7 @@ def _rows(values: Any, width: int, name: str, kind: type | None = None) -> Any:
     if rows.ndim != 2 or rows.shape[1] != width or not (kind or rows.dtype.kind in "iu"):
         items = "numbers" if kind else "whole numbers"
         raise InputError(f"A {name} must be rows of {width} {items}.")
-    return rows
+    return rows.astype(kind or np.int64, copy=False)
 
 
 @dataclass(frozen=True)
@@ -163,7 +163,7 @@ class Blade:
         edge = _rows(self.edge, 3, "blade's edge", np.float64)
         segments = _rows(self.segments, 2, "blade's segments")
         if not len(segments):
-            segments = np.stack([np.arange(len(edge) - 1), np.arange(1, len(edge))], axis=1)
+            segments = np.stack([arange(len(edge) - 1), arange(1, len(edge))], axis=1)
         object.__setattr__(self, "edge", edge)
         object.__setattr__(self, "segments", segments)
 

@@ -8,6 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from ..arrays import Floats
+from ..elementary import sin_cos
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,7 @@ def value_at(keyed: Keyed, frame: float) -> float:
 
 def euler_matrix(degrees: Floats) -> Floats:
     """The rotation about X, then Y, then Z."""
-    (cx, cy, cz), (sx, sy, sz) = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
+    (sx, cx), (sy, cy), (sz, cz) = map(sin_cos, np.radians(degrees).tolist())
     about_x = np.array([[1, 0, 0], [0, cx, -sx], [0, sx, cx]])
     about_y = np.array([[cy, 0, sy], [0, 1, 0], [-sy, 0, cy]])
     about_z = np.array([[cz, -sz, 0], [sz, cz, 0], [0, 0, 1]])

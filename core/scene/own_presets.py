@@ -1,7 +1,6 @@
 """Saving, sharing and deleting a user's own presets."""
 
 import json
-import os
 import re
 from contextlib import suppress
 from dataclasses import asdict, replace
@@ -10,6 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
+from ..system.atomic import write_whole
+from ..system.paths import reachable
+from ..system.sharing import remove
 from .presets import (
     SUFFIX,
     VERSION,
@@ -68,7 +70,7 @@ def delete_preset(name: str) -> None:
     if not is_own(name):
         raise InputError(f"{shown(name)} is not one of your own presets, so it cannot be deleted.")
     try:
-        preset_files()[name].unlink()
+        remove(preset_files()[name])
     except OSError as error:
         raise InputError(f"{error.filename}: cannot be deleted ({error.strerror}).") from None
 
@@ -77,14 +79,11 @@ def write_preset(preset: Preset, path: Path) -> None:
     head = {"version": VERSION, **asdict(preset)}
     del head["real"]
     material = asdict(checked_material(preset.real, "material"))
-    aside = path.with_name(f".{path.name}.partial")
+    text = f"{_lines(head)}\n[material]\n{_lines(material)}"
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        aside.write_text(f"{_lines(head)}\n[material]\n{_lines(material)}", "utf-8", "replace")
-        os.replace(aside, path)
+        reachable(path.parent).mkdir(parents=True, exist_ok=True)
+        write_whole(reachable(path), text.encode(errors="replace"))
     except OSError as error:
-        with suppress(OSError):
-            aside.unlink()
         raise InputError(
             f"{path}: cannot be written ({error.strerror}). Make room, or use another folder."
         ) from None

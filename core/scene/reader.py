@@ -11,6 +11,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import InputError
+from ..system.paths import reachable
 from . import schema, values
 from .conventions import as_described
 from .document import Table, parse_document, structured
@@ -33,7 +34,7 @@ DROP_FRAMES, MOST_DROP_FRAMES = 168, 720  # for a mesh of up to 2 m; a larger on
 
 def read_scene(path: str | os.PathLike[str], overrides: Iterable[str] = ()) -> Scene:
     """Read and check a scene file or a bare mesh. Each override is KEY=VALUE, as for `--set`."""
-    path = Path(path)
+    path = reachable(path)
     bare = path.suffix.lower() in MESH_SUFFIXES
     reader = _Reader(path.parent)
     if bare:

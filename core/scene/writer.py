@@ -7,10 +7,8 @@ again never changes what an earlier scene file reads.
 import hashlib
 import io
 import json
-import os
 import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
@@ -18,6 +16,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..system.atomic import write_whole
+from ..system.paths import reachable
 from . import schema
 from .document import Table
 from .model import Blade, Body, Collider, Material, Mesh, Plane, Scene
@@ -30,9 +30,10 @@ def write_scene(scene: Scene, path: Path) -> None:
     tables = _Tables(f"{path.stem}_files")
     text = "\n".join(_lines(tables.document(checked_scene(scene)))) + "\n"
     try:
-        (path.parent / tables.folder).mkdir(parents=True, exist_ok=True)
+        folder = reachable(path.parent)
+        (folder / tables.folder).mkdir(parents=True, exist_ok=True)
         for name, data in {**tables.files, path.name: text.encode()}.items():
-            _replace(path.parent / name, data)
+            write_whole(folder / name, data)
     except OSError as error:
         raise InputError(
             f"{path}: cannot be written ({error.strerror}). Choose another place."
@@ -154,13 +155,3 @@ def _toml(value: Any) -> str:
     if isinstance(value, list | tuple):
         return "[" + ", ".join(map(_toml, value)) + "]"
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
-
-
-def _replace(path: Path, data: bytes) -> None:
-    aside = Path(f"{path}.pliant-partial")
-    try:
-        aside.write_bytes(data)
-        os.replace(aside, path)
-    finally:
-        with suppress(OSError):
-            aside.unlink()

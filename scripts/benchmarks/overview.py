@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import pliant
-from pliant.core.device.team import default_threads
+from pliant.core.machine import default_threads
 
 from . import phases, realtime, steps, swing
 

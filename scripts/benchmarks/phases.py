@@ -20,9 +20,9 @@ import numpy as np
 
 import pliant
 from pliant.core.device.kernel import HostKernel
-from pliant.core.device.team import default_threads
 from pliant.core.dynamics.simulation import Simulation
 from pliant.core.linalg.blas import single_threaded
+from pliant.core.machine import default_threads
 
 from .tables import table
 

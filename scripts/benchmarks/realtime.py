@@ -1,5 +1,7 @@
 """Whether pressing Bake on the demo takes less time than playing it."""
 
+import os
+import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
@@ -35,12 +37,26 @@ def describe(pace: Pace) -> str:
     )
 
 
-def _session() -> tuple[float, ...]:
+def first_wait() -> str:
+    """The demo in a new session, whose kernel cache is empty."""
+    with (
+        tempfile.TemporaryDirectory() as empty,
+        ProcessPoolExecutor(1, get_context("spawn")) as pool,
+    ):
+        _, first, _ = pool.submit(_session, empty).result()
+    return f"From an empty cache, the demo's bake ends {first:.0f} s after Bake is pressed."
+
+
+def _session(kernels: str | None = None) -> tuple[float, ...]:
     import bpy
     import demo
 
     import pliant
+    from pliant.addon import compiling
 
+    compiling.is_wanted = bool(kernels)  # or it would take the cores from a bake that is timed
+    if kernels:
+        os.environ["PLIANT_KERNEL_CACHE"] = kernels
     bpy.ops.wm.read_factory_settings(use_empty=True)
     pliant.register()
     scene, times = bpy.context.scene, []

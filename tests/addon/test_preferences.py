@@ -23,6 +23,12 @@ def test_the_preferences_say_what_is_missing(chosen):
     assert "No NVIDIA driver" in layout.column().label.call_args.kwargs["text"]
 
 
+def test_compiling_ahead_is_on_until_it_is_turned_off(chosen):
+    assert preferences.compiles_ahead()
+    chosen.compile_ahead = False
+    assert not preferences.compiles_ahead()
+
+
 def test_a_bake_on_a_gpu_that_is_not_there_is_refused_with_the_cause(chosen):
     assert preferences.device() == "auto"
     chosen.device = "GPU"

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...arrays import Floats, Ints
+from ...arrays import Floats, Ints, arange
 from ...device.memory import download, fixed
 from .model import Surface
 from .topology import connect, corners_of, weld
@@ -39,17 +39,17 @@ class Layout:
         self.cells = np.where(self.is_body, [s.cell for s in surfaces], np.inf)
         self.thickness = THICKNESS * self.sizes
         # Unequal insets keep the faces of aligned bodies out of each other's planes.
-        uneven = 1.0 - 0.3 * (0.618034 * np.arange(len(surfaces)) % 1.0)
+        uneven = 1.0 - 0.3 * (0.618034 * arange(len(surfaces)) % 1.0)
         self.insets = np.where(self.is_body, INSET * self.thickness * uneven, 0.0)
 
         self.rest = np.concatenate([s.vertices for s in surfaces], dtype=np.float64)
-        self.owners = np.repeat(np.arange(len(surfaces)), vertices)
+        self.owners = np.repeat(arange(len(surfaces)), vertices)
         self.free = self.is_body[self.owners]
         self.parted = np.zeros(len(self.rest), bool)
         self._triangles = np.concatenate([s.triangles for s in surfaces], dtype=np.int64)
         self._triangles += np.repeat(self.offsets, triangles)[:, None]
         self._still = (kinds == "still")[self.owners]
-        self._welded = np.arange(len(self.rest))
+        self._welded = arange(len(self.rest))
         for index, surface in enumerate(surfaces):
             rows = self.vertices_of(index)
             if surface.kind != "body":
@@ -90,7 +90,7 @@ class Layout:
 
     def _connect(self, positions: Floats) -> None:
         self.topology = connect(self.rest, self._welded[self._triangles], self._still)
-        self._seams = np.flatnonzero((self._welded != np.arange(len(self.rest))) & ~self._still)
+        self._seams = np.flatnonzero((self._welded != arange(len(self.rest))) & ~self._still)
         self._mates = self._welded[self._seams]
         self._widths = np.maximum(self.thickness.min(), 2 * self._seam_gaps(positions))
         fixed((self.topology, self._seams, self._mates, self._widths))

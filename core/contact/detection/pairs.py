@@ -9,7 +9,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from ...arrays import Floats, Ints
+from ...arrays import Floats, Ints, arange
 from ...device.compiler import inline, subroutine
 from ...device.kernel import kernel
 from ...device.lists import Lists, lanes_for
@@ -37,7 +37,7 @@ class _Forest(NamedTuple):
 class PairFinder:
     def __init__(self, layout: Layout, poses: Poses) -> None:
         roots, sizes = layout.table[:-1, ROOT], np.diff(layout.table[:, ROOT])
-        owners = np.repeat(np.arange(len(roots)), sizes)
+        owners = np.repeat(arange(len(roots)), sizes)
         neighbourhoods = neighbourhoods_of(layout, poses.end.boxes, poses.links, owners)
         self._layout = layout
         self._forest = _Forest(poses.links, owners, neighbourhoods, layout.thickness, layout.insets)

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...arrays import Bools, Floats, Ints
+from ...arrays import Bools, Floats, Ints, arange
 from ...device.compiler import inline
 from ...device.kernel import kernel
 from ...device.matrices import NOTHING, apply, load_matrix, plus_outer, save_matrix
@@ -60,7 +60,7 @@ class Poses:
         nodes = len(self.links)
         inner = self.links[:, ITEM] < 0
         closing = np.bincount(self.links[inner, SKIP], minlength=nodes + 1)[:nodes]
-        self.depth = int(np.cumsum(inner - closing).max(initial=0))
+        self.depth = int(np.cumsum(inner - closing, dtype=np.int64).max(initial=0))
         normals = _area_normals(layout)
         self.rest_normals, self._shape = units(normals), _affine_basis(layout, normals)
         fixed((self.links, self.rest_normals, self._shape))
@@ -69,7 +69,7 @@ class Poses:
             unknown, layout.rest.copy(), np.empty((nodes, 6)), np.zeros(nodes, np.int64)
         )
         self._vertex_facing = np.zeros(len(layout.rest), np.int64)
-        self._fit(self.end, layout.rest, self._work_for(np.arange(len(layout.offsets)), _SUBTREES))
+        self._fit(self.end, layout.rest, self._work_for(arange(len(layout.offsets)), _SUBTREES))
         self.start = Pose._make(array.copy() for array in self.end)
         self._work: dict[bool, _Work] = {}  # for the surfaces that move, on a GPU or not
 
@@ -104,7 +104,7 @@ class Poses:
 
     def _work_for(self, surfaces: Ints, subtrees: tuple[float, ...]) -> _Work:
         layout, skips = self._layout, self.links[:, SKIP]
-        owners = np.repeat(np.arange(len(layout.offsets)), np.diff(layout.table[:, ROOT]))
+        owners = np.repeat(arange(len(layout.offsets)), np.diff(layout.table[:, ROOT]))
         nodes = np.flatnonzero(np.isin(owners, surfaces))
         sizes, stages, done = skips[nodes] - nodes, [], 0.0
         for most in subtrees:
@@ -154,7 +154,7 @@ def _affine_basis(layout: Layout, normals: Floats) -> Floats:
 @cache
 def _facing_table() -> Ints:
     """The bits of a normal, by its sign in z and its place on the octahedron."""
-    k = np.arange(_DIRECTIONS)
+    k = arange(_DIRECTIONS)
     z, turn = (2 * k + 1) / _DIRECTIONS - 1, k * np.pi * (3 - 5**0.5)
     directions = np.array([np.sqrt(1 - z * z) * np.cos(turn), np.sqrt(1 - z * z) * np.sin(turn), z])
     steps = np.linspace(-1, 1, _GRID + 1)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Bools, Floats, Ints
+from ...arrays import Bools, Floats, Ints, arange
 from ...geometry.normals import face_normals, units
 from ...geometry.sweep import NEVER
 from .layout import FIRST_VERTEX, ROOT, Layout
@@ -160,18 +160,18 @@ def _buried_vertices(
     triangles = layout.topology.triangles
     a, b = codes >> 32, codes & 0xFFFFFFFF
     counts = np.diff(layout.table[:, FIRST_VERTEX])[a]
-    groups = np.repeat(np.arange(len(codes)), counts)
-    vertices = np.arange(len(groups)) + (layout.offsets[a] - counts.cumsum() + counts)[groups]
+    groups = np.repeat(arange(len(codes)), counts)
+    vertices = arange(len(groups)) + (layout.offsets[a] - counts.cumsum() + counts)[groups]
     outward = units(pose.positions[vertices] - pose.inset[vertices])
     trailing = _dots(outward, directions[groups]) < -0.1
     groups, vertices = groups[trailing], vertices[trailing]
 
     def cast(surfaces: Ints, rows: Ints) -> tuple[Ints, Floats, Floats]:
-        nodes = layout.table[surfaces[groups[rows], None] + np.arange(2), ROOT]
+        nodes = layout.table[surfaces[groups[rows], None] + arange(2), ROOT]
         origins, ways = pose.inset[vertices[rows]], directions[groups[rows]]
         return cast_rays(pose, links, triangles, nodes, origins, ways)
 
-    hit, weights, depths = cast(b, np.arange(len(groups)))
+    hit, weights, depths = cast(b, arange(len(groups)))
     leaves = _dots(face_normals(pose.positions, triangles[hit]), directions[groups]) > 0
     buried = (hit >= 0) & leaves
     # A vertex is behind a collider if that comes before the far side of its own body.
@@ -190,7 +190,7 @@ def _contour_vertices(
     """These serve where no vertex is buried, as when a spike is stuck in a face."""
     corners = layout.topology.triangles[pairs]
     heights = _dots(x[corners], directions[groups, None, None])
-    vertices = corners[np.arange(len(pairs)), 0, heights[:, 0].argmin(axis=1)]
+    vertices = corners[arange(len(pairs)), 0, heights[:, 0].argmin(axis=1)]
     depths = heights[:, 1].max(axis=1) - heights[:, 0].min(axis=1)
     depths = np.minimum(depths, _BLIND_PUSH * layout.cells[layout.owners[vertices]])
     return _Pulls(groups, vertices, pairs[:, 1], weights, depths)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Bools, Floats, Ints
+from ...arrays import Bools, Floats, Ints, arange
 from ...geometry.normals import units
 
 # Bits of `Topology.features`. Edge k of a triangle runs from its corner k to the next.
@@ -36,7 +36,7 @@ def weld(*poses: Floats) -> Ints:
     order = np.lexsort(cells.T)
     new = np.append(True, (cells[order[1:]] != cells[order[:-1]]).any(axis=1))
     first = np.empty(len(order), np.int64)
-    first[order] = order[new][np.cumsum(new) - 1]
+    first[order] = order[new][np.cumsum(new, dtype=np.int64) - 1]
     return first
 
 
@@ -50,7 +50,7 @@ def connect(vertices: Floats, triangles: Ints, still: Bools) -> Topology:
     proper = np.repeat((starts != ends).reshape(-1, 3).all(axis=1), 3)
     corners = np.flatnonzero(proper)
     by_vertex = corners[np.argsort(starts[corners], kind="stable")]
-    fans = np.searchsorted(starts[by_vertex], np.arange(len(vertices) + 1))
+    fans = np.searchsorted(starts[by_vertex], arange(len(vertices) + 1))
 
     keys = np.minimum(starts, ends) << 32 | np.maximum(starts, ends)
     by_edge = corners[np.argsort(keys[corners], kind="stable")]

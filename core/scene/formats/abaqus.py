@@ -98,7 +98,7 @@ def _assembled(placed: list[tuple[_Part, str]]) -> Mesh:
         return mesh
     meshes = [(part.mesh(), text) for part, text in placed]
     meshes = [each for each in meshes if len(each[0].tets)] or meshes
-    firsts = np.cumsum([0, *(len(mesh.points) for mesh, _ in meshes)])
+    firsts = np.cumsum([0, *(len(mesh.points) for mesh, _ in meshes)], dtype=np.int64)
     shifted = [(mesh, first) for (mesh, _), first in zip(meshes, firsts, strict=False)]
     return Mesh(
         np.concatenate([_moved(mesh.points, text) for mesh, text in meshes]),

@@ -10,7 +10,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ...arrays import Floats, Ints
+from ...arrays import Floats, Ints, arange
 from ..model import Mesh
 from ..sizes import check_faces
 from .polygons import surface
@@ -60,7 +60,7 @@ def mesh_of_cells(points: Floats, blocks: Iterable[Block]) -> Mesh:
         return Mesh(points, tets=np.concatenate(tets), notes=notes)
     if not faces:
         return Mesh(points)
-    counts = np.concatenate([np.full(len(block), block.shape[1]) for block in faces])
+    counts = np.concatenate([np.full(len(block), block.shape[1], np.int64) for block in faces])
     return surface(points, np.concatenate([block.ravel() for block in faces]), counts)
 
 
@@ -82,7 +82,7 @@ def _split(points: Floats, cells: Ints, shape: str) -> Ints:
     cones = []
     for face in _FACES[shape]:
         ring = cells[:, face]
-        from_lowest = (ring.argmin(axis=1)[:, None] + np.arange(len(face))) % len(face)
+        from_lowest = (ring.argmin(axis=1)[:, None] + arange(len(face))) % len(face)
         ring = np.take_along_axis(ring, from_lowest, axis=1)
         cones += [np.hstack([apex, ring[:, [0, i, i + 1]]]) for i in range(1, len(face) - 1)]
     tets = np.stack(cones, axis=1).reshape(-1, 4)

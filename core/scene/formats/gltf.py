@@ -10,7 +10,7 @@ from urllib.parse import unquote
 
 import numpy as np
 
-from ...arrays import Floats, Ints
+from ...arrays import Floats, Ints, arange
 from ..model import Mesh
 from ..sizes import check_faces
 from ..text import decode, find_file, read_bytes
@@ -43,7 +43,7 @@ def read_gltf(data: bytes, folder: Path) -> Mesh:
             faces = asset.triangles(primitive, count) + first
             triangles.append(faces[:, ::-1] if np.linalg.det(matrix[:3, :3]) < 0 else faces)
     corners = np.concatenate(triangles)
-    return surface(np.concatenate(points), corners.ravel(), np.full(len(corners), 3))
+    return surface(np.concatenate(points), corners.ravel(), np.full(len(corners), 3, np.int64))
 
 
 class _Asset:
@@ -92,12 +92,12 @@ class _Asset:
         return max(count - 2, 0) if mode in (_STRIP, _FAN) else count // 3
 
     def triangles(self, primitive: Json, vertices: int) -> Ints:
-        indices: Ints = np.arange(vertices)
+        indices: Ints = arange(vertices)
         if "indices" in primitive:
             indices = self.accessor(primitive["indices"], 1).ravel().astype(np.int64)
         if (indices >= vertices).any():
             raise ValueError("a triangle uses a vertex that its mesh does not have")
-        mode, at = primitive.get("mode", _TRIANGLES), np.arange(len(indices) - 2)
+        mode, at = primitive.get("mode", _TRIANGLES), arange(len(indices) - 2)
         if mode == _STRIP:
             return indices[np.column_stack([at, at + 1 + at % 2, at + 2 - at % 2])]
         if mode == _FAN:

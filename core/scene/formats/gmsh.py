@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Floats, Ints
+from ...arrays import Floats, Ints, arange
 from ..model import Mesh
 from ..text import marked_encoding, mesh_text
 from .cells import CORNERS, mesh_of_cells, positions
@@ -95,7 +95,7 @@ def _listed_elements(section: bytes, tagged: bool) -> Elements:
         chosen, size = kinds == kind, _shape(kind)[1]
         if ((starts + lengths - firsts)[chosen] != size).any():
             raise ValueError(f"an element of type {kind} does not have its {size} nodes")
-        yield kind, listing[firsts[chosen, None] + np.arange(size)]
+        yield kind, listing[firsts[chosen, None] + arange(size)]
 
 
 def _packed_nodes(section: bytes, order: str) -> Nodes:

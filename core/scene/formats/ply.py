@@ -134,7 +134,7 @@ def _even_rows(body: bytes, start: int, element: _Element, order: str) -> tuple[
     rows = np.frombuffer(body, np.dtype(layout), element.rows, start)
     table: Table = {}
     for column in element.properties:
-        counts = np.full(element.rows, rows[column.name].shape[1])
+        counts = np.full(element.rows, rows[column.name].shape[1], np.int64)
         if column.count_type and (rows[f"{column.name} count"] != counts).any():
             return None
         table[column.name] = rows[column.name].astype(np.float64).ravel(), counts

@@ -5,7 +5,7 @@ Faces with one number of corners are clipped together, best-shaped ear first.
 
 import numpy as np
 
-from ...arrays import Bools, Floats, Ints
+from ...arrays import Bools, Floats, Ints, arange
 from ..model import Mesh
 from ..sizes import check_faces
 
@@ -34,21 +34,21 @@ def surface(points: Floats, corners: Ints, counts: Ints) -> Mesh:
 
 
 def _triangles(points: Floats, corners: Ints, counts: Ints) -> Ints:
-    starts = np.cumsum(counts) - counts
+    starts = np.cumsum(counts, dtype=np.int64) - counts
     yields = np.maximum(counts - 2, 0)
-    places = np.cumsum(yields) - yields
+    places = np.cumsum(yields, dtype=np.int64) - yields
     triangles = np.empty((yields.sum(), 3), np.int64)
     for count in np.unique(counts[counts >= 3]):
         chosen = counts == count
-        faces = corners[starts[chosen, None] + np.arange(count)]
-        triangles[places[chosen, None] + np.arange(count - 2)] = _triangulate(points, faces)
+        faces = corners[starts[chosen, None] + arange(count)]
+        triangles[places[chosen, None] + arange(count - 2)] = _triangulate(points, faces)
     return triangles
 
 
 def _triangulate(points: Floats, faces: Ints) -> Ints:
     """(k, n) faces as (k, n - 2, 3) triangles, wound as the faces are."""
     count = faces.shape[1]
-    second = np.arange(1, count - 1)
+    second = arange(1, count - 1)
     triangles = faces[:, np.column_stack([0 * second, second, second + 1])]
     if count > 3:
         outlines = _flatten(points[faces])
@@ -64,7 +64,7 @@ def _flatten(corners: Floats) -> Floats:
     corners = corners / np.maximum(np.abs(corners).max(axis=(1, 2), keepdims=True), 1e-300)
     normals = np.cross(corners, np.roll(corners, -1, axis=1)).sum(axis=1)
     along = np.abs(normals).argmax(axis=1)
-    backwards = normals[np.arange(len(normals)), along] < 0
+    backwards = normals[arange(len(normals)), along] < 0
     axes = (along[:, None] + np.where(backwards[:, None], [2, 1], [1, 2])) % 3
     return np.take_along_axis(corners, axes[:, None, :], axis=2)
 
@@ -82,12 +82,12 @@ def _turns(outlines: Floats) -> Floats:
 
 
 def _clip_ears(outlines: Floats, faces: Ints) -> Ints:
-    rows = np.arange(len(faces))[:, None]
+    rows = arange(len(faces))[:, None]
     triangles = []
     for count in range(faces.shape[1], 3, -1):
         tips = _best_ears(outlines)[:, None]
-        triangles.append(faces[rows, (tips + np.arange(-1, 2)) % count])
-        kept = (tips + np.arange(1, count)) % count
+        triangles.append(faces[rows, (tips + arange(-1, 2)) % count])
+        kept = (tips + arange(1, count)) % count
         outlines, faces = outlines[rows, kept], faces[rows, kept]
     return np.stack([*triangles, faces], axis=1)
 
@@ -97,7 +97,7 @@ def _best_ears(outlines: Floats) -> Ints:
     turns = _turns(outlines)
     merit = np.where(turns > FLAT, turns, -np.inf)
     tips = turns.argmax(axis=1)
-    pending = np.arange(len(outlines))
+    pending = arange(len(outlines))
     while len(pending := pending[np.isfinite(merit[pending]).any(axis=1)]):
         tried = merit[pending].argmax(axis=1)
         blocked = _holds_a_corner(outlines[pending], tried)
@@ -109,8 +109,8 @@ def _best_ears(outlines: Floats) -> Ints:
 
 def _holds_a_corner(outlines: Floats, tips: Ints) -> Bools:
     """Whether another corner lies in or on the triangle at each tip."""
-    rows = np.arange(len(outlines))[:, None]
-    ears = outlines[rows, (tips[:, None] + np.arange(-1, 2)) % outlines.shape[1]]
+    rows = arange(len(outlines))[:, None]
+    ears = outlines[rows, (tips[:, None] + arange(-1, 2)) % outlines.shape[1]]
     edges = (np.roll(ears, -1, axis=1) - ears)[:, :, None]
     offsets = outlines[:, None] - ears[:, :, None]
     margin = FLAT * np.linalg.norm(edges, axis=3) * np.linalg.norm(offsets, axis=3)

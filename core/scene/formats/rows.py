@@ -66,7 +66,7 @@ def ragged(lines: Lines) -> tuple[Floats, Ints, Ints]:
     """The numbers of all lines end to end, where each line starts, and how many it has."""
     parts = [_ragged(batch) for batch in lines.batches()] or [_ragged([])]
     values, lengths = map(np.concatenate, zip(*parts, strict=True))
-    return values, np.cumsum(lengths) - lengths, lengths
+    return values, np.cumsum(lengths, dtype=np.int64) - lengths, lengths
 
 
 def _ragged(lines: list[str]) -> tuple[Floats, Ints]:
@@ -83,7 +83,7 @@ def counted_lists(lines: Lines) -> tuple[Ints, Ints]:
 
 def _counted_lists(lines: list[str]) -> tuple[Ints, Ints]:
     values, lengths = _ragged(lines)
-    starts = np.cumsum(lengths) - lengths
+    starts = np.cumsum(lengths, dtype=np.int64) - lengths
     counts = whole(values[starts])
     if (counts < 0).any() or (counts >= lengths).any():
         raise ValueError("a face has fewer corners than it declares")
@@ -92,7 +92,7 @@ def _counted_lists(lines: list[str]) -> tuple[Ints, Ints]:
 
 def spans(starts: Ints, counts: Ints) -> Ints:
     """`counts[i]` positions from each `starts[i]`, end to end."""
-    positions = np.repeat(starts - (np.cumsum(counts) - counts), counts)
+    positions = np.repeat(starts - (np.cumsum(counts, dtype=np.int64) - counts), counts)
     positions += np.arange(len(positions), dtype=np.int64)
     return positions
 

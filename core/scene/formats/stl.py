@@ -22,7 +22,7 @@ def read_stl(data: bytes) -> Mesh:
     _, first, which = np.unique(corners, axis=0, return_index=True, return_inverse=True)
     order = np.argsort(first)
     indices = np.argsort(order)[which.ravel()]
-    return surface(corners[first[order]], indices, np.full(len(corners) // 3, 3))
+    return surface(corners[first[order]], indices, np.full(len(corners) // 3, 3, np.int64))
 
 
 def _corners(data: bytes) -> Floats:

@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from ...arrays import Floats, Ints
+from ...arrays import Floats, Ints, arange
 from ..model import Mesh
 from ..text import marked_encoding, mesh_text
 from .borrowed import read_vtk_lattice
@@ -77,14 +77,14 @@ def mesh_of_listing(points: Floats, listing: Ints, kinds: Ints, starts: Ints, si
         for size in np.unique(sizes[chosen]).tolist() if shape in CORNERS else ():
             if size != _FIXED_SIZES.get(kind, max(size, CORNERS[shape])):
                 raise ValueError("its cells do not match their types")
-            cells = listing[starts[chosen & (sizes == size), None] + np.arange(size)]
+            cells = listing[starts[chosen & (sizes == size), None] + arange(size)]
             blocks.append((shape, cells[:, _GRID_ORDER.get(kind, slice(None))]))
         is_face |= chosen & (kind in (5, 7, 9))
     if is_face.any() and all(_SHAPES[kind] == "" for kind in np.unique(kinds[~is_face]).tolist()):
         return surface(points, listing[spans(starts[is_face], sizes[is_face])], sizes[is_face])
     for size in np.unique(sizes[kinds == 7]).tolist():
         chosen = (kinds == 7) & (sizes == size)
-        blocks.append(("polygon", listing[starts[chosen, None] + np.arange(size)]))
+        blocks.append(("polygon", listing[starts[chosen, None] + arange(size)]))
     return mesh_of_cells(points, blocks)
 
 
@@ -93,11 +93,11 @@ def _walk(listing: Ints, kinds: Ints) -> tuple[Ints, Ints]:
     sizes = np.zeros(len(kinds), np.int64)
     for kind, size in _FIXED_SIZES.items():
         sizes[kinds == kind] = size
-    known, extra = np.cumsum(sizes + 1) - sizes - 1, 0
+    known, extra = np.cumsum(sizes + 1, dtype=np.int64) - sizes - 1, 0
     for cell in np.flatnonzero(sizes == 0):  # only the list tells the size of a polygon
         sizes[cell] = listing[known[cell] + extra]
         extra += sizes[cell]
-    starts = np.cumsum(sizes + 1) - sizes
+    starts = np.cumsum(sizes + 1, dtype=np.int64) - sizes
     if len(listing) != (sizes + 1).sum() or (listing[starts - 1] != sizes).any():
         raise ValueError("its cells do not match their types")
     return starts, sizes

@@ -160,9 +160,9 @@ def test_time_left_leaves_out_compiling(monkeypatch):
     meter = progress.Meter(11, seen.append)
     meter.enter("baking")
     meter.frame_done()
-    meter.compiling(True)
+    meter.compiling((0, 1))
     now[0] += 60
-    meter.compiling(False)
+    meter.compiling(None)
     now[0] += 2
     meter.frame_done()
     assert [report.stage for report in seen[-2:]] == ["compiling", "baking"]

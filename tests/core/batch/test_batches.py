@@ -46,7 +46,7 @@ def die(meter, frames=iter(range(1, 99)), frame_done=Meter.frame_done):
 Meter.frame_done, Saver.is_due = die, lambda _: True
 """
 ENDLESS = ["--set", "scene.frame_end=20000"]
-pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="Windows has no signals to send")
+needs_signals = pytest.mark.skipif(sys.platform == "win32", reason="Windows has no signals to send")
 
 
 @pytest.fixture(autouse=True)
@@ -85,6 +85,7 @@ def stamps():
     return {path: path.stat().st_mtime_ns for path in Path("out").glob("*/**/*")}
 
 
+@needs_signals
 def test_a_killed_workers_job_resumes_on_the_other_and_all_equal_serial_bakes():
     from distributed import Client
 
@@ -144,6 +145,7 @@ def test_a_bad_job_stops_no_other_and_a_second_run_bakes_only_what_is_new(capsys
     assert first.items() <= stamps().items()
 
 
+@needs_signals
 def test_a_local_cluster_is_on_loopback_replaces_a_worker_and_stops_when_asked():
     command = ["pliant", "batch", "CON.toml", "-o", "out", *ENDLESS]
     with running(*command, stderr=subprocess.PIPE, text=True) as process:
@@ -163,6 +165,14 @@ def test_a_local_cluster_is_on_loopback_replaces_a_worker_and_stops_when_asked()
     assert not worker.is_running()
     (row,) = summary()["jobs"]
     assert row["status"] == pliant.open_bake(Path("out", row["folder"])).report["status"]
+
+
+def test_two_jobs_side_by_side_end_as_serial_bakes_do():
+    rows = pliant.batch("CON.toml", "out", vary={"=1+1.young": [1e5, 3e5]}, jobs=2)
+    assert [row["status"] for row in rows] == ["done", "done"]
+    serial = pliant.bake(pliant.read_scene("CON.toml", ["=1+1.young=3e5"]), "serial")
+    last = pliant.open_bake(Path("out", rows[1]["folder"]))
+    assert np.array_equal(last.vertices("=1+1", 12), serial.vertices("=1+1", 12))
 
 
 def test_a_job_that_kills_every_worker_fails_alone(monkeypatch):

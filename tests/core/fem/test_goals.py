@@ -123,7 +123,7 @@ def test_flesh_jiggles_after_a_jolt_and_comes_to_rest_on_its_rig(cells):
 def wrung(points, t):
     """Twisted, stretched and turned over in a quarter of a second."""
     share, (x, y, z) = min(4 * t, 1), points.T
-    turned = (x + 1j * y) * np.exp(3j * share * z)
+    turned = (x + 1j * y) * (np.cos(3 * share * z) + 1j * np.sin(3 * share * z))
     twisted = np.column_stack([turned.real, turned.imag, z * (1 + share)])
     return twisted @ euler_matrix(np.array([120 * share, 0, 0])).T
 

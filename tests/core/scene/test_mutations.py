@@ -1,7 +1,7 @@
 import random
 import signal
 import tracemalloc
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
 import mutations
 import numpy as np
@@ -15,21 +15,28 @@ MOST_SECONDS, MOST_BYTES = 10, 64 << 20  # of processor time and of memory, for 
 
 
 @contextmanager
-def capped():
+def timed():
     """pytest.fail raises no Exception, so a reader cannot take it for a damaged file."""
     before = signal.signal(signal.SIGVTALRM, lambda *_: pytest.fail("the reader is stuck"))
     signal.setitimer(signal.ITIMER_VIRTUAL, MOST_SECONDS)
-    tracemalloc.start()
     try:
         yield
-        assert tracemalloc.get_traced_memory()[1] < MOST_BYTES
     finally:
-        tracemalloc.stop()
         signal.setitimer(signal.ITIMER_VIRTUAL, 0)
         signal.signal(signal.SIGVTALRM, before)
 
 
-@pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="Windows cannot cap processor time")
+@contextmanager
+def capped():
+    tracemalloc.start()
+    try:
+        with timed() if hasattr(signal, "setitimer") else nullcontext():  # Windows has no timer
+            yield
+        assert tracemalloc.get_traced_memory()[1] < MOST_BYTES
+    finally:
+        tracemalloc.stop()
+
+
 @pytest.mark.parametrize("name", ORIGINALS)
 def test_a_mutated_file_gives_a_sound_scene_or_one_line_that_names_it(name, tmp_path, capfd):
     for each in (*mutations.PAIR, name):

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from .sharing import replace
+
 PARTIAL = ".pliant-partial"
 _WRITE = os.O_WRONLY | os.O_CREAT | os.O_TRUNC | getattr(os, "O_BINARY", 0)
 
@@ -15,7 +17,7 @@ def replacing(path: Path) -> Iterator[str]:
     aside = f"{path}{PARTIAL}"
     try:
         yield aside
-        os.replace(aside, path)
+        replace(aside, path)
     except BaseException as error:
         _give_up(aside, error)
         raise
@@ -31,7 +33,7 @@ def write_whole(path: Path | str, data: bytes | bytearray) -> None:
                 left = left[os.write(file, left) :]
         finally:
             os.close(file)
-        os.replace(aside, path)
+        replace(aside, path)
     except BaseException as error:
         _give_up(aside, error)
         raise

@@ -1,0 +1,1 @@
+"""Files, locks and child processes, alike on every operating system."""
