@@ -5,7 +5,6 @@ that they can work. Both use the default stream of the first card's primary cont
 """
 
 import sys
-import threading
 import warnings
 from collections.abc import Callable
 from functools import cache
@@ -21,7 +20,7 @@ from .kernel import Kernel
 from .kernel_cache.dispatch import report_failure
 from .kernel_cache.entries import Entries
 
-THREADS, SIMULATED_THREADS = 128, 2  # in a block
+THREADS = 128  # in a block
 MOST_BLOCKS = 1 << 16  # each thread takes several items of a larger launch
 
 _body: Any = None  # as in `kernel`
@@ -115,12 +114,9 @@ class Simulator(Gpu):
 
     def __init__(self) -> None:
         super().__init__()
-        # Not through `cuda`, which Numba's own simulator swaps in and out under the other thread.
-        member: Callable[[], Any] = threading.current_thread
+        on_device = cuda.jit(device=True)
         crew.simulated = SimpleNamespace(
-            rank=lambda: member().threadIdx.x,
-            size=lambda: SIMULATED_THREADS,
-            meet=lambda: member().syncthreads_wait(),
+            rank=on_device(_rank), size=on_device(_size), meet=on_device(_meet)
         )
 
     def as_argument(self, data: Any) -> Any:
@@ -136,6 +132,6 @@ class Simulator(Gpu):
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", RuntimeWarning)  # NaN means the same on a card
-                cuda.jit(entry_of(kernel))[1, SIMULATED_THREADS](count, arguments)
+                cuda.jit(entry_of(kernel))[1, 2](count, arguments)
         finally:
             sys.setswitchinterval(interval)
