@@ -45,6 +45,8 @@ def die(meter, frames=iter(range(1, 99)), frame_done=Meter.frame_done):
         os.kill(os.getpid(), signal.SIGKILL)
 Meter.frame_done, Saver.is_due = die, lambda _: True
 """
+# A name that Windows keeps for a device, and so one that no file can have there.
+SOURCE = "CONE.toml" if sys.platform == "win32" else "CON.toml"
 ENDLESS = ["--set", "scene.frame_end=20000"]
 needs_signals = pytest.mark.skipif(sys.platform == "win32", reason="Windows has no signals to send")
 
@@ -53,7 +55,7 @@ needs_signals = pytest.mark.skipif(sys.platform == "win32", reason="Windows has 
 def project(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     meshio.Mesh(made_up.BLOCK.points, [("tetra", made_up.BLOCK.tets)]).write("block.vtu")
-    Path("CON.toml").write_text(SCENE)
+    Path(SOURCE).write_text(SCENE)
 
 
 @contextmanager
@@ -102,13 +104,13 @@ def test_a_killed_workers_job_resumes_on_the_other_and_all_equal_serial_bakes():
         with Client(address) as client:
             client.wait_for_workers(2, timeout=300)
         vary = {"=1+1.young": [1e5, 3e5], "../x.friction": [0.1, 0.9]}
-        rows = pliant.batch(["CON.toml"], "out", vary=vary, scheduler=address)
+        rows = pliant.batch([SOURCE], "out", vary=vary, scheduler=address)
         assert doomed.poll() == -signal.SIGKILL
     assert [row["status"] for row in rows] == ["done"] * 4
     bakes = [pliant.open_bake(Path("out", row["folder"])) for row in rows]
     assert sorted(bake.report.get("resumed", 0) for bake in bakes) == [0, 0, 0, 7]
     for row, bake in zip(rows, bakes, strict=True):
-        scene = pliant.read_scene("CON.toml", map("=".join, row["varied"].items()))
+        scene = pliant.read_scene(SOURCE, map("=".join, row["varied"].items()))
         serial = pliant.bake(scene, "serial", threads=1)
         assert bake.frames == serial.frames == range(1, 13)
         for number in serial.frames:
@@ -119,7 +121,7 @@ def test_a_killed_workers_job_resumes_on_the_other_and_all_equal_serial_bakes():
 
 def test_a_bad_job_stops_no_other_and_a_second_run_bakes_only_what_is_new(capsys):
     Path("other.toml").write_text(SCENE)
-    command = ["batch", "CON.toml", "other.toml", "-o", "out", "--jobs", "1", "--vary"]
+    command = ["batch", SOURCE, "other.toml", "-o", "out", "--jobs", "1", "--vary"]
     assert main([*command, "=1+1.poisson=0.7,0.3"]) == 1
     printed = capsys.readouterr()
     assert "=1+1.poisson must be below 0.5" in printed.out
@@ -128,7 +130,7 @@ def test_a_bad_job_stops_no_other_and_a_second_run_bakes_only_what_is_new(capsys
     assert summary()["jobs"][1]["varied"] == {"=1+1.poisson": "0.3"}
     assert {path.name for path in Path().iterdir()} == {
         "block.vtu",
-        "CON.toml",
+        SOURCE,
         "other.toml",
         "out",
     }
@@ -147,7 +149,7 @@ def test_a_bad_job_stops_no_other_and_a_second_run_bakes_only_what_is_new(capsys
 
 @needs_signals
 def test_a_local_cluster_is_on_loopback_replaces_a_worker_and_stops_when_asked():
-    command = ["pliant", "batch", "CON.toml", "-o", "out", *ENDLESS]
+    command = ["pliant", "batch", SOURCE, "-o", "out", *ENDLESS]
     with running(*command, stderr=subprocess.PIPE, text=True) as process:
         until(lambda: frames_in("out") > 3)
         parent = psutil.Process(process.pid)
@@ -168,9 +170,9 @@ def test_a_local_cluster_is_on_loopback_replaces_a_worker_and_stops_when_asked()
 
 
 def test_two_jobs_side_by_side_end_as_serial_bakes_do():
-    rows = pliant.batch("CON.toml", "out", vary={"=1+1.young": [1e5, 3e5]}, jobs=2)
+    rows = pliant.batch(SOURCE, "out", vary={"=1+1.young": [1e5, 3e5]}, jobs=2)
     assert [row["status"] for row in rows] == ["done", "done"]
-    serial = pliant.bake(pliant.read_scene("CON.toml", ["=1+1.young=3e5"]), "serial")
+    serial = pliant.bake(pliant.read_scene(SOURCE, ["=1+1.young=3e5"]), "serial")
     last = pliant.open_bake(Path("out", rows[1]["folder"]))
     assert np.array_equal(last.vertices("=1+1", 12), serial.vertices("=1+1", 12))
 
@@ -182,13 +184,13 @@ def test_a_job_that_kills_every_worker_fails_alone(monkeypatch):
     )
     monkeypatch.setattr(cluster, "_START", trap + cluster._START)
     vary, short = {"=1+1.young": [1, 1e5]}, ["scene.frame_end=2"]
-    rows = pliant.batch("CON.toml", "out", vary=vary, overrides=short, jobs=2)
+    rows = pliant.batch(SOURCE, "out", vary=vary, overrides=short, jobs=2)
     assert [row["status"] for row in rows] == ["failed", "done"]
     assert "was lost" in rows[0]["error"]
 
 
 def test_the_workers_of_a_killed_batch_end():
-    with running("pliant", "batch", "CON.toml", "-o", "out", *ENDLESS) as process:
+    with running("pliant", "batch", SOURCE, "-o", "out", *ENDLESS) as process:
         until(lambda: frames_in("out") > 3)
         (worker,) = psutil.Process(process.pid).children()
     until(lambda: not worker.is_running() or worker.status() == psutil.STATUS_ZOMBIE)
@@ -200,9 +202,9 @@ def test_a_missing_dask_or_scheduler_gets_one_line_and_no_folder(monkeypatch, ca
     with socket.socket() as reserved:
         reserved.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"
-        assert main(["batch", "CON.toml", "-o", "out", "--scheduler", address]) == 2
+        assert main(["batch", SOURCE, "-o", "out", "--scheduler", address]) == 2
     monkeypatch.setattr(cluster, "find_spec", lambda _: None)
-    assert main(["batch", "CON.toml", "-o", "out"]) == 2
+    assert main(["batch", SOURCE, "-o", "out"]) == 2
     unanswered, missing = capfd.readouterr().err.splitlines()
     assert "no Dask scheduler answers" in unanswered and "cluster extra" in missing
     assert not os.path.exists("out")
