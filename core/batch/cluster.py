@@ -114,6 +114,7 @@ def local_cluster(count: int) -> Iterator[Cluster]:
         import dask
         from distributed import Client, LocalCluster
 
+        worker.coarsen_dasks_clock()
         stack.enter_context(_quiet())
         stack.enter_context(dask.config.set(worker.SETTINGS))
         pages = {"dashboard": False, "dashboard_address": f"{worker.HOST}:0"}
@@ -136,6 +137,7 @@ async def _stop_pages(scheduler: Any) -> None:
 def given_cluster(address: str) -> Iterator[Cluster]:
     from distributed import Client
 
+    worker.coarsen_dasks_clock()
     cluster = Cluster()
     # One that fails to connect has to be closed too, or it holds up the end of the process.
     cluster.client = Client.__new__(Client)

@@ -7,6 +7,8 @@ import logging
 import os
 import sys
 import threading
+import time
+from typing import Any
 
 from ..system.children import wait_for_end_of_input
 
@@ -21,6 +23,18 @@ SETTINGS = {
 CLOSING_SECONDS = 10  # for a job to end its step and write its report
 
 
+def coarsen_dasks_clock() -> None:
+    """On Windows, Dask sets its clock by reading the system's until five readings are equal.
+
+    That never ends where the system's clock is fine, as Wine's is.
+    """
+    from distributed import metrics
+
+    clock: Any = getattr(metrics.time, "__self__", None)
+    if hasattr(clock, "base_timer"):
+        clock.base_timer = lambda: round(time.time(), 3)
+
+
 async def _work(scratch: str) -> None:
     import asyncio
 
@@ -28,6 +42,7 @@ async def _work(scratch: str) -> None:
     from distributed import Worker
 
     logging.disable()
+    coarsen_dasks_clock()
     dask.config.set(SETTINGS)
     if not (address := sys.stdin.readline().strip()):
         return
