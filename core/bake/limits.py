@@ -7,8 +7,7 @@ from .. import machine
 from ..cache import layout
 from ..errors import InputError
 from ..scene.model import Scene
-from ..scene.sizes import MOST_FACES, amount
-from ..scene.validate import count_faces
+from ..scene.sizes import amount
 from .estimate import START_MEMORY, Size, estimate, frame_bytes
 
 MOST_NODES = 20_000_000  # in all bodies together
@@ -19,16 +18,11 @@ _TIMES = ("days", 86_400), ("hours", 3600), ("minutes", 60), ("seconds", 1)
 
 def check_limits(scene: Scene) -> None:
     nodes = sum(Size.of(body).nodes for body in scene.bodies)
-    faces = count_faces([*scene.bodies, *scene.colliders])
-    for count, most, what, remedy in (
-        (nodes, MOST_NODES, "nodes", "Use fewer nodes or bodies."),
-        (faces, MOST_FACES, "faces and cells", "Simplify its meshes."),
-    ):
-        if count > most:
-            raise InputError(
-                f"The scene has {count:,} {what}, and the limit is {most:,}. "
-                f"{_needs(scene)} {remedy}"
-            )
+    if nodes > MOST_NODES:
+        raise InputError(
+            f"The scene has {nodes:,} nodes, and the limit is {MOST_NODES:,}. "
+            f"{_needs(scene)} Use fewer nodes or bodies."
+        )
 
 
 def check_room(scene: Scene, folder: Path, frames_there: int) -> None:

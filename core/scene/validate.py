@@ -58,7 +58,7 @@ def checked_scene(scene: Scene) -> Scene:
     blades = values.items(scene.blades, "scene.blades")
     if not bodies:
         raise InputError("The scene has no body. Add at least one.")
-    check_faces(count_faces([*bodies, *colliders]), "The scene")
+    check_faces(_count_faces([*bodies, *colliders]), "The scene")
     start = integer(scene.frame_start, "scene.frame_start", -LAST_FRAME, LAST_FRAME)
     end = integer(scene.frame_end, "scene.frame_end", -LAST_FRAME, LAST_FRAME)
     if end < start:
@@ -84,7 +84,7 @@ def checked_scene(scene: Scene) -> Scene:
     return _with_blades(checked, blades)
 
 
-def count_faces(objects: Iterable[Any]) -> int:
+def _count_faces(objects: Iterable[Any]) -> int:
     """The triangles and tetrahedra of bodies and colliders, which need not have been checked."""
     shapes = [getattr(item, "mesh", getattr(item, "shape", None)) for item in objects]
     return sum(len(mesh.triangles) + len(mesh.tets) for mesh in shapes if isinstance(mesh, Mesh))

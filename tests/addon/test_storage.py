@@ -127,3 +127,12 @@ def test_a_cache_folder_that_cannot_be_made_is_named(scene, tmp_path):
     with pytest.raises(RuntimeError, match="taken"):
         bpy.ops.pliant.bake()
     assert not obj.modifiers
+
+
+@pytest.mark.skipif(sys.platform != "win32", reason="only Windows limits a path's length")
+def test_a_cache_folder_too_deep_for_blender_to_play_from_is_refused(scene, tmp_path):
+    obj = cube()
+    scene.pliant.cache_folder = str(tmp_path / ("deep" * 30) / ("deep" * 30))
+    with pytest.raises(RuntimeError, match="so long a path"):
+        bpy.ops.pliant.bake()
+    assert not obj.modifiers and not list(tmp_path.glob("deep*"))

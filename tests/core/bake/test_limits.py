@@ -25,9 +25,9 @@ def crowd(bodies, nodes):
 def test_too_many_nodes_or_faces_are_refused_before_anything_is_made(tmp_path):
     with pytest.raises(InputError, match=f"21,000,000 nodes.*20,000,000.*{ESTIMATE}"):
         run_bake(crowd(21, 1_000_000), tmp_path / "out")
-    faces = np.broadcast_to(np.arange(3), (limits.MOST_FACES + 1, 3))
-    with pytest.raises(InputError, match=f"200,000,001 faces.*{ESTIMATE}"):
-        limits.check_limits(Scene([Body("a", Mesh(np.eye(3), faces), JELLY)]))
+    faces = np.broadcast_to(np.arange(3), (sizes.MOST_FACES + 1, 3))
+    with pytest.raises(InputError, match="200,000,001 faces"):
+        run_bake(Scene([Body("a", Mesh(np.eye(3), faces), JELLY)]), tmp_path / "out")
     assert os.listdir(tmp_path) == []
 
 

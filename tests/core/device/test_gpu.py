@@ -4,6 +4,7 @@ import subprocess
 import sys
 from collections import Counter
 from dataclasses import replace
+from importlib.util import find_spec
 from pathlib import Path
 
 import gpus
@@ -29,6 +30,8 @@ def script(name, *arguments, **variables):
 
 
 def test_whole_scenes_in_the_simulator_match_the_cpu():
+    if sys.platform == "win32" and not find_spec("numba_cuda"):
+        pytest.skip("the threads of Numba's own simulator race for a kernel's globals under Wine")
     rows = json.loads(script("check_gpu.py", "--json", NUMBA_ENABLE_CUDASIM="1"))["parity"]
     assert rows.keys() >= {"beam", "sliding", "cut", "grid"}
     for name, row in rows.items():

@@ -111,8 +111,8 @@ def test_a_bake_goes_on_with_one_warning_when_the_caches_disk_is_full(tmp_path, 
     wanted = pliant.bake(falling(3), tmp_path / "warm")
     monkeypatch.setenv("PLIANT_KERNEL_CACHE", str(folder := tmp_path / "kernels"))
     refuse_writing(monkeypatch, folder, errno.ENOSPC)
-    monkeypatch.setattr(dispatch, "registry", {})
     for kernel in (nodes._open, nodes._close):
+        monkeypatch.setitem(dispatch.registry, kernel._compiled.name, kernel._compiled)
         monkeypatch.setattr(
             kernel, "_compiled", compile_cached(kernel._compiled.py_func, _nrt=False)
         )
