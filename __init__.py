@@ -5,16 +5,17 @@ Importing this loads neither Blender nor the compiled solver.
 
 from .core.bake.script import bake
 from .core.batch.script import batch
-from .core.cache.folder import Bake, Frame, open_bake
 from .core.errors import BakeError, InputError
 from .core.inverse.result import Fit
 from .core.inverse.run import fit
+from .core.io.folder import Bake, Frame, open_bake
 from .core.scene.files import read_mesh
 from .core.scene.model import (
     Blade,
     Body,
     Collider,
     Field,
+    Load,
     Material,
     Mesh,
     Needle,
@@ -42,6 +43,7 @@ __all__ = [
     "InputError",
     "Key",
     "Keys",
+    "Load",
     "Material",
     "Mesh",
     "Needle",

@@ -171,6 +171,7 @@ def _body(track: Track) -> Body:
         paints=tuple(track.painting.paints(track.mesh, material) if track.painting else ()),
         stiffness_scale=stiffness_scale,
         field_weight=settings.field_weight,
+        loads=tuple(track.loads()),
     )
 
 

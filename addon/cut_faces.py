@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import Bools, Floats, Ints, arange
-from ..core.cache.history import NEVER, History, find_rows, triangle_weights
+from ..core.io.history import NEVER, History, find_rows, triangle_weights
 
 _NOTHING = 1e-6  # a barycentric weight below this is rounding
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core.arrays import Floats, Ints, arange
-from ..core.cache.history import NEVER, History, find_rows, mixed
+from ..core.io.history import NEVER, History, find_rows, mixed
 from .cut_faces import Faces, Polygons, added_faces
 
 BIRTH, DEATH, NORMAL = "pliant_birth", "pliant_death", "pliant_normal"

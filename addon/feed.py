@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from ..core.arrays import Floats
-from ..core.cache.folder import Bake, open_bake
-from ..core.cache.pointcache import write_pc2
 from ..core.errors import InputError
+from ..core.io.folder import Bake, open_bake
+from ..core.io.pointcache import write_pc2
 from . import storage
 from .capture import Target
 

@@ -15,8 +15,8 @@ import bpy
 
 from ..core.bake.blender import REPLY
 from ..core.bake.job import Job
-from ..core.cache.folder import Bake, open_bake
 from ..core.errors import BakeError, InputError
+from ..core.io.folder import Bake, open_bake
 from ..core.scene.model import Scene
 from ..core.scene.parcel import write_parcel
 from . import baking, compiling, registration, session, storage

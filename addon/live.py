@@ -10,8 +10,8 @@ from functools import lru_cache
 
 import bpy
 
-from ..core.cache.folder import Bake
 from ..core.errors import InputError
+from ..core.io.folder import Bake
 from . import evaluation, overlay, record, session, stack
 from .capture import Target
 from .session import Session

@@ -62,8 +62,8 @@ class Preview:
 
     def _mesh(self) -> None:
         try:
+            from ..core.backend.thread_pool import use_threads
             from ..core.bake.solids import build_solids
-            from ..core.device.team import use_threads
 
             with use_threads():
                 solids = build_solids(checked_scene(self.capture.scene).bodies)

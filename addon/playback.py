@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import bpy
 
 from ..core.arrays import Floats
-from ..core.cache.history import History
+from ..core.io.history import History
 from . import cut_mesh, cut_nodes, record, shape_keys, stack, stress, tasks
 from .evaluation import override, reveal
 from .record import Record

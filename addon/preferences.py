@@ -5,7 +5,7 @@ from typing import Any
 
 import bpy
 
-from ..core.device.probe import describe_gpu
+from ..core.backend.probe import describe_gpu
 from . import compiling
 
 _PACKAGE = str(__package__).rpartition(".")[0]

@@ -111,6 +111,21 @@ class PliantPart(bpy.types.PropertyGroup):
     )
 
 
+class PliantLoad(bpy.types.PropertyGroup):
+    box: _setting(
+        FloatVectorProperty,
+        "Box",
+        "Two corners, in the world at the first frame. The load acts on the surface between them",
+        size=(2, 3),
+    )
+    force: _setting(
+        FloatVectorProperty, "Force", "In all, in newtons along the world's axes", subtype="XYZ"
+    )
+    strength: _setting(
+        FloatProperty, "Strength", "Multiplies the force", default=1, options={"ANIMATABLE"}
+    )
+
+
 class PliantObject(bpy.types.PropertyGroup):
     role: _setting(
         EnumProperty,
@@ -196,6 +211,13 @@ class PliantObject(bpy.types.PropertyGroup):
         "Parts",
         "Vertex groups and materials with presets of their own",
         type=PliantPart,
+        override={*_OVERRIDABLE, "USE_INSERTION"},
+    )
+    load: _setting(
+        CollectionProperty,
+        "Loads",
+        "Forces on parts of the surface",
+        type=PliantLoad,
         override={*_OVERRIDABLE, "USE_INSERTION"},
     )
     field_weight: _setting(

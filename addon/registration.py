@@ -6,12 +6,13 @@ from typing import Any
 
 import bpy
 
-from ..core.device.kernel_cache import store
+from ..core.backend.kernel_cache import store
 from . import (
     baking,
     character_panels,
     compiling,
     live,
+    loads,
     match_panel,
     matching,
     mesh_preview,
@@ -31,6 +32,7 @@ from . import (
 _CLASSES = (
     preferences.PliantPreferences,
     properties.PliantPart,
+    properties.PliantLoad,
     properties.PliantObject,
     properties.PliantScene,
     resume_operator.PLIANT_OT_resume,
@@ -39,6 +41,7 @@ _CLASSES = (
     *own_presets.CLASSES,
     *panels.CLASSES,
     *character_panels.CLASSES,
+    *loads.CLASSES,
     *scene_export.CLASSES,
     *match_panel.CLASSES,
 )

@@ -11,10 +11,10 @@ from typing import Any
 import bpy
 
 from ..core.bake.resuming import Earlier, SceneChanged
-from ..core.cache import layout
-from ..core.cache.folder import Bake, copy_bake, open_bake
-from ..core.cache.lock import FolderBusy, check_free
 from ..core.errors import InputError
+from ..core.io import layout
+from ..core.io.folder import Bake, copy_bake, open_bake
+from ..core.io.lock import FolderBusy, check_free
 from ..core.scene.model import Scene
 from ..core.scene.validate import checked_scene
 from . import storage

@@ -10,10 +10,10 @@ import numpy as np
 from ..core.arrays import Floats
 from ..core.bake.job import Job
 from ..core.bake.progress import compiling_text
-from ..core.cache.folder import Bake
-from ..core.cache.history import History
-from ..core.cache.pointcache import write_pc2
-from ..core.cache.surface_stress import surface_stress
+from ..core.io.folder import Bake
+from ..core.io.history import History
+from ..core.io.pointcache import write_pc2
+from ..core.io.surface_stress import surface_stress
 from . import preferences, storage
 from .capture import Capture, Target
 from .feed import Feed, in_own_space

@@ -23,8 +23,8 @@ from pathlib import Path
 
 import bpy
 
-from ..core.cache.folder import delete_bake
 from ..core.errors import InputError
+from ..core.io.folder import delete_bake
 from ..core.system.atomic import PARTIAL, replacing
 from ..core.system.paths import LONGEST, reachable
 from ..core.system.sharing import patiently, remove

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..core.arrays import Floats, Ints, arange
 from ..core.errors import InputError
-from ..core.scene.model import Pin
+from ..core.scene.model import Load, Pin
 from ..core.scene.motion import Samples
 from . import evaluation
 from .dials import Dials
@@ -34,7 +34,8 @@ class Track:
             self.loose_edges = evaluation.loose_edges(mesh) if mesh else np.empty((0, 2), np.int64)
         self.painting = Painting(obj, graph, weights) if obj.pliant.role == "BODY" else None
         self.dials = Dials(("young", "pin_strength"), scene.frame_start)
-        self.dials.read(obj.evaluated_get(graph).pliant)
+        self._strengths = [Dials(["strength"], scene.frame_start) for _ in obj.pliant.load]
+        self._read_dials(graph)
         self.followed = self._vertices_to_follow()
         self._local = evaluation.local_points(obj, graph)[self.followed]
         self._deforms = evaluation.may_deform(obj)
@@ -45,7 +46,7 @@ class Track:
 
     def sample(self, frame: int, graph: bpy.types.Depsgraph) -> None:
         self.matrices.append(evaluation.world_matrix(self.obj, graph, self.unit))
-        self.dials.read(self.obj.evaluated_get(graph).pliant)
+        self._read_dials(graph)
         if self._deforms:
             local = evaluation.local_points(self.obj, graph)
             if len(local) != len(self.mesh.points):
@@ -76,9 +77,20 @@ class Track:
             soft = weights[vertices] if (weights[vertices] < 1.0).any() else None
             yield Pin(None, vertices, motion, soft, strength)
 
+    def loads(self) -> Iterator[Load]:
+        for load, dials in zip(self.obj.pliant.load, self._strengths, strict=True):
+            low, high = (self.unit * np.sort(np.array(load.box), axis=0)).tolist()
+            yield Load((tuple(low), tuple(high)), tuple(load.force), dials.keyed("strength"))
+
     def pin_weights(self) -> Floats:
         group = self.obj.pliant.pin_group
         return self.painting.weights[group] if self.painting and group else np.empty(0)
+
+    def _read_dials(self, graph: bpy.types.Depsgraph) -> None:
+        settings = self.obj.evaluated_get(graph).pliant
+        self.dials.read(settings)
+        for dials, load in zip(self._strengths, settings.load, strict=True):
+            dials.read(load)
 
     def _vertices_to_follow(self) -> Ints:
         """All of them, but for a body that is only pinned."""

@@ -19,15 +19,15 @@ sys.path.insert(0, str(ROOT / "tests"))
 
 import gpus  # noqa: E402
 
-from pliant.core.device.probe import load_libraries  # noqa: E402
+from pliant.core.backend.probe import load_libraries  # noqa: E402
 
 load_libraries()
 
 import numba  # noqa: E402
 from numba import cuda  # noqa: E402
 
-from pliant.core.device.cuda import entry_of, teach_crews  # noqa: E402
-from pliant.core.device.kernel import Kernel  # noqa: E402
+from pliant.core.backend.cuda import entry_of, teach_thread_blocks  # noqa: E402
+from pliant.core.backend.kernel import Kernel  # noqa: E402
 
 OLDEST = (7, 5)
 
@@ -60,8 +60,8 @@ def _makes_a_kernel(node: ast.AST) -> bool:
 def assemble(kernel: Kernel, arguments: Any, capability: tuple[int, int], folder: Path) -> None:
     ptxas = next(f.locate() for f in files("nvidia-cuda-nvcc-cu12") or () if f.stem == "ptxas")
     ptx, _ = cuda.compile_ptx(entry_of(kernel), (numba.int64, arguments), cc=capability)
-    if kernel.crewed and "bar.sync" not in ptx and "barrier.sync" not in ptx:
-        sys.exit(f"{kernel.name} has a crew that never meets.")
+    if kernel.cooperative and "bar.sync" not in ptx and "barrier.sync" not in ptx:
+        sys.exit(f"{kernel.name} has a thread block that never meets.")
     source, architecture = folder / "kernel.ptx", "sm_{}{}".format(*capability)
     source.write_text(ptx, encoding="utf-8")
     subprocess.run([ptxas, f"-arch={architecture}", source, "-o", folder / "cubin"], check=True)
@@ -78,7 +78,7 @@ def main() -> None:
 
     # Functions that kernels call are compiled for the current card, and there is none.
     cuda.dispatcher.get_current_device = lambda: SimpleNamespace(compute_capability=OLDEST)
-    teach_crews()
+    teach_thread_blocks()
     capabilities = OLDEST, max(cuda.cudadrv.nvrtc.get_supported_ccs())
     with tempfile.TemporaryDirectory() as folder:
         for kernel, arguments in recorder.launched:

@@ -17,9 +17,9 @@ import gpus
 from motion import FLOOR, simulation_of
 
 from pliant import Scene, Solver
+from pliant.core.backend.gpu import Gpu, GpuFault, use_gpu
+from pliant.core.backend.probe import gist, open_gpu
 from pliant.core.bake.devices import AGREEMENT
-from pliant.core.device.gpu import Gpu, GpuFault, use_gpu
-from pliant.core.device.probe import gist, open_gpu
 
 STEPS = 20
 BEAMS = ((30, 6, 6), (60, 12, 12), (90, 18, 18), (130, 26, 26))  # cells along each side

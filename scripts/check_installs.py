@@ -51,7 +51,7 @@ assert addon_utils._extensions_warnings_get() == {}
 assert not bpy.context.scene.pliant.warnings, bpy.context.scene.pliant.warnings
 
 modules = {name.partition(".pliant.")[2]: module for name, module in sys.modules.items()}
-functions = modules["core.device.kernel_cache.dispatch"].registry.values()
+functions = modules["core.backend.kernel_cache.dispatch"].registry.values()
 shared, own = (sum(len(f.stats[kind]) for f in functions) for kind in (1, 2))
 print(f"The bake took {shared} kernels from other processes, and compiled {own} itself.")
 assert shared and modules["addon.compiling"].current

@@ -13,7 +13,7 @@ from importlib import import_module
 from pathlib import Path
 
 from examples import fit
-from examples.measures import DEEPEST, deepest
+from examples.measures import DEEPEST, corrections, deepest
 
 import pliant
 
@@ -39,6 +39,7 @@ def run(name: str, out: Path) -> str:
     depth, where = deepest(bake)
     assert depth < DEEPEST, f"{where}: {depth:.2%} of its size"
     assert not bake.report["warnings"], bake.report["warnings"]
+    assert not corrections(bake.report), corrections(bake.report)
     seconds = bake.report["timings"]["stepping"]
     return f"{len(bake.frames)} frames in {seconds:.1f} s, deepest vertex {depth:.2%}"
 

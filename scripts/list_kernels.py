@@ -31,9 +31,9 @@ from pliant import (
     Scene,
     Solver,
 )
+from pliant.core.backend.kernel_cache.dispatch import registry
+from pliant.core.backend.kernel_cache.signatures import spelt
 from pliant.core.compiling import catalogue
-from pliant.core.device.kernel_cache.dispatch import registry
-from pliant.core.device.kernel_cache.signatures import spelt
 from pliant.core.materials.table import LAWS
 from pliant.core.meshing.build import build_solid
 from pliant.core.scene.motion import Samples
@@ -72,6 +72,12 @@ def beam(law: str = "neohookean", kind: str = "tets") -> Body:
     return Body("beam", mesh, material, 120, pins=(ROOT,), discretization=kind)
 
 
+def flung(law: str, kind: str) -> Body:
+    """Hard enough for a line search."""
+    thrown = ball(height=0.55, velocity=(3, 0, -12), discretization=kind)
+    return replace(thrown, material=replace(SOFT, model=law))
+
+
 def flesh(kind: str) -> Body:
     cube = box(1.0, (0, 0, 0.5), 3)
     bent = [cube.points + t * np.outer(cube.points[:, 2] ** 2, [0.05, 0, 0]) for t in range(8)]
@@ -87,6 +93,7 @@ def rehearsals() -> Iterator[tuple[str, Rehearsal]]:
     yield "step", baked(replace(block, velocity=(0, 0, 1), angular_velocity=(1, 2, 3)))
     yield "contact", baked(ball(level=4), colliders=(TABLE,), frame_end=24)
     yield "contact", baked(ball(), colliders=(FLOOR,), frame_end=24)
+    yield "contact", baked(flung("neohookean", "tets"), colliders=(FLOOR,), frame_end=3)
     yield (
         "pile",
         baked(ball(), ball("upper", 1.7), ball("top", 2.8), colliders=(FLOOR,), frame_end=24),
@@ -119,6 +126,8 @@ def rehearsals() -> Iterator[tuple[str, Rehearsal]]:
         yield f"tets {law}", baked(beam(law))
         yield f"tets {law}", baked(replace(brittle, material=replace(brittle.material, model=law)))
         yield f"grid {law}", baked(beam(law, "grid"))
+        for kind in ("tets", "grid"):
+            yield f"{kind} {law}", baked(flung(law, kind), colliders=(FLOOR,), frame_end=3)
     yield "fit step", fitted(beam(), "poisson", "damping_stiffness")
     yield "fit contact", fitted(ball(height=0.55), "velocity", colliders=(FLOOR,))
     for kind in ("tets", "grid"):

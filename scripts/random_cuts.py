@@ -11,11 +11,11 @@ from examples.primitives import box, sphere, torus
 from random_scenes import check_seeds
 
 from pliant.core.cutting.topology import Topology
-from pliant.core.dynamics.simulation import Simulation
 from pliant.core.geometry.tets import distortions, signed_volumes
 from pliant.core.meshing.build import build_solid
 from pliant.core.scene.model import Blade, Body, Collider, Material, Plane, Scene
 from pliant.core.scene.motion import Key, Keys
+from pliant.core.stepping.simulation import Simulation
 
 FRAMES = 10
 FASTEST = 8.0  # body sizes a second; a fall through all the frames reaches 2

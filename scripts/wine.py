@@ -43,6 +43,18 @@ WINDOWS void start(void) {
     exit(Py_Main(count, words));
 }
 """
+# NumPy 2 takes complex numbers apart through the C library, where Wine 8 has only stubs that abort.
+# Each is overwritten, in that process, with the one or two instructions that it stands for.
+_COMPLEX_PARTS = """
+import ctypes
+first, second = "f20f1001c3", "f20f104108c3"  # movsd xmm0, [rcx] or [rcx + 8]; ret
+parts = {"creal": first, "creall": first, "cimag": second, "cimagl": second}
+parts |= {"crealf": "660f6ec1c3", "cimagf": "48c1e920660f6ec1c3"}  # both halves come in rcx
+for name, code in parts.items():
+    place, code = ctypes.cast(ctypes.cdll.ucrtbase[name], ctypes.c_void_p), bytes.fromhex(code)
+    ctypes.windll.kernel32.VirtualProtect(place, len(code), 0x40, ctypes.byref(ctypes.c_ulong()))
+    ctypes.memmove(place, code, len(code))
+"""
 
 
 def blender_python() -> Path:
@@ -59,6 +71,8 @@ def test_python(numpy: int) -> Path:
     if numpy == 1:
         blender = windows_path(_site(blender_python().parent))
         (_site(python.parent) / "blender.pth").write_text(blender, encoding="utf-8")
+    else:
+        (_site(python.parent) / "sitecustomize.py").write_text(_COMPLEX_PARTS, encoding="utf-8")
     return python
 
 

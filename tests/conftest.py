@@ -3,9 +3,9 @@ from pathlib import Path
 
 import pytest
 
+from pliant.core.backend import memory
+from pliant.core.backend.kernel_cache import dispatch, signatures
 from pliant.core.compiling.catalogue import every_entry
-from pliant.core.device import memory
-from pliant.core.device.kernel_cache import dispatch, signatures
 
 
 @pytest.fixture(autouse=True)

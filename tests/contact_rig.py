@@ -6,8 +6,8 @@ import numpy as np
 from scipy.optimize import nnls
 from scipy.spatial.transform import Rotation
 
-from pliant.core.contact.detection.detector import Detector
-from pliant.core.contact.detection.model import Surface
+from pliant.core.collision.contacts import CollisionMesh
+from pliant.core.collision.detector import Detector
 
 NO_PLANES, NO_KEYS = np.empty((0, 2, 2, 3)), np.empty(0, np.int64)
 GROUND = np.array([[[[0.0, 0, 0], [0, 0, 1]]] * 2])
@@ -15,11 +15,11 @@ GROUND = np.array([[[[0.0, 0, 0], [0, 0, 1]]] * 2])
 
 def body(mesh, cells=4, **options):
     size = np.ptp(mesh.points, axis=0).max()
-    return Surface(mesh.points, mesh.triangles, "body", size, size / cells, **options)
+    return CollisionMesh(mesh.points, mesh.triangles, "body", size, size / cells, **options)
 
 
 def collider(mesh, kind="still"):
-    return Surface(mesh.points, mesh.triangles, kind)
+    return CollisionMesh(mesh.points, mesh.triangles, kind)
 
 
 def sheet(width, divisions=1, height=lambda x, y: 0 * x, kind="still"):
@@ -30,7 +30,7 @@ def sheet(width, divisions=1, height=lambda x, y: 0 * x, kind="still"):
         q.ravel() for q in (index[:-1, :-1], index[:-1, 1:], index[1:, 1:], index[1:, :-1])
     )
     triangles = np.vstack([np.column_stack([a, b, c]), np.column_stack([a, c, d])])
-    return Surface(np.column_stack([x, y, height(x, y)]), triangles, kind)
+    return CollisionMesh(np.column_stack([x, y, height(x, y)]), triangles, kind)
 
 
 def joined(surfaces):

@@ -96,7 +96,7 @@ def run_cuts(scene, threads=None):
     with simulation_of(scene, threads) as simulation:
         shapes = [
             _uncut(body.solid, masses)
-            for body, masses in zip(simulation.system.bodies, simulation.masses, strict=True)
+            for body, masses in zip(simulation.model.bodies, simulation.masses, strict=True)
         ]
         tracks = [[] for _ in shapes]
         while True:

@@ -21,8 +21,8 @@ from pliant import (
     Scene,
     Solver,
 )
-from pliant.core.device.gpu import Gpu, use_gpu
-from pliant.core.device.kernel import HostKernel
+from pliant.core.backend.gpu import Gpu, use_gpu
+from pliant.core.backend.kernel import HostKernel
 from pliant.core.materials.table import LAWS
 from pliant.core.scene.motion import Samples
 

@@ -6,7 +6,7 @@ import numpy as np
 import shapes
 
 from pliant import Body, Material, Scene
-from pliant.core.cache.writer import BakeWriter
+from pliant.core.io.writer import BakeWriter
 from pliant.core.meshing.volume import solid_from_tets
 from pliant.core.scene.validate import checked_scene
 
@@ -24,7 +24,10 @@ def begin(folder, names=("block",), frames=3, step=0.1, **settings):
     writer = BakeWriter(folder, scene)
     writer.write_rest([SOLID] * len(names), [np.ones(len(SOLID.nodes))] * len(names))
     for index in range(frames):
-        writer.write_frame([_state(offset(i, index, step), index) for i in range(len(names))])
+        writer.write_frame(
+            [_state(offset(i, index, step), index) for i in range(len(names))],
+            np.zeros((len(scene.colliders), 3)),
+        )
     return writer
 
 

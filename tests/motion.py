@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pliant.core.dynamics.simulation import Simulation
 from pliant.core.meshing.build import build_solid
 from pliant.core.scene.model import Collider, Plane
+from pliant.core.stepping.simulation import Simulation
 
 FLOOR = Collider("floor", Plane())
 WEIGHTLESS = (0.0, 0.0, 0.0)
@@ -75,7 +75,7 @@ def record(simulation, frames):
                 for name in ("nodes", "velocities", "vertices", "stress")
             ),
         )
-        for b, body in enumerate(simulation.system.bodies)
+        for b, body in enumerate(simulation.model.bodies)
     ]
 
 

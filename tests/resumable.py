@@ -7,13 +7,26 @@ import numpy as np
 import pytest
 import shapes
 
-from pliant import Body, Collider, Key, Keys, Material, Needle, Pin, Plane, Scene, Solver, open_bake
+from pliant import (
+    Body,
+    Collider,
+    Key,
+    Keys,
+    Load,
+    Material,
+    Needle,
+    Pin,
+    Plane,
+    Scene,
+    Solver,
+    open_bake,
+)
 from pliant.core.bake.run import run_bake
 from pliant.core.bake.solids import build_solids
-from pliant.core.dynamics.simulation import Simulation
 from pliant.core.errors import Cancelled
 from pliant.core.scene.motion import Samples
 from pliant.core.scene.validate import checked_scene
+from pliant.core.stepping.simulation import Simulation
 
 JELLY = Material(3e4, 0.4, damping_stiffness=0.002)
 FLOOR = Collider("floor", Plane((0, 0, -0.052)))
@@ -43,6 +56,13 @@ def sliced(frames=12):
 def piled(frames=8):
     ball = shapes.sphere(0.06, centre=(0.05, 0.01, 0.13), level=3)
     return Scene([bar(), Body("ball", ball, JELLY, nodes=80)], [FLOOR], frame_end=frames)
+
+
+def overlapping(frames=8):
+    """A ball starts inside a loaded bar, and is eased out."""
+    ball = shapes.sphere(0.06, centre=(0.05, 0.01, 0.08), level=3)
+    loaded = bar(loads=[Load(((0.19, -1, -1), (1, 1, 1)), (0, 2, 0))])
+    return Scene([loaded, Body("ball", ball, JELLY, nodes=80)], [FLOOR], frame_end=frames)
 
 
 def skewered(frames=8):

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..arrays import Floats
-from ..device.gpu import Gpu, GpuFault, use_gpu
-from ..device.probe import gist, is_simulated, open_gpu
+from ..backend.gpu import Gpu, GpuFault, use_gpu
+from ..backend.probe import gist, is_simulated, open_gpu
 from ..errors import Cancelled, InputError
 from ..scene import values
 from ..scene.model import Body, Collider, Material, Mesh, Pin, Plane, Scene, Solver
@@ -104,7 +104,7 @@ def _try_out(gpu: Gpu, law: str, discretization: str) -> None:
 
 
 def _stepped(gpu: Gpu | None, scene: Scene) -> Floats:
-    from ..dynamics.simulation import Simulation
+    from ..stepping.simulation import Simulation
     from .solids import build_solids
 
     solids = list(build_solids(scene.bodies))

@@ -17,10 +17,10 @@ class Errands:
 
     def add(self, errand: Callable[[], object]) -> None:
         """On the thread that launches the kernels."""
-        from ..device.team import current
+        from ..backend.thread_pool import current
 
         self._wait_for(MOST_WAITING - 1)
-        current.team.hand_over(partial(self._run, errand))
+        current.pool.hand_over(partial(self._run, errand))
         self._given += 1
         self._raise_if_failed()
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..dynamics.pace import Pace
 from ..scene.model import Body, Mesh, Scene
+from ..stepping.controller import StepController
 
 START_SECONDS, START_MEMORY = 1.2, 170e6  # Python, with the compiled kernels loaded
 CELLS_PER_NODE = 4.5  # of a body that Pliant meshes into tetrahedra
@@ -96,7 +96,7 @@ def _seconds(scene: Scene, sizes: list[Size], frames: int) -> float:
         step *= 2
     if _touches(scene):
         step *= 2.2
-    steps = 1 / (scene.fps * Pace(scene.solver, scene.fps).longest)
+    steps = 1 / (scene.fps * StepController(scene.solver, scene.fps).longest)
     frame = steps * step + frame_bytes(scene) / 500e6
     return START_SECONDS + meshing + (frames - 1) * frame
 

@@ -14,10 +14,10 @@ import numpy as np
 
 from ..arrays import arange
 from ..scene.model import Scene
-from ..scene.motion import key_rows
-from ..scene.packing import are_many_keys
+from ..scene.motion import Key, key_rows
 from ..scene.wording import shown
 
+MANY_KEYS = 64  # more are kept as a checksum
 _KIND = "class"  # no field can have this name
 _IDLE = ("notes", "frame_end")  # they change no frame
 _SCALARS = (str, int, float, type(None))
@@ -30,7 +30,7 @@ def fingerprint(thing: Any) -> Any:
         return thing.item()
     if isinstance(thing, _SCALARS):
         return thing
-    if are_many_keys(thing):
+    if isinstance(thing, tuple) and len(thing) > MANY_KEYS and isinstance(thing[0], Key):
         return fingerprint(key_rows(thing))
     if is_dataclass(thing):
         held = {field: _of_field(thing, field.name) for field in _fields(thing)}

@@ -3,7 +3,7 @@
 import threading
 from pathlib import Path
 
-from ..cache.folder import Bake
+from ..io.folder import Bake
 from ..scene.model import Scene
 from .progress import Progress
 from .run import Run

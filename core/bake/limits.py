@@ -4,8 +4,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from .. import machine
-from ..cache import layout
 from ..errors import InputError
+from ..io import layout
 from ..scene.model import Scene
 from ..scene.sizes import amount
 from .estimate import START_MEMORY, Size, estimate, frame_bytes

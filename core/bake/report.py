@@ -13,7 +13,7 @@ from .progress import Meter
 from .saving import Saver
 
 if TYPE_CHECKING:
-    from ..dynamics.simulation import Simulation
+    from ..stepping.simulation import Simulation
 
 
 class Report:

@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from ..cache import layout
-from ..cache.arrayfile import Damaged, read_arrays
-from ..cache.checkpoint import Checkpoint
-from ..cache.folder import Bake
 from ..errors import InputError
+from ..io import layout
+from ..io.arrayfile import Damaged, read_arrays
+from ..io.checkpoint import Checkpoint
+from ..io.folder import Bake
 from ..scene.model import Scene
 from .fingerprint import changes, fingerprint, name_changes
 

@@ -12,20 +12,19 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..cache import layout
-from ..cache.folder import Bake, open_bake
-from ..cache.lock import check_free, locked
-from ..cache.names import Unusable
-from ..cache.writer import BakeWriter
+from ..backend.gpu import GpuFault
 from ..compiling.catalogue import groups_for
-from ..device.gpu import GpuFault
 from ..errors import BakeError, Cancelled
+from ..io import layout
+from ..io.folder import Bake, open_bake
+from ..io.lock import check_free, locked
+from ..io.writer import BakeWriter
 from ..machine import default_threads
 from ..meshing.solid import Solid
 from ..scene import values
 from ..scene.model import Scene
-from ..scene.packing import packed
 from ..scene.validate import checked_scene
+from ..stateful import Unusable
 from ..system.headroom import naming_shortage, shortage_text, threads_with_room
 from ..system.paths import reachable
 from .devices import choose_gpu, running_on
@@ -38,7 +37,7 @@ from .resuming import Earlier, Start, origin
 from .saving import Saver
 
 if TYPE_CHECKING:
-    from ..dynamics.simulation import Simulation, Snapshot
+    from ..stepping.simulation import Simulation, Snapshot
 
 MOST_THREADS = 256
 
@@ -139,7 +138,6 @@ class Run:
         from .solids import as_surface
 
         scene = replace(self._scene, colliders=tuple(map(as_surface, self._scene.colliders)))
-        scene = packed(scene)
         watchers = self._meter.compiling, self._report.warnings.append, self._cancelled_within_step
         with compiling_as_needed(groups_for(scene), self._threads, *watchers):
             with self._report.timed("meshing"):
@@ -170,7 +168,7 @@ class Run:
     def _set_up(
         self, scene: Scene, solids: list[Solid], start: Start
     ) -> "tuple[Simulation, Saver, Start]":
-        from ..dynamics.simulation import Simulation
+        from ..stepping.simulation import Simulation
 
         simulation = Simulation(scene, solids, threads=self._threads)
         saver = Saver(simulation, scene.frame_end, self._meter.clock)
@@ -198,7 +196,7 @@ class Run:
         return writer
 
     def _mesh(self) -> list[Solid]:
-        from ..device.team import use_threads
+        from ..backend.thread_pool import use_threads
         from .solids import build_solids
 
         solids = []
@@ -213,7 +211,7 @@ class Run:
         simulation.settle(self._cancelled)
         states = list(map(_as_given, simulation.snapshot(), solids))
         with self._report.timed("writing"):
-            writer.write_frame(states)
+            writer.write_frame(states, simulation.forces())
         self._meter.frame_done()
 
     def _step(
@@ -237,7 +235,7 @@ class Run:
                     saver.save(writer.data, errands, report.timings())
                 raise
             with report.timed("writing"):
-                errands.add(partial(writer.write_frame, states))
+                errands.add(partial(writer.write_frame, states, simulation.forces()))
                 if not writer.published and simulation.frame - first + 1 >= worthy:
                     errands.finish()
                     writer.publish(report.of("unfinished", writer.frames), final=False)

@@ -5,13 +5,12 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..cache import layout
-from ..cache.checkpoint import Baseline, Checkpoint
-from ..cache.names import Unsavable, Unusable
+from ..io import layout
+from ..io.checkpoint import Checkpoint
 from .errands import Errands
 
 if TYPE_CHECKING:
-    from ..dynamics.simulation import Simulation
+    from ..stepping.simulation import Simulation
 
 SHARE = 0.01  # of a bake's time, that saving may take
 LEAST_SECONDS = 1.0  # between two checkpoints
@@ -23,20 +22,16 @@ class Saver:
     def __init__(
         self, simulation: "Simulation", frame_end: int, clock: Callable[[], float]
     ) -> None:
+        from ..stepping.records import records_of
+
         self.warning = ""
         self._simulation, self._frame_end, self._clock = simulation, frame_end, clock
         self._saved_at, self._taking, self._writing = clock(), 0.0, 0.0  # s
-        self._baseline: Baseline | None = None
-        try:
-            self._baseline = Baseline(simulation)
-        except Unsavable as error:
-            self._give_up(error)
+        self._known = records_of(simulation), simulation.constants
 
     def restore(self, checkpoint: Checkpoint) -> None:
         """Raises Unusable."""
-        if self._baseline is None:
-            raise Unusable("this scene's state cannot be saved")
-        self._baseline.restore(checkpoint, self._frame_end - checkpoint.notes["frame_end"])
+        self._simulation.restore(checkpoint.value(*self._known))
         self._saved_at = self._clock()
 
     def is_due(self) -> bool:
@@ -48,15 +43,12 @@ class Saver:
     def save(self, data: Path, errands: Errands, timings: dict[str, float]) -> None:
         """Between two steps. The file is written after the frames that are waiting."""
         simulation, start = self._simulation, self._clock()
-        if self._baseline is None or simulation.frame + simulation.within_frame >= self._frame_end:
+        if simulation.frame + simulation.within_frame >= self._frame_end:
             return
-        notes: dict[str, Any] = {"data": data.name, "frame_end": self._frame_end}
+        notes: dict[str, Any] = {"data": data.name}
         notes |= {"frame": simulation.frame, "within": simulation.within_frame, "timings": timings}
         try:
-            checkpoint = self._baseline.checkpoint(notes)
-        except Unsavable as error:
-            self._give_up(error)
-            return
+            checkpoint = Checkpoint.of(simulation.saved(), notes, *self._known)
         except MemoryError:  # the steps may need less than the copy does
             self.warning = "A checkpoint did not fit in memory, so resuming would start earlier."
             self._saved_at = self._clock()
@@ -75,10 +67,3 @@ class Saver:
                 f"{path} could not be written ({error.strerror}), so resuming would start earlier."
             )
         self._writing = time.perf_counter() - start
-
-    def _give_up(self, error: Unsavable) -> None:
-        self._baseline = None
-        self.warning = (
-            f"No checkpoint can hold {error}, so resuming would start earlier. "
-            "This is a fault in Pliant."
-        )

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from ..cache.folder import Bake
 from ..errors import InputError
+from ..io.folder import Bake
 from ..scene import values
 from ..scene.model import Scene
 from ..system.paths import reachable

@@ -10,8 +10,8 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ..cache import layout
 from ..errors import BakeError, InputError
+from ..io import layout
 from ..scene.document import default_name
 from ..scene.files import MESH_SUFFIXES
 from ..scene.model import Scene

@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from ..cache.export import file_labels
 from ..errors import InputError
+from ..io.export import file_labels
 from ..scene import values
 
 MOST_JOBS = 10_000
@@ -25,7 +25,7 @@ Grid = dict[str, list[str]]  # each key's values, as they are written for --set
 
 
 @dataclass(frozen=True)
-class Job:
+class BatchJob:
     name: str  # of its folder
     source: Path
     varied: dict[str, str]
@@ -79,7 +79,7 @@ def _written(value: Any) -> str:
         values.refuse("A varied value", "a number, text or a list", value)
 
 
-def plan(sources: Sequence[Path], grid: Grid) -> list[Job]:
+def plan(sources: Sequence[Path], grid: Grid) -> list[BatchJob]:
     sources = list(dict.fromkeys(Path(os.path.abspath(source)) for source in sources))
     if not sources:
         raise InputError("There is nothing to bake. Give at least one file.")
@@ -96,7 +96,9 @@ def plan(sources: Sequence[Path], grid: Grid) -> list[Job]:
     names = [_name(source.stem, varied) for source, varied in cases]
     uses = Counter(map(str.casefold, names))
     return [
-        Job(name if uses[name.casefold()] == 1 else _marked(name, [str(case[0]), case[1]]), *case)
+        BatchJob(
+            name if uses[name.casefold()] == 1 else _marked(name, [str(case[0]), case[1]]), *case
+        )
         for name, case in zip(names, cases, strict=True)
     ]
 

@@ -9,8 +9,8 @@ from typing import Any
 from ..bake.devices import check_device
 from ..bake.run import MOST_THREADS
 from ..bake.source import bare_overrides
-from ..cache import layout
 from ..errors import BakeError, InputError
+from ..io import layout
 from ..machine import cores
 from ..scene import values
 from ..scene.reader import read_scene
@@ -18,7 +18,7 @@ from ..system.atomic import write_whole
 from ..system.paths import reachable
 from .cluster import check_dask, given_cluster, local_cluster
 from .dispatch import Dispatcher
-from .plan import MOST_JOBS, Grid, Job, plan
+from .plan import MOST_JOBS, BatchJob, Grid, plan
 from .sheet import write_sheet
 from .task import Order
 
@@ -102,10 +102,10 @@ class Batch:
         if len(errors) == len(self._jobs):
             raise errors[0]
 
-    def _settings(self, job: Job) -> list[str]:
+    def _settings(self, job: BatchJob) -> list[str]:
         return [*bare_overrides(job.source, self._fields), *self._overrides, *job.overrides]
 
-    def _order(self, job: Job) -> Order:
+    def _order(self, job: BatchJob) -> Order:
         folder = str(self._out / job.name)
         return str(job.source), self._settings(job), folder, self._device, self._threads
 
@@ -139,7 +139,7 @@ class Batch:
             ) from None
 
 
-def _row(job: Job) -> Row:
+def _row(job: BatchJob) -> Row:
     """The entry of a job that has not ended."""
     known = {"folder": job.name, "input": str(job.source), "varied": job.varied}
     unknown = dict.fromkeys(("error", "frames", "seconds", "blend"))

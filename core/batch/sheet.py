@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..cache.folder import Bake
-from ..cache.picture import Studio
+from ..io.folder import Bake
+from ..io.picture import Studio
 from ..system.atomic import replacing
 
 WIDTH, HEIGHT, LINE = 240, 180, 13  # pixels

@@ -13,9 +13,9 @@ from ..bake.resuming import SceneChanged
 from ..bake.run import Run
 from ..bake.script import naming
 from ..bake.source import open_source
-from ..cache.folder import Bake
-from ..cache.lock import FolderBusy
 from ..errors import BakeError, Cancelled, InputError
+from ..io.folder import Bake
+from ..io.lock import FolderBusy
 from ..machine import cores, default_threads
 from ..scene.model import Scene
 from .sheet import thumbnail

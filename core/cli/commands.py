@@ -12,17 +12,17 @@ from pathlib import Path
 
 from ... import __version__
 from .. import machine
+from ..backend.kernel_cache import store
 from ..bake.devices import check_device
 from ..bake.progress import Progress
 from ..bake.run import Run
 from ..bake.script import default_folder, naming
 from ..bake.source import bare_overrides, open_source
-from ..cache import export as exporters
-from ..cache.folder import Bake, open_bake
 from ..compiling.catalogue import every_entry
 from ..compiling.pool import Pool, affordable
-from ..device.kernel_cache import store
 from ..errors import BakeError, Cancelled, InputError
+from ..io import export as exporters
+from ..io.folder import Bake, open_bake
 from ..scene import values
 from ..scene.conventions import hints
 from ..scene.files import MESH_SUFFIXES, read_mesh
@@ -91,8 +91,8 @@ def mesh(options: Namespace) -> None:
     nodes = values.integer(options.nodes, "--nodes", FEWEST_NODES, MOST_NODES)
     model = checked_mesh(read_mesh(options.model, **_conventions(options)), str(options.model))
     threads = threads_with_room(machine.default_threads(), 0)
+    from ..backend.thread_pool import use_threads
     from ..compiling.waiting import compiling_as_needed
-    from ..device.team import use_threads
     from ..geometry.tets import dihedral_angles
     from ..meshing.build import build_solid
 
@@ -138,7 +138,7 @@ def export(options: Namespace) -> None:
 
 def preview(options: Namespace) -> None:
     """Draw a bake as a sheet of frames (.png) or an animation (.gif)."""
-    from ..cache.preview import write_preview
+    from ..io.preview import write_preview
 
     width = values.integer(options.width, "--width", 32, 2048)
     write_preview(open_bake(options.bake), options.out, options.frame, width)
@@ -170,7 +170,7 @@ def info(options: Namespace) -> None:
         return
     from importlib.metadata import version
 
-    from ..device.probe import describe_gpu
+    from ..backend.probe import describe_gpu
 
     libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "numba"))
     say(f"pliant {__version__} on Python {platform.python_version()}, {libraries}")

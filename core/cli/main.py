@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from ... import __version__
-from ..cache.export import FORMATS
 from ..errors import BakeError, Cancelled, InputError
+from ..io.export import FORMATS
 from ..scene.conventions import AXES, PER_METRE
 from ..scene.model import Body
 from ..scene.wording import suggestion

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from ..scene.model import Scene
 
 if TYPE_CHECKING:
-    from ..device.kernel_cache.dispatch import Compiled
+    from ..backend.kernel_cache.dispatch import Compiled
 
 FILE = Path(__file__).with_name("kernels.txt")
 LARGE_NODES = 5000  # from about here on, two levels may replace the factor
@@ -26,8 +26,8 @@ class Entry(NamedTuple):
 
     def resolved(self) -> "tuple[Compiled, tuple[Any, ...]]":
         """The function and its arguments' types. This loads Numba."""
-        from ..device.kernel_cache.dispatch import registry
-        from ..device.kernel_cache.signatures import parsed
+        from ..backend.kernel_cache.dispatch import registry
+        from ..backend.kernel_cache.signatures import parsed
         from ..materials.law import FACTORIES
         from ..materials.table import LAWS
 

@@ -18,7 +18,7 @@ from typing import Self
 import numpy as np
 
 from .. import machine
-from ..device.kernel_cache import store
+from ..backend.kernel_cache import store
 from ..system.children import ONE_THREAD, start_child
 
 MISSING, DONE, FAILED = "pliant-missing", "pliant-done", "pliant-failed"  # a worker's lines

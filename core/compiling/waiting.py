@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
-from ..device.kernel_cache.dispatch import Watcher, watched_by
+from ..backend.kernel_cache.dispatch import Watcher, watched_by
 from ..errors import Cancelled
 from .catalogue import entries_of
 from .pool import BACKWARDS, Pool, affordable, is_vacant

@@ -7,7 +7,7 @@ broken pipe, within a kernel of its parent's death.
 import gc
 import os
 
-from ..device.kernel_cache.dispatch import Watcher, watched_by
+from ..backend.kernel_cache.dispatch import Watcher, watched_by
 from .catalogue import entries_of
 from .pool import BACKWARDS, DONE, FAILED, MISSING
 

@@ -11,7 +11,7 @@ from itertools import compress
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints, arange
-from ..fem.terms import CellTerms
+from ..bodies.tets.terms import CellTerms
 from ..linalg.border import Border, Halfway, Reach
 from ..linalg.inverse import PartialInverse
 from ..linalg.matrix import BlockMatrix
@@ -86,7 +86,7 @@ class Basis:
         nodes, width = shape.cells[cells], factor.tree.width
         own, frames = nodes[each, corners], self.frames.take(nodes, 0, mode="clip")
         frames = frames.reshape(-1, 4, 3, 3).swapaxes(2, 3)  # stored by columns
-        stiffness, swelling, shares = self.terms.of(cells, nodes, corners)
+        stiffness, volume_gradient, shares = self.terms.of(cells, nodes, corners)
         masses = np.bincount(shape.cells.ravel(), np.repeat(shape.masses, 4))
         inertia = self.inertia[own] * shape.masses[cells] / masses[own]
         stiffness[each, corners] += inertia[:, None, None] * np.eye(3)
@@ -95,9 +95,9 @@ class Basis:
         blocks[..., :3, :3] = factor.gain * turned
         if width == 4:
             weights = np.sqrt(factor.gain * self.bulk[nodes])
-            swelling = np.einsum("kcij,kci->kcj", frames, swelling)
-            blocks[..., 3, :3] = weights[:, :, None] * swelling[each, corners, None]
-            blocks[..., :3, 3] = weights[each, corners, None, None] * swelling
+            volume_gradient = np.einsum("kcij,kci->kcj", frames, volume_gradient)
+            blocks[..., 3, :3] = weights[:, :, None] * volume_gradient[each, corners, None]
+            blocks[..., :3, 3] = weights[each, corners, None, None] * volume_gradient
             blocks[each, corners, 3, 3] = -shares
         return blocks
 

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints, arange
-from ..device.compiler import inline, subroutine
-from ..device.kernel import host_kernel
-from ..device.vectors import Vec, add, cross, dot, load, scale, sub
+from ..backend.compiler import inline, subroutine
+from ..backend.kernel import host_kernel
+from ..backend.vectors import Vec, add, cross, dot, load, scale, sub
 from ..geometry.graphs import Groups
 from ..geometry.locate import REMOTENESS
 from .crossings import Soup, count_crossings

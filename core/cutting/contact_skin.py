@@ -8,9 +8,9 @@ faces start as far apart as surfaces rest, and neither push nor pass through eac
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
-from ..contact.detection.layout import THICKNESS
-from ..device.compiler import inline, routine
-from ..device.vectors import Vec, cross, dot, load, norm, sub
+from ..backend.compiler import inline, routine
+from ..backend.vectors import Vec, cross, dot, load, norm, sub
+from ..collision.layout import THICKNESS
 from ..geometry.normals import units
 from ..geometry.tets import FACES
 from ..meshing.solid import Skin

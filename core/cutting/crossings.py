@@ -10,10 +10,10 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Floats, Ints, arange
-from ..device.compiler import inline, routine, subroutine
-from ..device.kernel import host_kernel
-from ..device.vectors import Vec, cross, dot, load, sub
-from ..geometry.bvh import ITEM, Tree, build_tree, element_boxes, next_leaf
+from ..backend.compiler import inline, routine, subroutine
+from ..backend.kernel import host_kernel
+from ..backend.vectors import Vec, cross, dot, load, sub
+from ..geometry.bvh import ITEM, Bvh, build_tree, element_boxes, next_leaf
 
 # The columns of a meeting: two triangles, then the two ends of the segment that they share, each
 # as the two vertices of an edge and the triangle that it pierces. The segment runs along the cross
@@ -29,7 +29,7 @@ class Soup:
     triangles: Ints  # (t, 3) int64
 
     @cached_property
-    def tree(self) -> Tree:
+    def tree(self) -> Bvh:
         return build_tree(element_boxes(self.points, self.triangles))
 
     def crossings(self, starts: Floats, ends: Floats, weights: Ints | None = None) -> Ints:
@@ -41,7 +41,7 @@ class Soup:
         return counts
 
 
-def meetings(points: Floats, triangles: Ints, first: int, tree: Tree, offset: int) -> Ints:
+def meetings(points: Floats, triangles: Ints, first: int, tree: Bvh, offset: int) -> Ints:
     """Where triangles from `first` on meet earlier ones, those in `tree` from `offset` on."""
     found = np.empty((8 * (len(triangles) - first), COLUMNS), np.int64)
     boxes = element_boxes(points, triangles[first:])

@@ -3,21 +3,23 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import cache, partial
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats
-from ..fem.body import SoftBody
+from ..bodies.body import SoftBody
 from ..scene.model import Blade, Scene
 from ..scene.wording import shown
+from ..stateful import Stateful
 from .blades import chains_of, edge_at
 from .carriers import in_box
 from .knives import knives_of
 from .sheet import Front, Sheet
+from .source_body import Part, SourceBody
 from .spared import Spared
 from .strokes import REACH, STRIDE, Stroke
 from .tears import tear
-from .whole import Part, Whole
 
 FINEST = 1 / 30  # of a body's size: about how far a cut must advance to be applied
 # A change costs as much as a dozen steps, so a large piece rests a step for so many nodes, up to so
@@ -33,20 +35,45 @@ MISSED = (
 )
 
 
-class Cutter:
+class Cutter(Stateful):
     """`parts` and their `owners` are in the order of the simulated bodies."""
+
+    STATE = ("_moved", "_used", "_turned")
 
     def __init__(self, scene: Scene, bodies: Sequence[SoftBody]) -> None:
         self._scene = scene
-        self.wholes = [Whole(body) for body in bodies]
-        self.parts, self.owners = list(map(self._first_part, self.wholes)), list(self.wholes)
+        self.source_bodies = [SourceBody(body) for body in bodies]
+        self.parts, self.owners = (
+            list(map(self._first_part, self.source_bodies)),
+            list(self.source_bodies),
+        )
         self.knives = knives_of(scene)
         self._grids = [
-            Spared(scene.blades, body) if body.solid.cut is not None else None for body in bodies
+            None if body.elements.can_be_cut else Spared(scene.blades, body) for body in bodies
         ]
         self._moved: set[int] = set()
         self._used: set[int] = set()
         self._turned: set[int] = set()  # since the parts were last asked whether they are due
+
+    def saved(self) -> dict[str, Any]:
+        pairs = zip(self.owners, self.parts, strict=True)
+        return super().saved() | {
+            "sources": [source.saved() for source in self.source_bodies],
+            "parts": [(self.source_bodies.index(own), own.saved_part(part)) for own, part in pairs],
+            "grids": [grid and grid.met for grid in self._grids],
+        }
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        super().restore(saved)
+        sources = zip(
+            self.source_bodies, saved["sources"], self._grids, saved["grids"], strict=True
+        )
+        for source, own, grid, met in sources:
+            source.restore(own)
+            if grid:
+                grid.met = met
+        self.owners = [self.source_bodies[number] for number, _ in saved["parts"]]
+        self.parts = [self.source_bodies[n].restored_part(part) for n, part in saved["parts"]]
 
     def follow(
         self, start: float, end: float, before: Sequence[Floats], after: Sequence[Floats]
@@ -66,15 +93,15 @@ class Cutter:
                 for stroke in part.piece.fronts:
                     if isinstance(stroke, Stroke) and stroke.blade == number:
                         _sweep(part, stroke, edge, (x0, x1), turns)
-            for whole, x in zip(self.owners, after, strict=True):
-                if grid := self._grids[self.wholes.index(whole)]:
+            for source, x in zip(self.owners, after, strict=True):
+                if grid := self._grids[self.source_bodies.index(source)]:
                     grid.follow(number, tail, head, x)
 
-    def strain(self, positions: Sequence[Floats]) -> None:
+    def strain(self, positions: Sequence[Floats], frame: float) -> None:
         """Tear the parts wherever they cannot bear having their nodes at `positions`."""
-        for part, whole, x in zip(self.parts, self.owners, positions, strict=True):
-            if any(material.tear_stress for material in whole.materials):
-                tear(part.piece, part.body.present_materials(), x[part.rows])
+        for part, source, x in zip(self.parts, self.owners, positions, strict=True):
+            if any(material.tear_stress for material in source.materials):
+                tear(part.piece, part.body.materials_at(frame), x[part.rows])
 
     def commit(self, index: int, frame: int, frame_ends: bool) -> bool:
         """Add to a part's sheet what is due, and say whether it is to be cut."""
@@ -126,14 +153,14 @@ class Cutter:
             and not any(grid.met[number] for grid in grids)
         ]
 
-    def _first_part(self, whole: Whole) -> Part:
-        sheet = Sheet(whole.uncut.size, whole.uncut.cell)
+    def _first_part(self, source: SourceBody) -> Part:
+        sheet = Sheet(source.uncut.size, source.uncut.cell)
         fronts: list[Front] = [
             Stroke(number, chain)
             for number, blade in enumerate(self._scene.blades)
             for chain in chains_of(blade, sheet.spacing)
         ]
-        return whole.first_part(fronts, sheet)
+        return source.first_part(fronts, sheet)
 
 
 def _edge_during(blade: Blade, start: float, end: float, time: float) -> Floats:

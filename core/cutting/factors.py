@@ -13,17 +13,17 @@ from functools import partial
 import numpy as np
 
 from ..arrays import Floats, Ints, arange
-from ..device.memory import download
-from ..fem.body import SoftBody
-from ..fem.terms import CellTerms
-from ..fem.tets import Tets
+from ..backend.memory import download
+from ..bodies.body import SoftBody
+from ..bodies.tets.elements import Tets
+from ..bodies.tets.terms import CellTerms
 from ..linalg.factor import factorise
 from ..linalg.inverse import PartialInverse
 from ..linalg.matrix import BlockMatrix
 from ..linalg.narrow import narrowed
 from ..linalg.preconditioner import Fresh, StaleFactor
 from ..linalg.reordering import Reordering
-from ..linalg.tree import Tree
+from ..linalg.tree import EliminationTree
 from .basis import Basis, Shape, Update, least_cost
 
 ORDERING_COST = 9e3  # nanoseconds for each node
@@ -33,18 +33,25 @@ UPDATE_COST = 0.4  # nanoseconds for each entry, in one solve
 
 
 @dataclass(frozen=True, eq=False)
-class _Based(Fresh):
+class Based(Fresh):
     basis: Basis
-    ordering: Tree | Reordering
+    ordering: EliminationTree | Reordering
 
 
 class CutFactor(StaleFactor):
-    def __init__(self, body: SoftBody) -> None:
-        """For a body that has not been cut yet."""
-        super().__init__(body.factor.tree, len(body.elements.graph.low))
+    STATE = (
+        *StaleFactor.STATE,
+        *("updates", "_shape", "_ordering", "_basis", "_update", "_outdated", "_overhead"),
+    )
+
+    def __init__(self, body: SoftBody, tree: EliminationTree) -> None:
+        """For a body that has not been cut yet, or one that is to be restored."""
+        super().__init__(tree, len(body.elements.graph.low))
         self.updates = 0
         self._take_on(body, 0, arange(len(body.cells)))
-        self._ordering: Tree | Reordering | None = self.tree  # None until the shape has one
+        self._ordering: EliminationTree | Reordering | None = (
+            self.tree
+        )  # None until the shape has one
         self._basis: Basis | None = None
         self._update: Update | None = None
         self._outdated = False  # the inverse is for an earlier shape
@@ -62,7 +69,7 @@ class CutFactor(StaleFactor):
         heir._assembly_cost *= share
         if self._ordering is not None:
             heir._factor_cost += ORDERING_COST * body.free
-        heir._ordering, heir._outdated = None, True
+        heir._ordering, heir._outdated, heir._shelf = None, True, {}
         heir._waste *= REMEMBERED
         if share < 1.0:
             # Every solve would carry the other pieces along, so its own factor is due.
@@ -96,7 +103,7 @@ class CutFactor(StaleFactor):
             self._update, self._inverse, self.updates = result, result.inverse, self.updates + 1
             self._overhead = UPDATE_COST * result.inverse.entries / self._iteration_cost
         else:
-            self._adopt(result)
+            self._renew(result)
 
     def solve(
         self, matrix: BlockMatrix, rotations: Floats, forces: Floats, x: Floats, scale: float
@@ -120,7 +127,7 @@ class CutFactor(StaleFactor):
 
     def _adopt(self, fresh: Fresh | None) -> None:
         super()._adopt(fresh)
-        if isinstance(fresh, _Based):
+        if isinstance(fresh, Based):
             self._basis, self._update, self._overhead = fresh.basis, None, 0.0
             self._outdated = fresh.basis.shape.cuts != self._shape.cuts
             self._price(fresh.inverse.factor.tree, len(self._elements.graph.low))
@@ -131,7 +138,7 @@ class CutFactor(StaleFactor):
 
 
 def _prepare(
-    ordering: Tree | Reordering | None,
+    ordering: EliminationTree | Reordering | None,
     shape: Shape,
     terms: CellTerms,
     matrix: BlockMatrix,
@@ -140,7 +147,7 @@ def _prepare(
 ) -> Fresh | None:
     width = 3 + bool(len(matrix.bulk))
     ordering = ordering or Reordering.of(matrix.graph, shape.rest, shape.free, width)
-    if isinstance(ordering, Tree):
+    if isinstance(ordering, EliminationTree):
         factor, order = factorise(ordering, matrix, rotations), None
     else:
         order = ordering.order
@@ -150,4 +157,4 @@ def _prepare(
     # An update takes differences that need all the digits of the panels.
     inverse = PartialInverse.of(narrowed(factor, rounded=False), touched, order)
     basis = Basis(inverse, shape, terms, rotations, matrix.inertia, matrix.bulk)
-    return _Based(inverse, basis, ordering)
+    return Based(inverse, basis, ordering)

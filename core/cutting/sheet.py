@@ -1,10 +1,12 @@
 """All that has been cut in one piece, as triangles in its rest space."""
 
 from dataclasses import dataclass, field
+from typing import ClassVar
 
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints, arange
+from ..stateful import Stateful
 from .crossings import Soup, tremor
 
 # Of the body's size. A blade that runs exactly through vertices, or along a face, passes to one
@@ -53,8 +55,10 @@ class Sheet:
 
 
 @dataclass(eq=False)
-class Front:
+class Front(Stateful):
     """Something that adds to a sheet. Its triangles wait until they are known to part cells."""
+
+    STATE: ClassVar[tuple[str, ...]] = ("waiting", "engaged", "progress")
 
     waiting: Ints = field(default_factory=no_triangles)
     engaged: bool = False  # it has parted cells, and is still in the piece

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Floats
-from ..fem.body import SoftBody
+from ..bodies.body import SoftBody
 from ..geometry.embedding import carry
 from ..scene.model import Blade
 from ..scene.wording import shown

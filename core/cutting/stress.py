@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..device.compiler import inline
-from ..device.kernel import HostKernel, host_kernel
-from ..device.matrices import (
+from ..backend.compiler import inline
+from ..backend.kernel import HostKernel, host_kernel
+from ..backend.matrices import (
     NOTHING,
     Mat,
     cofactor,
@@ -17,7 +17,7 @@ from ..device.matrices import (
     times,
     transpose,
 )
-from ..device.vectors import load, sub
+from ..backend.vectors import load, sub
 from ..materials.law import Law, lame, per_law
 from ..materials.table import LAWS
 from ..scene.model import Material

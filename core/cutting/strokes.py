@@ -24,6 +24,12 @@ STRIDE, CREEP = 0.5, 0.02  # spacings that a blade, and that one sample, must mo
 class Stroke(Front):
     """One chain of a blade in one piece. Its arrays are replaced, never changed."""
 
+    STATE = (
+        *Front.STATE,
+        *("blade", "chain", "travel", "present", "entered", "_turned", "_tips", "_deepest"),
+        *("_committed", "_last", "_in_cut", "_slid"),
+    )
+
     def __init__(self, blade: int, chain: Chain) -> None:
         super().__init__()
         count = len(chain.ends)

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
-from ..device.vectors import perpendicular
+from ..backend.vectors import perpendicular
 from ..scene.model import Material
 from .piece import Piece
 from .sheet import Front, Sheet, within
@@ -24,6 +24,17 @@ _MIDDLE = 1 << 15  # of a crack's grid
 
 class Tear(Front):
     """Its arrays are replaced, never changed."""
+
+    STATE = (
+        *Front.STATE,
+        "normal",
+        "_origin",
+        "_spacing",
+        "_axes",
+        "_squares",
+        "_corners",
+        "_points",
+    )
 
     def __init__(self, origin: Floats, normal: Floats, spacing: float) -> None:
         super().__init__()

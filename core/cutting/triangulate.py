@@ -8,7 +8,7 @@ parts tile the triangle however thin it is.
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
-from ..device.compiler import inline, routine, subroutine
+from ..backend.compiler import inline, routine, subroutine
 
 GRID = 1 << 30  # a triangle's corners are at (0, 0), (GRID, 0) and (0, GRID)
 _PASSES = 200

@@ -17,15 +17,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..device.compiler import inline, routine, subroutine
-from ..device.kernel import host_kernel
-from ..device.vectors import Vec, load, save
+from ..backend.compiler import inline, routine, subroutine
+from ..backend.kernel import host_kernel
+from ..backend.vectors import Vec, load, save
 from .distance import closest_on_triangle
 
 SKIP, ITEM = 0, 1
 
 
-class Tree(NamedTuple):
+class Bvh(NamedTuple):
     """A tree over k items, with one item in each leaf."""
 
     boxes: Floats  # (2k - 1, 6) low corner, then high corner
@@ -46,12 +46,12 @@ def element_boxes(vertices: Floats, elements: Ints) -> Floats:
     return np.hstack([corners.min(axis=0), corners.max(axis=0)])
 
 
-def build_tree(item_boxes: Floats) -> Tree:
+def build_tree(item_boxes: Floats) -> Bvh:
     """The tree over (k, 6) boxes."""
     item_boxes = np.ascontiguousarray(item_boxes, dtype=np.float64)
     count = len(item_boxes)
     nodes = max(2 * count - 1, 0)
-    tree = Tree(np.empty((nodes, 6)), np.empty((nodes, 2), np.int32))
+    tree = Bvh(np.empty((nodes, 6)), np.empty((nodes, 2), np.int32))
     if count:
         spans = np.empty((nodes, 2), np.int32)
         spans[0] = 0, count
@@ -62,7 +62,7 @@ def build_tree(item_boxes: Floats) -> Tree:
 
 
 def nearest_points(
-    vertices: Floats, triangles: Ints, points: Floats, tree: Tree | None = None
+    vertices: Floats, triangles: Ints, points: Floats, tree: Bvh | None = None
 ) -> Nearest:
     """The closest points of a mesh, whose tree is built here unless it is given."""
     vertices = np.require(vertices, np.float64, ["C", "W"])

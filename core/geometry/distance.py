@@ -4,8 +4,8 @@ After Ericson, Real-Time Collision Detection (2005), section 5.1. A triangle or 
 collapsed is treated as the segment or point that it has become.
 """
 
-from ..device.compiler import inline, subroutine
-from ..device.vectors import Vec, add_scaled, cross, dot, scale, sub
+from ..backend.compiler import inline, subroutine
+from ..backend.vectors import Vec, add_scaled, cross, dot, scale, sub
 
 # The squared sine of an angle that rounding cannot tell from zero.
 PARALLEL = 1e-20

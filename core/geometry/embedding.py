@@ -3,9 +3,9 @@
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..device.kernel import kernel
-from ..device.memory import on_gpu, upload
-from ..device.vectors import ZERO, add_scaled, load, save
+from ..backend.kernel import kernel
+from ..backend.memory import on_gpu, upload
+from ..backend.vectors import ZERO, add_scaled, load, save
 
 
 @kernel(grain=4096)

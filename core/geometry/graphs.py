@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Ints, arange
-from ..device.compiler import inline, routine
+from ..backend.compiler import inline, routine
 
 
 class Groups(NamedTuple):

@@ -9,9 +9,9 @@ import math
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..device.compiler import inline, subroutine
-from ..device.kernel import host_kernel
-from ..device.vectors import Vec, dot, load, sub
+from ..backend.compiler import inline, subroutine
+from ..backend.kernel import host_kernel
+from ..backend.vectors import Vec, dot, load, sub
 from .graphs import group
 
 REMOTENESS = 0.3  # the cost of being an edge's length from a cell's centre, against a weight of -1

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints, arange
-from ..device.compiler import routine
+from ..backend.compiler import routine
 from .graphs import root, unite
 from .normals import area_vectors
 from .rows import pair_keys, repeated_rows, unpair

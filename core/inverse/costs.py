@@ -12,7 +12,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ..arrays import Floats, Ints, arange
-from ..fem.body import SoftBody
+from ..bodies.body import SoftBody
 from ..geometry.bvh import build_tree, element_boxes, nearest_points, refit
 from ..geometry.embedding import carry
 from ..geometry.normals import units

@@ -9,9 +9,9 @@ import numpy as np
 from PIL import Image, ImageDraw
 
 from ..arrays import Floats
-from ..cache.picture import BACKGROUND, BODIES, _compass
-from ..cache.raster import View, rasterise, view_of
 from ..geometry.normals import face_normals
+from ..io.picture import BACKGROUND, BODIES, _compass
+from ..io.raster import View, rasterise, view_of
 from ..scene.presets import body_size
 from ..system.atomic import replacing, write_whole
 from .problem import Problem

@@ -10,16 +10,17 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
-from ..dynamics.pulls import initial_state
-from ..dynamics.simulation import Simulation
+from ..bodies.body import SoftBody
 from ..errors import BakeError, Cancelled
-from ..fem.body import SoftBody
 from ..meshing.solid import Solid
+from ..model.model import Model
+from ..stepping.initial import initial_state
+from ..stepping.simulation import Simulation
 from .adjoint import Adjoint, Twin, carried
 from .costs import Match, Target
 from .observations import Cloud
 from .parameters import ELASTIC, PLANE, Space
-from .tape import Checkpoint, Record, Recorder, use_exact_factor
+from .tape import Record, Recorder, Restart, use_exact_factor
 
 NUDGE = 1e-6  # of a coordinate, for a twin
 SETTLING_NUDGE = 1e-2  # settling stops short of equilibrium, which a smaller one would measure
@@ -38,7 +39,7 @@ class Problem:
     ) -> None:
         self.space, self._solid, self.cancelled = space, solid, cancelled
         self.self_collision, self.tape_bytes = False, TAPE_BYTES
-        body = self._body(space.start)
+        (body,) = self._model(space.start).bodies
         self.target = Target(clouds, body)
         # The adjoint does not follow these, so such a scene is fitted by ordinary bakes alone.
         scaled = body.spec.stiffness_scale != 1.0
@@ -49,7 +50,7 @@ class Problem:
         body = replace(scene.bodies[0], self_collision=self.self_collision)
         simulation = Simulation(replace(scene, bodies=(body,)), [self._solid])
         if scene.solver.settle:
-            use_exact_factor(simulation.system.bodies[0])
+            use_exact_factor(simulation.model.bodies[0])
             simulation.settle(self.cancelled)
         return simulation
 
@@ -60,11 +61,13 @@ class Problem:
         checkpoint when the adjoint gets there.
         """
         simulation, target = self.simulation(point), self.target
-        start, recorder = simulation.stepper.state.bodies[0], Recorder(simulation.stepper)
+        start, recorder = simulation.state, Recorder(simulation.stepper)
         first, last = simulation.frame, target.frames[len(scales) - 1]
         checkpoints, tape = self._record(recorder, first, last)
         twins = self._twins(point)
-        adjoint = Adjoint(simulation.stepper.system, list(twins.values()))
+        adjoint = Adjoint(
+            simulation.model, simulation.stepper.method.integrator, list(twins.values())
+        )
         seen, cost = {frame: index for index, frame in enumerate(target.frames)}, 0.0
         for frame in range(last, first - 1, -1):
             if frame > first and not tape:
@@ -73,19 +76,19 @@ class Problem:
                 tape = [recorder.advance() for _ in range(begin, frame)]
             records = tape.pop() if tape else []
             if frame in seen:
-                x, scale = records[-1].step.x if records else start.x, scales[seen[frame]]
+                x, scale = records[-1].newton.x if records else start.x, scales[seen[frame]]
                 match = target.match(seen[frame], target.vertices(x))
                 cost += match.cost(scale)
                 adjoint.state[0] += target.slope(match, scale)
             self._stop_if_cancelled()
             while records:
                 adjoint.retreat(records.pop())
-        slopes = self._slopes(point, simulation.system.bodies[0], adjoint, twins)
+        slopes = self._slopes(point, simulation.model.bodies[0], adjoint, twins)
         return cost / target.count(len(scales)), slopes / target.count(len(scales))
 
     def _record(
         self, recorder: Recorder, first: int, last: int
-    ) -> tuple[list[tuple[int, Checkpoint]], list[list[Record]]]:
+    ) -> tuple[list[tuple[int, Restart]], list[list[Record]]]:
         """The frames and checkpoints that the dropped stretches start from, and the last one."""
         checkpoints, tape = [(first, recorder.checkpoint())], list[list[Record]]()
         held: dict[int, int] = {}
@@ -95,7 +98,7 @@ class Problem:
                 checkpoints.append((frame, recorder.checkpoint()))
                 tape, held = [], {}
             tape.append(recorder.advance())
-            for done in (done for record in tape[-1] for done in record.step.passes):
+            for done in (done for record in tape[-1] for done in record.newton.tape):
                 held |= done.sizes()
         return checkpoints[:-1], tape
 
@@ -105,17 +108,24 @@ class Problem:
         for k, each in enumerate(self.space.of_coordinate):
             if each.field in (*PLANE, "velocity"):
                 continue
-            body, uniform = (
-                self._body(_nudged(point, k, NUDGE)),
+            model = self._model(_nudged(point, k, NUDGE))
+            uniform, material = (
                 len(each.owners) == len(own.materials),
+                model.scene.bodies[0].material,
             )
             # The usual parameters need no assembly of their own.
             if uniform and each.field == "young":
-                twins[k] = Twin(body, math.expm1(NUDGE))
-            elif uniform and each.field == "damping_stiffness" and self._solid.cut is None:
-                twins[k] = Twin(body, 0.0, body.damping_time - own.material.damping_stiffness)
+                twins[k] = Twin(model, math.expm1(NUDGE))
+            elif (
+                uniform
+                and each.field == "damping_stiffness"
+                and model.bodies[0].elements.has_damping_gradient
+            ):
+                twins[k] = Twin(
+                    model, 0.0, material.damping_stiffness - own.material.damping_stiffness
+                )
             else:
-                twins[k] = Twin(body, None if each.field in ELASTIC else 0.0)
+                twins[k] = Twin(model, None if each.field in ELASTIC else 0.0)
         return twins
 
     def _slopes(
@@ -124,7 +134,7 @@ class Problem:
         """What comes through the steps, the planes and the initial state."""
         scene, changes = self.space.scene_at(point), np.zeros(len(point))
         changes[list(twins)] = adjoint.changes
-        start = carried(initial_state(body, scene))
+        start = carried(initial_state(Model(scene, [body])))
         for k, parameter in enumerate(self.space.of_coordinate):
             other = self.space.scene_at(_nudged(point, k, NUDGE))
             if parameter.field in PLANE:
@@ -134,20 +144,24 @@ class Problem:
             if scene.solver.settle:
                 change = self._settling_change(point, k)
             else:
-                twin = twins[k].body if k in twins else _with_spec(body, other.bodies[0])
-                change = carried(initial_state(twin, other)) - start
+                twin = (
+                    twins[k].model
+                    if k in twins
+                    else Model(other, [_with_spec(body, other.bodies[0])])
+                )
+                change = carried(initial_state(twin)) - start
             changes[k] += np.vdot(adjoint.state, change)
         return changes / NUDGE
 
     def _settling_change(self, point: Floats, k: int) -> Floats:
         low, high = max(point[k] - SETTLING_NUDGE, self.space.low[k]), point[k] + SETTLING_NUDGE
         runs = (self.simulation(_nudged(point, k, end - point[k])) for end in (high, low))
-        after, before = (carried(run.stepper.state.bodies[0]) for run in runs)
+        after, before = (carried(run.state) for run in runs)
         return (after - before) * (NUDGE / (high - low))
 
-    def _body(self, point: Floats) -> SoftBody:
+    def _model(self, point: Floats) -> Model:
         scene = self.space.scene_at(point)
-        return SoftBody(scene.bodies[0], self._solid, scene.gravity)
+        return Model(scene, [SoftBody(scene.bodies[0], self._solid)])
 
     def _stop_if_cancelled(self) -> None:
         if self.cancelled():
@@ -170,9 +184,9 @@ class Trial:
             while simulation.frame < target.frames[len(self._vertices)]:
                 simulation.advance(self._problem.cancelled)
                 self._touched_itself |= bool(
-                    (simulation.stepper.state.loads.surfaces[:, 1] == 0).any()
+                    (simulation.state.multipliers.contacts.surfaces[:, 1] == 0).any()
                 )
-            self._vertices.append(target.vertices(simulation.stepper.state.bodies[0].x))
+            self._vertices.append(target.vertices(simulation.state.x))
         if len(self._vertices) == len(target.frames):
             self._simulation = None
         return self._vertices[index]

@@ -112,9 +112,9 @@ def run_fit(
         threads = values.integer(threads, "threads", 1, MOST_THREADS)
     notify(now := FitProgress(0.0, "Meshing"))
     threads = threads_with_room(threads or default_threads(), estimate(space.scene).memory)
+    from ..backend.thread_pool import use_threads
     from ..bake.solids import build_solids
     from ..compiling.waiting import compiling_as_needed
-    from ..device.team import use_threads
     from ..linalg.blas import single_threaded
     from .problem import Problem
     from .search import Search

@@ -1,81 +1,65 @@
 """The adjoints of what a step does with a free body's rigid motion."""
 
-from dataclasses import replace
-from typing import Any
-
 import numpy as np
 
 from ..arrays import Floats
-from ..device.matrices import apply, cofactor, determinant
-from ..device.vectors import ZERO, Vec, scale
-from ..dynamics.rolling import rolling_resistance
-from ..fem.rigid import RigidFrame
-from .tape import TapedStep
+from ..energies.potential import Potential
+from ..model.momenta import Momenta
+from ..model.step import Step
+from ..stepping.newton import Newton
+from ..stepping.rigid_flow import rotation_terms
+from ..stepping.update import momentum_balance
 
-NUDGE = 1e-6
-
-
-def through_repair(step: TapedStep, slope: Floats) -> tuple[Floats, Floats]:
-    """From the slope along the repaired velocity: those along the loads and along the anchor."""
-    formula = step._formula
-    weights = formula.tau * step._inertia
-    left = step._load + step.contact - step._inertia * (step.x - formula.x0)
-    rigid = RigidFrame.of(step._balanced, weights)
-    wanted, given = rigid.fit(slope), rigid.fit(left)
-    loads = rigid.field(*wanted)
-    if not step.body.turns:
-        return loads, np.zeros_like(loads)
-    anchor = _crossed(slope - weights * loads, given[1])
-    return loads, anchor + _crossed(left - weights * rigid.field(*given), wanted[1])
+NUDGE = 1e-5  # of the inertia, and in radians a step
+_PAIRS = np.eye(9).reshape(9, 3, 3)
+_SYMMETRIC = (_PAIRS + _PAIRS.swapaxes(1, 2)).reshape(9, 9) / 2
 
 
-def through_spin(step: TapedStep, coasting: Floats, loads: Floats) -> tuple[Floats, Floats, Any]:
-    """Coasting along an arc, and rolling resistance.
+def balancing_velocity(potential: Potential, newton: Newton) -> Floats:
+    """(n, 3) m/s: what the balance of momentum adds."""
+    shape, (centre,), (move,) = momentum_balance(potential, newton)
+    return (move[:3] + np.cross(move[3:], shape - centre)) / potential.step.formula.tau[0]
 
-    From the slopes along the coasting positions and the loads: those along the positions,
-    velocities and contact forces at the start of the step.
+
+def through_balance(newton: Newton, slope: Floats) -> tuple[Floats, Floats]:
+    """From the gradient along that velocity: those along the external forces and the point."""
+    model, nodal, tau = newton.model, newton.potential.nodal, newton.step.formula.tau[0]
+    shape, _, given = momentum_balance(newton.potential, newton)
+    stiffness = np.asarray(nodal.stiffness)
+    weights = tau * stiffness[:, None]
+    fit = Momenta.of(model.starts, stiffness, shape, *[slope / weights] * 3)
+    forces = fit.field(fit.motion, model.owners, shape)
+    if not model.turns[0]:
+        return forces, np.zeros_like(forces)
+    left = nodal.added_to(newton.reactions, newton.x, newton.step.formula.x0)
+    left -= stiffness[:, None] * fit.field(given, model.owners, shape)
+    point = np.cross(slope - weights * forces, given[0, 3:] / tau)
+    return forces, point + np.cross(left, fit.motion[0, 3:])
+
+
+def through_rotation(step: Step, weights: Floats, slopes: Floats) -> tuple[Floats, Floats]:
+    """From (3, n, 3) gradients along x₀, v₀ and the predictor: those along the start's x and v.
+
+    The rotation's terms are linear in each node's arm, and are differenced in the inertia and spin.
     """
-    body, state = step.body, step.start
-    rigid, momenta = RigidFrame.of(state.x, body.masses), body.masses * state.v
-    motion = rigid.fit(momenta)
-    spin, turn = np.array(motion[1]), state.h * np.array(motion[1])
-    # Both are linear maps of each node's arm, which three unit arms and their moments sum up.
-    axes, arms = replace(rigid, points=np.eye(3), centre=ZERO), state.x - rigid.centre
-    moments, x = coasting.T @ arms, coasting @ axes.bend(_vector(turn)).T
-    bends = [
-        axes.bend(_vector(turn + nudge)) - axes.bend(_vector(turn - nudge))
-        for nudge in NUDGE * np.eye(3)
-    ]
-    on_spin = state.h * np.einsum("kji,ij->k", bends, moments) / (2 * NUDGE)
-
-    contact: Any = 0.0
-    overall = state.overall(body)
-    if (resistance := rolling_resistance(body, overall, state.h)) is not None:
-
-        def change(spin: Floats, support: Floats) -> float:
-            nudged = replace(overall, spin=_vector(spin), support=_vector(support))
-            other = rolling_resistance(body, nudged, state.h)
-            return float(np.vdot(loads, -resistance if other is None else other - resistance))
-
-        size, total = NUDGE * np.linalg.norm(spin), np.array(overall.support)
-        on_spin += [change(spin + nudge, total) / size for nudge in size * np.eye(3)]
-        contact = change(spin, (1 + NUDGE) * total) / NUDGE * total / (total @ total)
-        x += _crossed(body.masses * loads, rigid.fit(resistance)[1])
-
-    x -= body.masses * (x.sum(axis=0) / body.mass)
-    turning = scale(
-        1.0 / determinant(rigid.inertia), apply(cofactor(rigid.inertia), _vector(on_spin))
+    model, state, h = step.model, step.state, step.interval.seconds
+    momenta, shares = state.momenta(model), model.masses[:, None] / model.masses.sum()
+    inertia, spin, arms = momenta.inertia[0], momenta.motion[0, 3:], state.x - momenta.centre[0]
+    sizes = np.repeat([NUDGE * np.abs(inertia).max(), NUDGE / h], [9, 3])
+    ways = (
+        np.block([[_SYMMETRIC, np.zeros((9, 3))], [np.zeros((3, 9)), np.eye(3)]]) * sizes[:, None]
     )
-    v = body.masses * rigid.field(ZERO, turning)
-    x += _crossed(momenta - body.masses * rigid.field(*motion), turning) - _crossed(v, motion[1])
-    return x, v, contact
+    points = np.append(inertia, spin) + np.vstack([ways, -ways, 0.0 * ways[0]])
+    every, table = np.ones(len(points), np.bool_), np.tile(weights, (len(points), 1))
+    terms = rotation_terms(points[:, :9].copy(), points[:, 9:], every, table, h, state.h)
+    terms = terms.reshape(-1, 3, 3, 3)  # by point, term, column and row
+    works = np.einsum("ptji,tij->p", terms, slopes.swapaxes(1, 2) @ arms)
+    on_inertia, on_spin = np.split((works[:12] - works[12:24]) / (2 * sizes), [9])
 
-
-def _crossed(field: Floats, axis: Vec) -> Floats:
-    x, y, z = axis
-    return field @ np.array([[0.0, -z, y], [z, 0.0, -x], [-y, x, 0.0]])
-
-
-def _vector(values: Floats) -> Vec:
-    x, y, z = values.tolist()
-    return x, y, z
+    turning = np.linalg.solve(inertia.reshape(3, 3), on_spin)  # along the angular momentum
+    moments = on_inertia.reshape(3, 3) - np.outer(turning, spin)
+    x = np.einsum("tji,tni->nj", terms[-1], slopes)
+    x -= shares * x.sum(axis=0)
+    x += shares * (2 * np.trace(moments) * arms - arms @ (moments + moments.T))
+    x += shares * np.cross(state.v - momenta.motion[0, :3], turning)
+    return x, shares * np.cross(turning, arms)

@@ -5,25 +5,24 @@ What is left of either error has no derivative worth the name, so here the same 
 until it is gone. Everything else is the bake's: the passes, the step lengths and the retries.
 """
 
-from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
-from ..contact.detection.model import Contacts
-from ..contact.resolve import ContactStep, Interval, Mover
-from ..dynamics.newton import BodyStep
-from ..dynamics.pace import Pace
-from ..dynamics.state import BodyState
-from ..dynamics.step import State
-from ..dynamics.stepper import Stepper
-from ..fem.body import SoftBody
+from ..arrays import Bools, Floats
+from ..bodies.body import SoftBody
+from ..collision.contacts import Contacts
+from ..constraints.contact import Contact
+from ..constraints.solver import ConstraintSolver
 from ..linalg import pcg
 from ..linalg.matrix import BlockMatrix
 from ..linalg.preconditioner import StaleFactor
+from ..model.state import State
+from ..stepping.controller import Clock
+from ..stepping.newton import Newton
+from ..stepping.stepper import Stepper
 
 TOLERANCE = 5e-7  # for PCG: what is left is noise in the cost
 MOST_ITERATIONS = 200
@@ -45,9 +44,9 @@ class Touch(NamedTuple):
 class Pass:
     """One linearisation, and where it led."""
 
-    anchor: Floats
-    length: float  # how far from the last anchor to the last result this anchor lies
-    forces: Floats  # N at the anchor, but for contact
+    point: Floats
+    length: float  # how far from the last point to the last result this point lies
+    forces: Floats  # N at the point, but for contact
     matrix: BlockMatrix
     factor: StaleFactor  # as it was then
     x: Floats
@@ -65,87 +64,72 @@ class Pass:
         return {id(self): own + _NODE_ARRAYS * self.x.nbytes, id(factor): factor.panels.nbytes}
 
 
-class TapedStep(BodyStep):
-    def __init__(self, body: SoftBody, *arguments: Any) -> None:
-        body.matrix = copy(body.matrix)  # the last step keeps its own inertia
-        super().__init__(body, *arguments)
-        self._arguments, self.passes = arguments, list[Pass]()
-        self.interval: Interval = arguments[2]
+class TapedNewton(Newton):
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        (self.body,), self.tape = self.model.bodies, list[Pass]()
 
-    def taken_by(self, body: SoftBody) -> BodyStep:
-        """The equations of this step for a slightly different body, at this step's solution."""
-        other = BodyStep(body, *self._arguments)
-        other.x, other.contact, other._anchor = self.x, self.contact, self._anchor
-        return other
-
-    def move_freely(self) -> None:
-        body, length, matrix = self.body, 1.0, self.body.matrix
+    def linearise(self) -> None:
+        matrix = self.body.matrix
         fresh = {name: np.empty_like(getattr(matrix, name)) for name in _OVERWRITTEN}
-        body.matrix = replace(matrix, **fresh)  # the last pass keeps its own
-        super().move_freely()
-        if self.passes and self._anchor is not self.passes[-1].x:
-            last = self.passes[-1]
-            way, gone = ((x - last.anchor)[: body.free] for x in (last.x, self._anchor))
-            length = float(np.vdot(way, gone) / (np.vdot(way, way) or 1.0))
-        assert self._forces is not None
-        done = Pass(self._anchor, length, self._forces, body.matrix, body.factor, self.x)
-        self.passes.append(done)
+        self.body.matrix = replace(matrix, **fresh)  # the last pass keeps its own
+        super().linearise()
+
+    def solve(self) -> None:
+        super().solve()
+        body, length = self.body, float(self.lengths[0])
+        self.tape.append(Pass(self.point, length, self.forces, body.matrix, body.factor, self.x))
         self.tighten()
 
     def tighten(self, refactorise: bool = False) -> None:
-        """Go on with the linear solve of this pass, under the present contact forces."""
-        body, factor, done = self.body, self.body.factor, self.passes[-1]
-        move, forces = self.x - self._anchor, done.forces + self.contact
+        """Go on with the linear solve of this pass, under the present reactions."""
+        body, factor, done, scale = self.body, self.body.factor, self.tape[-1], self.scales[0]
+        move, forces = self.x - self.point, done.forces + self.reactions
         if refactorise:
-            factor._inverse = None
-            factor.solve(body.matrix, factor.rotations, forces, move, self._scale)
+            factor.forget()
+            factor.solve(body.matrix, factor.rotations, forces, move, scale)
         residual = forces - body.matrix.multiply(move)
         residual[body.free :] = 0.0
-        departure = self.x - self._coasting
-        scale = self._scale + float(np.vdot(departure, self._inertia * departure))
+        scale += np.vdot(body.matrix.inertia, ((self.x - self.predictor) ** 2).sum(axis=1))
         done.factor = copy(factor)
-        done.solve(move, residual, scale)
-        self.x = done.x = self._anchor + move
+        done.solve(move, residual, float(scale))
+        self.x = done.x = self.point + move
 
-    def feel(self, contact: Floats) -> None:
-        super().feel(contact)
-        self.passes[-1].x = self.x
-
-    def finish(self) -> BodyState:
-        self.end = super().finish()
-        return self.end
+    def react(self, reactions: Floats, chosen: Bools) -> None:
+        super().react(reactions, chosen)
+        self.tape[-1].x = self.x
 
 
-class TapedContact(ContactStep):
-    def meet(self, movers: Sequence[Mover]) -> None:
-        (mover,) = movers
-        assert isinstance(mover, TapedStep)
+class TapedConstraints(ConstraintSolver):
+    def project(self, iterate: Any) -> None:
         for done in range(ROUNDS):
-            before = mover.contact
-            super().meet(movers)
-            change, forces = (np.linalg.norm(f) for f in (mover.contact - before, mover.contact))
+            before = iterate.reactions
+            super().project(iterate)
+            change, forces = map(np.linalg.norm, (iterate.reactions - before, iterate.reactions))
             if change <= AGREED * forces or done == ROUNDS - 1:
                 break
-            mover.tighten(refactorise=done == ROUNDS // 2)
+            iterate.tighten(refactorise=done == ROUNDS // 2)
 
-    def _correct(self, movers: Sequence[Any], contacts: Contacts, gaps: Floats) -> None:
-        super()._correct(movers, contacts, gaps)
-        loaded = contacts.take(np.isin(contacts.keys, self.loads.keys))
-        touch = Touch(loaded, self.loads.forces, self._slips(loaded))
-        movers[0].passes[-1].touch = touch if len(loaded) else None
+    def correct(self, iterate: Any, moved: Bools) -> None:
+        super().correct(iterate, moved)
+        (contact,) = self.constraints
+        assert isinstance(contact, Contact)
+        contact.follow(iterate.x)
+        loaded = contact.loaded
+        touch = Touch(loaded, contact.carried.forces, contact.slips(loaded)) if loaded else None
+        iterate.tape[-1].touch = touch
 
 
 class Record(NamedTuple):
     """A step that held."""
 
-    step: TapedStep
-    before: float  # s, the length of the step before it
-    forgot: bool  # its past was dropped afterwards, against a false bounce
+    newton: TapedNewton
+    is_first_order: bool  # it was not extrapolated from
 
 
-class Checkpoint(NamedTuple):
+class Restart(NamedTuple):
     state: State
-    pace: Pace
+    clock: Clock
 
 
 def use_exact_factor(body: SoftBody) -> None:
@@ -157,28 +141,22 @@ class Recorder:
     """Takes a lone body from frame to frame."""
 
     def __init__(self, stepper: Stepper) -> None:
-        self._stepper, self._last = stepper, list[TapedStep]()
-        use_exact_factor(stepper.system.bodies[0])
-        stepper.system = replace(stepper.system, body_step=self._begin, contact_step=TapedContact)
+        self._stepper = stepper
+        use_exact_factor(stepper.model.bodies[0])
+        stepper.method = replace(stepper.method, newton=TapedNewton, constraints=TapedConstraints)
 
-    def checkpoint(self) -> Checkpoint:
-        return Checkpoint(self._stepper.state, copy(self._stepper.pace))
+    def checkpoint(self) -> Restart:
+        return Restart(self._stepper.state, self._stepper.controller.clock)
 
-    def restore(self, checkpoint: Checkpoint) -> None:
-        self._stepper.state, self._stepper.pace = checkpoint.state, copy(checkpoint.pace)
-        self._stepper.system.bodies[0].factor.begin_step(None)  # its factor is of another time
+    def restore(self, checkpoint: Restart) -> None:
+        self._stepper.state, self._stepper.controller.clock = checkpoint
+        self._stepper.model.bodies[0].factor.forget()  # it is of another time
 
     def advance(self) -> list[Record]:
         stepper, records = self._stepper, []
-        frames = stepper.pace.frames
-        while stepper.pace.frames == frames:
-            before = stepper.state.bodies[0].h
-            if stepper.try_step():
-                (step,) = self._last
-                forgot = stepper.state.bodies[0].gained is not step.end.gained
-                records.append(Record(step, before, forgot))
+        frames = stepper.controller.frames
+        while stepper.controller.frames == frames:
+            if outcome := stepper.try_step():
+                assert isinstance(outcome.newton, TapedNewton)
+                records.append(Record(outcome.newton, stepper.state.v is not outcome.state.v))
         return records
-
-    def _begin(self, *arguments: Any) -> TapedStep:
-        self._last[:] = [TapedStep(*arguments)]
-        return self._last[0]

@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.linalg import LinearOperator, gmres
 
 from ..arrays import Floats, arange
-from ..contact.world import World
+from ..collision.world import World
 from ..geometry.normals import units
 from .tape import Pass
 
@@ -35,7 +35,7 @@ class Touching:
             -1 - contacts.surfaces[:, 1],
         )
         vertices, count = contacts.vertices[:, 0], len(contacts)
-        nodes, weights = body.skin.nodes[vertices], world._skin_weights[vertices]
+        nodes, weights = body.skin.nodes[vertices], world.movable_weights[vertices]
         rows = np.repeat(arange(count), nodes.shape[1])
         self.jacobian = csr_array((weights.ravel(), (rows, nodes.ravel())), (count, len(start)))
         self.jacobian.eliminate_zeros()

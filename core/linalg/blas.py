@@ -14,7 +14,7 @@ from numba.extending import get_cython_function_address, intrinsic
 from threadpoolctl import threadpool_limits
 
 from ..arrays import Floats
-from ..device.compiler import subroutine
+from ..backend.compiler import subroutine
 
 PLAIN, TRANSPOSED, _RIGHT, _LOWER = (ord(letter) for letter in "NTRL")
 

@@ -15,7 +15,18 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints, arange
 from ..geometry.graphs import expand
 from .factor import NEGLIGIBLE, Factor
-from .tree import BORDER, BORDER_AT, FIRST, FRONT_AT, OWN, PANEL_AT, PATH_AT, STRIDE, SUBTREE, Tree
+from .tree import (
+    BORDER,
+    BORDER_AT,
+    FIRST,
+    FRONT_AT,
+    OWN,
+    PANEL_AT,
+    PATH_AT,
+    STRIDE,
+    SUBTREE,
+    EliminationTree,
+)
 
 ROUNDING = 3e-3  # the most by which the factor's rounding may change the stiffness of a jump
 
@@ -24,13 +35,13 @@ ROUNDING = 3e-3  # the most by which the factor's rounding may change the stiffn
 class Reach:
     """The supernodes between some nodes and the root. Their unknowns are the rows of Y."""
 
-    tree: Tree
+    tree: EliminationTree
     table: Ints  # their rows of the tree's
     nodes: Ints  # their own nodes, sorted
     places: Ints  # (rows,) of each unknown among the fronts
 
     @staticmethod
-    def of(tree: Tree, nodes: Ints) -> "Reach":
+    def of(tree: EliminationTree, nodes: Ints) -> "Reach":
         """`nodes` is sorted."""
         table = tree.table
         first, stop = np.searchsorted(nodes, [table[:, SUBTREE], table[:, FIRST] + table[:, OWN]])

@@ -15,18 +15,18 @@ import numpy as np
 from scipy.sparse import csr_array, triu
 
 from ..arrays import Floats, Ints, arange
-from ..device.compiler import inline, routine
-from ..device.kernel import host_kernel
-from ..device.matrices import NOTHING, Mat, load_matrix, plus, save_matrix, times, transpose
-from ..device.memory import fixed
-from ..device.vectors import ZERO, Vec, add_scaled, load, save, scale, sub
+from ..backend.compiler import inline, routine
+from ..backend.kernel import host_kernel
+from ..backend.matrices import NOTHING, Mat, load_matrix, plus, save_matrix, times, transpose
+from ..backend.memory import fixed
+from ..backend.vectors import ZERO, Vec, add_scaled, load, save, scale, sub
 from ..geometry.graphs import root, unite
 from ..geometry.soup import voxels
 from .graph import Graph, Index
 from .matrix import BlockMatrix
 from .ordering import dissect
 from .sparse import Sparse
-from .tree import Tree, analyse
+from .tree import EliminationTree, analyse
 
 SLIGHT = 1e-6  # a smaller weight is rounding, at a node that lies on a face of the lattice
 TASKS = 16
@@ -35,7 +35,7 @@ TASKS = 16
 @dataclass(frozen=True, eq=False)
 class Coarse:
     graph: Graph
-    tree: Tree
+    tree: EliminationTree
     spread: Sparse  # P, from the coarse nodes to the body's
     gather: Sparse  # Pᵀ
     frames: Floats  # (n, 9) identities: it is the body's nodes that are turned

@@ -8,15 +8,15 @@ A supernode's panel holds [L₁₁⁻¹; -L₂₁ L₁₁⁻¹], so both triangu
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..device.compiler import inline, subroutine
-from ..device.kernel import host_kernel
-from ..device.matrices import (
+from ..backend.compiler import inline, subroutine
+from ..backend.kernel import host_kernel
+from ..backend.matrices import (
     NOTHING,
     Mat,
     apply,
@@ -27,9 +27,11 @@ from ..device.matrices import (
     times,
     transpose,
 )
-from ..device.vectors import ZERO, Vec, load, scale, sub
+from ..backend.vectors import ZERO, Vec, load, scale, sub
+from ..stateful import Stateful, Unusable
 from .blas import PLAIN, TRANSPOSED, add_product, divide_by_triangle
 from .matrix import BlockMatrix
+from .rounding import narrow_panels, widen
 from .tree import (
     BORDER,
     BORDER_AT,
@@ -39,8 +41,8 @@ from .tree import (
     PANEL_AT,
     RIGHT,
     UPDATE_AT,
+    EliminationTree,
     Stage,
-    Tree,
     sizes,
 )
 
@@ -51,13 +53,13 @@ SINGLE_PRECISION_RANGE = 3e4  # the most that stiffness may exceed a free body's
 
 
 @dataclass(frozen=True, eq=False)
-class Factor:
+class Factor(Stateful):
     """The factor of `gain` Rᵀ A R, where R holds a rotation for each node."""
 
-    tree: Tree
+    tree: EliminationTree
     panels: Floats
     gain: float  # brings the diagonal to about 1
-    origin: tuple[BlockMatrix, Floats] | None = None  # A and R: a checkpoint keeps these instead
+    origin: tuple[BlockMatrix, Floats] | None = None  # A and R
     narrow: tuple[Any, Floats] | None = None  # the panels as int16, and each column's unit
     rounded: bool = False  # the panels hold those same values
 
@@ -66,8 +68,34 @@ class Factor:
         """What the solves read: panels, and the units of their columns if they have any."""
         return self.narrow or (self.panels, self.panels[:0])
 
+    def saved(self) -> dict[str, Any]:
+        """The panels are several times as large as the matrix, so only their checksum is kept."""
+        form = {"is_narrow": bool(self.narrow), "rounded": self.rounded}
+        return {"tree": self.tree, "origin": self.origin, "checksum": _checksum(self), **form}
 
-def factorise(tree: Tree, matrix: BlockMatrix, rotations: Floats) -> Factor | None:
+    @classmethod
+    def restored(cls, saved: dict[str, Any]) -> "Factor":
+        again = factorise(saved["tree"], *saved["origin"])
+        if again and saved["is_narrow"]:
+            again = in_16_bits(again, saved["rounded"])
+        if again is None or _checksum(again) != saved["checksum"]:
+            raise Unusable("this machine rounds differently from the one that wrote it")
+        return again
+
+
+def _checksum(factor: Factor) -> int:
+    return int(np.add.reduce(factor.panels.view(np.uint64)))
+
+
+def in_16_bits(factor: Factor, rounded: bool) -> Factor:
+    """With a narrow copy of the panels, which themselves follow it if `rounded`."""
+    narrow = narrow_panels(factor.tree, factor.panels)
+    if rounded:
+        widen(factor.tree, factor.panels, *narrow)
+    return replace(factor, narrow=narrow, rounded=rounded)
+
+
+def factorise(tree: EliminationTree, matrix: BlockMatrix, rotations: Floats) -> Factor | None:
     """Factor in single precision where that is enough. None if the matrix is not definite.
 
     The factor keeps the matrix, which may not change afterwards.

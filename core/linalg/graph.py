@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from ..arrays import Ints
-from ..device.memory import fixed
+from ..backend.memory import fixed
 from .runs import Spares, places_for, runs_of
 
 LEAST_RUN = 1500  # edges

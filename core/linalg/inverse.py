@@ -7,15 +7,16 @@ a node that joins later costs only its own rows (4.2.4).
 
 from abc import ABC, abstractmethod
 from copy import copy
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from ..arrays import Floats, Ints, arange
-from ..device.compiler import subroutine
-from ..device.kernel import host_kernel
-from ..device.lanes import LANES
-from ..device.memory import download, fixed, on_gpu, upload
+from ..backend.compiler import subroutine
+from ..backend.kernel import host_kernel
+from ..backend.lanes import LANES
+from ..backend.memory import download, fixed, on_gpu, upload
+from ..stateful import Stateful
 from . import triangular
 from .blas import PLAIN, TRANSPOSED, add_product
 from .factor import NEGLIGIBLE, Factor, add_node, flushed, sign
@@ -25,7 +26,7 @@ BATCH = 32  # nodes that one task solves for together
 SPARE = 48  # nodes that are kept though no longer wanted, beside half as many as are wanted
 
 
-class Inverse(ABC):
+class Inverse(Stateful, ABC):
     """`matrix[3i + a, 3j + b]` is the inverse between the nodes in slots i and j.
 
     It is in the frames of those nodes, and is still to be multiplied by the factor's gain.
@@ -47,7 +48,7 @@ class Inverse(ABC):
     def _rows_from(self, known: int) -> Floats:
         """The rows of the slots from `known` on, at least up to the diagonal."""
 
-    def upload(self) -> None:  # noqa: B027
+    def upload(self) -> None:
         """Move to the GPU, if one is in use and can compute later rows."""
 
     def include(self, wanted: Ints) -> None:
@@ -64,6 +65,28 @@ class Inverse(ABC):
         self.nodes = np.concatenate([self.nodes, new])
         self.slots[new] = known + arange(len(new))
         self._fill_from(known)
+
+    def release(self) -> None:
+        """Give up every slot, and the memory of their rows."""
+        self._rebuild(self.nodes[:0], 0)
+
+    def saved(self) -> dict[str, Any]:
+        """The last bits of a row depend on when it was computed, so the rows are kept."""
+        (paths, matrix), size = download((self._paths, self.matrix)), 3 * len(self.nodes)
+        rows = {"paths": paths[:size], "matrix": matrix[:size, :size], "room": len(matrix)}
+        return {"nodes": self.nodes, **rows}
+
+    @classmethod
+    def restored(cls, saved: dict[str, Any]) -> Self:
+        made = cls(*saved["made_of"])
+        made.restore(saved)
+        return made
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        self.nodes, paths, room = saved["nodes"], saved["paths"], saved["room"]
+        self.slots[self.nodes], self._depth = arange(len(self.nodes)), paths.shape[1]
+        self._paths = np.pad(np.ascontiguousarray(paths), ((0, room - len(paths)), (0, 0)))
+        self.matrix = np.pad(np.ascontiguousarray(saved["matrix"]), (0, room - len(paths)))
 
     def _fill_from(self, known: int) -> None:
         rows = self._rows_from(known)
@@ -103,6 +126,9 @@ class PartialInverse(Inverse):
         inverse = PartialInverse(factor, order)
         inverse.include(nodes)
         return inverse
+
+    def saved(self) -> dict[str, Any]:
+        return super().saved() | {"made_of": (self.factor, self.order if self._reordered else None)}
 
     def solve(self, rotations: Floats, forces: Floats) -> Floats:
         if not self._reordered:

@@ -10,13 +10,24 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ..arrays import Floats, Ints, arange
-from ..device.compiler import inline
-from ..device.kernel import kernel
-from ..device.matrices import apply, apply_transposed, load_matrix
-from ..device.memory import download, fixed, upload
-from ..device.vectors import load, save, scale
+from ..backend.compiler import inline
+from ..backend.kernel import kernel
+from ..backend.matrices import apply, apply_transposed, load_matrix
+from ..backend.memory import download, fixed, upload
+from ..backend.vectors import load, save, scale
 from .factor import Factor
-from .tree import BORDER, BORDER_AT, FIRST, FRONT_AT, LEFT, OWN, PANEL_AT, PATH_AT, Tree, sizes
+from .tree import (
+    BORDER,
+    BORDER_AT,
+    FIRST,
+    FRONT_AT,
+    LEFT,
+    OWN,
+    PANEL_AT,
+    PATH_AT,
+    EliminationTree,
+    sizes,
+)
 
 PARTS = 8  # threads that share a column's dot product, and between them read 32 bytes at a time
 
@@ -32,7 +43,7 @@ class _Plan(NamedTuple):
     columns: tuple[Ints, ...]  # and those of them that are their own unknowns
 
 
-_plans: WeakKeyDictionary[Tree, _Plan] = WeakKeyDictionary()
+_plans: WeakKeyDictionary[EliminationTree, _Plan] = WeakKeyDictionary()
 
 
 def solve(factor: Factor, rotations: Floats, forces: Floats, between: Any = None) -> Floats:
@@ -86,14 +97,14 @@ def extend_inverse(factor: Factor, nodes: Ints, known: int, paths: Floats, matri
     _dot_paths(count * 3 * len(nodes), slots, shape, zero, matrix)
 
 
-def _plan_of(tree: Tree) -> _Plan:
+def _plan_of(tree: EliminationTree) -> _Plan:
     if tree not in _plans:
         _plans[tree] = _make_plan(tree)
     fixed((tree.table, tree.borders, tree.path_places))
     return fixed(_plans[tree])
 
 
-def _make_plan(tree: Tree) -> _Plan:
+def _make_plan(tree: EliminationTree) -> _Plan:
     table, width, count = tree.table, tree.width, len(tree.table)
     parents, sides = np.full(count, -1, np.int64), np.zeros(count, np.int64)
     for side in (0, 1):

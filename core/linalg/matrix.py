@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
-from ..device.kernel import host_kernel, kernel
-from ..device.matrices import apply, apply_transposed, load_matrix
-from ..device.memory import download, on_gpu, upload
-from ..device.vectors import add, add_scaled, dot, load, save, scale, sub
+from ..backend.kernel import host_kernel, kernel
+from ..backend.matrices import apply, apply_transposed, load_matrix
+from ..backend.memory import download, on_gpu, upload
+from ..backend.vectors import add, add_scaled, dot, load, save, scale, sub
 from .graph import Graph
 from .runs import add_spares, clear
 

@@ -11,7 +11,7 @@ from itertools import product
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..device.compiler import routine, subroutine
+from ..backend.compiler import routine, subroutine
 from .graph import Graph
 
 LEAF = 12  # nodes: a part this small is one dense block

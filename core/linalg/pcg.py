@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats
-from ..device.kernel import kernel
-from ..device.vectors import add_scaled, load, save
+from ..backend.kernel import kernel
+from ..backend.vectors import add_scaled, load, save
 
 LEFT = 0.3  # of the tolerance: the error that may be expected to be left
 LEAST_CONTRACTION = 0.03  # that is counted on, since the next system may be harder
@@ -17,7 +17,7 @@ Operator = Callable[[Floats], Floats]
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Convergence:
     iterations: int
     converged: bool
     contraction: float = 1.0  # of the error in the last iteration that showed it
@@ -33,7 +33,7 @@ def improve(
     scale: float,
     limit: int,
     contraction: float = 1.0,
-) -> Outcome:
+) -> Convergence:
     """Improve (n, 3) `x` and its `residual` in place.
 
     It stops after an update that is small, in the matrix's norm, beside all updates so far plus
@@ -46,7 +46,7 @@ def improve(
         guess = precondition(residual)
         alignment = float(np.vdot(residual, guess))
         if alignment == 0.0:
-            return Outcome(iteration, True, contraction)
+            return Convergence(iteration, True, contraction)
         if direction is not None:
             contraction = max(math.sqrt(abs(alignment / previous)), LEAST_CONTRACTION)
             guess += alignment / previous * direction
@@ -54,14 +54,14 @@ def improve(
         response = multiply(direction)
         curvature = float(np.vdot(direction, response))
         if not (curvature > 0.0 and 0.0 < alignment < np.inf):
-            return Outcome(iteration, False)
+            return Convergence(iteration, False)
         length, previous = alignment / curvature, alignment
         _advance(len(x), length, direction, response, x, residual)
         scale += length * alignment
         # A short step along a large guess means a poor preconditioner, not a small error.
         if max(length, 1.0) * alignment <= (tolerance * max(LEFT / contraction, 1.0)) ** 2 * scale:
-            return Outcome(iteration, True, contraction)
-    return Outcome(limit, False)
+            return Convergence(iteration, True, contraction)
+    return Convergence(limit, False)
 
 
 @kernel(grain=4096)

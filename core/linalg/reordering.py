@@ -8,12 +8,12 @@ from ..arrays import Bools, Floats, Ints, arange
 from .graph import Graph, Index
 from .matrix import BlockMatrix
 from .ordering import dissect
-from .tree import Tree, analyse
+from .tree import EliminationTree, analyse
 
 
 @dataclass(frozen=True, eq=False)
 class Reordering:
-    tree: Tree
+    tree: EliminationTree
     order: Ints  # (n,) the node in each place; the pinned ones keep theirs
     graph: Graph  # between places
     edges: Ints  # (e,) the mesh's edge that each of the graph's is

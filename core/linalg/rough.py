@@ -6,15 +6,17 @@ surface that is near enough for contact, which corrects only the change of its f
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from scipy.sparse import bsr_array, csr_array
 
 from ..arrays import Floats, arange
-from ..device.kernel import kernel
-from ..device.matrices import apply, apply_transposed, load_matrix
-from ..device.memory import fixed
-from ..device.vectors import add, load, save
+from ..backend.kernel import kernel
+from ..backend.matrices import apply, apply_transposed, load_matrix
+from ..backend.memory import fixed
+from ..backend.vectors import add, load, save
+from ..stateful import Stateful
 from . import triangular
 from .coarse import Coarse
 from .factor import Factor
@@ -26,12 +28,14 @@ LEAST_DENT, MOST_DENT = 0.19, 1.2  # times the squared nodes along a cube of the
 OPPOSED, ALIKE = -0.7, 0.5  # cosines between two corrections
 
 
-class Dent:
+class Dent(Stateful):
     """How deep dents are taken to be, which depends on the material and on the lattice.
 
     Too deep a dent gives an impact energy. With too shallow a one, each correction of the
     contact forces overshoots, and the next takes it back: the body trembles.
     """
+
+    STATE = ("depth", "_before", "_least", "_most")
 
     def __init__(self, across: float) -> None:
         self._least, self._most = LEAST_DENT * across**2, MOST_DENT * across**2
@@ -59,6 +63,14 @@ class RoughInverse(Inverse):
         super().__init__(factor, arange(len(frames)), 1, np.float32)
         self._coarse, self._lattice = coarse, PartialInverse(factor)
         self._frames, self._own, self._dent = *fixed((frames, own)), 1.0
+
+    def saved(self) -> dict[str, Any]:
+        made_of = self._coarse, self.factor, self._frames, self._own
+        return super().saved() | {"made_of": made_of, "dent": self._dent, "lattice": self._lattice}
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        super().restore(saved)
+        self._dent, self._lattice = saved["dent"], saved["lattice"]
 
     def deepen(self, dent: float) -> None:
         """Have each node give way by `dent` times its own compliance."""

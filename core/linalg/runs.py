@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Ints, arange
-from ..device.compiler import inline, routine
+from ..backend.compiler import inline, routine
 
 MOST_RUNS = 8  # the same on any number of threads
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
-from ..device.kernel import kernel
-from ..device.matrices import (
+from ..backend.kernel import kernel
+from ..backend.matrices import (
     NOTHING,
     apply,
     cofactor,
@@ -20,7 +20,7 @@ from ..device.matrices import (
     times,
     transpose,
 )
-from ..device.vectors import ZERO, add_scaled, load, save, scale, sub
+from ..backend.vectors import ZERO, add_scaled, load, save, scale, sub
 from .matrix import BlockMatrix
 
 POWER_STEPS = 8

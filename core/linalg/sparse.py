@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
-from ..device.kernel import kernel
-from ..device.memory import fixed
-from ..device.vectors import ZERO, add_scaled, load, save
+from ..backend.kernel import kernel
+from ..backend.memory import fixed
+from ..backend.vectors import ZERO, add_scaled, load, save
 from .graph import Index
 
 

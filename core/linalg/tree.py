@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Ints, arange
-from ..device.compiler import inline, routine
-from ..device.lanes import LANES
+from ..backend.compiler import inline, routine
+from ..backend.lanes import LANES
 from .graph import Graph, Index
 from .ordering import Dissection
 
@@ -31,7 +31,7 @@ Stage = tuple[Ints, Ints]  # starts, supernodes
 
 
 @dataclass(frozen=True, eq=False)
-class Tree:
+class EliminationTree:
     width: int
     table: Ints  # (s, 12)
     borders: Ints  # the nodes of each border, from BORDER_AT on
@@ -56,7 +56,7 @@ def sizes(table: Ints, s: int, width: int) -> tuple[int, int, int]:
     return width * table[s, OWN], width * table[s, BORDER], table[s, STRIDE]
 
 
-def analyse(graph: Graph, dissection: Dissection, width: int) -> Tree:
+def analyse(graph: Graph, dissection: Dissection, width: int) -> EliminationTree:
     """Lay out the factor for a graph whose nodes are already in the dissection's order."""
     starts, parents = dissection.starts, dissection.parents
     count, own = len(parents), np.diff(starts)
@@ -90,7 +90,7 @@ def analyse(graph: Graph, dissection: Dissection, width: int) -> Tree:
         np.cumsum(panels, dtype=np.int64) - panels,
         np.cumsum(stride, dtype=np.int64) - stride,
     )
-    return Tree(
+    return EliminationTree(
         width,
         table,
         borders.astype(Index),

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
-from ..device import lanes
-from ..device.compiler import inline
-from ..device.kernel import host_kernel
-from ..device.lanes import LANES
-from ..device.matrices import apply, apply_transposed, load_matrix
-from ..device.memory import on_gpu
-from ..device.vectors import load, save, scale
+from ..backend import lanes
+from ..backend.compiler import inline
+from ..backend.kernel import host_kernel
+from ..backend.lanes import LANES
+from ..backend.matrices import apply, apply_transposed, load_matrix
+from ..backend.memory import on_gpu
+from ..backend.vectors import load, save, scale
 from .factor import Factor, add_node, flushed, sign
 from .tree import (
     BORDER,

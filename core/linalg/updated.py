@@ -17,10 +17,10 @@ from scipy.linalg import get_lapack_funcs
 from scipy.sparse import csr_array
 
 from ..arrays import Floats, Ints, arange
-from ..device.kernel import host_kernel
-from ..device.matrices import apply, apply_transposed, load_matrix
-from ..device.memory import download, fixed, upload
-from ..device.vectors import ZERO, add, load, save
+from ..backend.kernel import host_kernel
+from ..backend.matrices import apply, apply_transposed, load_matrix
+from ..backend.memory import download, fixed, upload
+from ..backend.vectors import ZERO, add, load, save
 from . import triangular
 from .border import Border, Halfway, Reach
 from .excerpt import rows_at, unknowns_of
@@ -60,7 +60,7 @@ class Snapped:
 
 
 @dataclass(frozen=True, eq=False)
-class _Through:
+class Through:
     """How loads on the snapped nodes pass through Ã, which only contact at them needs."""
 
     halfway: Halfway  # L⁻¹ N
@@ -78,7 +78,7 @@ class UpdatedInverse(Inverse):
         rank, self._count = len(border.softness), len(old.slots)
         super().__init__(old.factor, arange(len(unknowns)), rank, np.float64)
         self.old, self.border, self.snapped = old, border, snapped
-        self._through: _Through | None = None
+        self._through: Through | None = None
         self._unknowns = unknowns.copy()
         self._unknowns[snapped.nodes] = -1
         nodes, which = np.nonzero(self._unknowns >= 0)
@@ -98,6 +98,14 @@ class UpdatedInverse(Inverse):
         """About how many numbers a solve reads, beyond those of the factor."""
         dense = self.border.softness.size + self.snapped.softness.size + 30 * len(self.slots)
         return dense + sum(block.columns.size for block in self.border.blocks)
+
+    def saved(self) -> dict[str, Any]:
+        made_of = self.old, self.border, self.snapped, self._unknowns
+        return super().saved() | {"made_of": made_of, "through": self._through}
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        super().restore(saved)
+        self._through = saved["through"]
 
     def solve(self, rotations: Floats, forces: Floats) -> Floats:
         nodes, (rotations, forces) = self.snapped.nodes, download((rotations, forces))
@@ -134,7 +142,7 @@ class UpdatedInverse(Inverse):
         moves[count:] = jumps[:, :3]
         return moves
 
-    def _pass_through(self) -> _Through:
+    def _pass_through(self) -> Through:
         tree, (starts, unknowns, values) = self.factor.tree, self._to_snapped
         (nodes, axes), size = np.divmod(unknowns, 3), len(starts) - 1
         own = np.repeat(arange(size), np.diff(starts))
@@ -146,7 +154,7 @@ class UpdatedInverse(Inverse):
         at_jumps = -self.border.against(halfway)
         jumps = tree.width * (nodes[~old] - self._count) + axes[~old]
         at_jumps[jumps, own[~old]] += values[~old]
-        return _Through(halfway, at_jumps)
+        return Through(halfway, at_jumps)
 
     def _rows_from(self, known: int) -> Floats:
         """A row's path is the load on the jumps, then two vectors over the snapped unknowns."""

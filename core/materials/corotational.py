@@ -6,8 +6,8 @@
 
 import math
 
-from ..device.compiler import inline
-from ..device.matrices import (
+from ..backend.compiler import inline
+from ..backend.matrices import (
     NOTHING,
     Mat,
     apply,
@@ -21,9 +21,10 @@ from ..device.matrices import (
     times,
     transpose,
 )
-from ..device.vectors import Vec, dot, scale
-from ..device.wide import some
+from ..backend.simd import some
+from ..backend.vectors import Vec, dot, scale
 from .law import Law, Moduli
+from .symmetric import hookean_energy
 
 Tangent = tuple[Mat, float, float]
 
@@ -49,9 +50,20 @@ def block(tangent: Tangent, a: Vec, b: Vec) -> Mat:
 
 
 @inline
+def energy(f: Mat, mu: float, lam: float) -> float:
+    stretch = stretch_sum(f)
+    return mu * (inner(f, f) - 2.0 * stretch + 3.0) + lam / 2.0 * (stretch - 3.0) ** 2
+
+
+@inline
+def dissipation(f: Mat, rate: Mat, mu: float, lam: float) -> float:
+    return hookean_energy(product(transpose(nearest_rotation(f)), rate), mu, lam)
+
+
+@inline
 def von_mises(f: Mat, mu: float, lam: float) -> float:
     stretch = stretch_sum(f)
     return mu * math.sqrt(max(6.0 * inner(f, f) - 2.0 * stretch * stretch, 0.0))
 
 
-LAW = Law(respond, block, von_mises, nodal_volume=False)
+LAW = Law(respond, block, energy, dissipation, von_mises, nodal_volume=False)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any, TypeAlias, TypeVar
 
-from ..device.matrices import Mat
-from ..device.vectors import Vec
+from ..backend.matrices import Mat
+from ..backend.vectors import Vec
 
 # Lamé's μ and λ (Pa), Rayleigh's stiffness damping β (s), and how velocity changes with position
 # within the step (1/s).
@@ -15,11 +15,16 @@ Moduli: TypeAlias = tuple[float, float, float, float]
 
 @dataclass(frozen=True)
 class Law:
-    # (F, dF/dt, moduli, pressure) -> (first Piola-Kirchhoff stress, tangent). The tangent is any
-    # tuple that `block` understands, and is positive semi-definite.
+    # (F, dF/dt, moduli, pressure) -> (first Piola-Kirchhoff stress, tangent). The tangent is the
+    # Hessian, projected to be positive semi-definite, as any tuple that `block` understands.
     respond: Callable[[Mat, Mat, Moduli, float], tuple[Mat, Any]]
     # (tangent, a, b) -> the stiffness per volume between nodes with shape gradients a and b.
     block: Callable[[Any, Vec, Vec], Mat]
+    # (F, μ, λ) -> the elastic energy ψ, J/m³
+    energy: Callable[[Mat, float, float], float]
+    # (F, dF/dt, μ, λ) -> Rayleigh's dissipation function for β = 1 s, W/m³. Its gradient along
+    # dF/dt is the viscous stress.
+    dissipation: Callable[[Mat, Mat, float, float], float]
     # (F, μ, λ) -> Pa
     von_mises: Callable[[Mat, float, float], float]
     # The law leaves out the energy λ/2 (J - 1)². The element measures that around each node, where

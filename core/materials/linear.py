@@ -3,11 +3,11 @@
 It is convex, so no inversion can trap it. It takes a rotation for a strain.
 """
 
-from ..device.compiler import inline
-from ..device.matrices import NOTHING, Mat, plus, plus_identity, plus_outer, times, transpose
-from ..device.vectors import Vec, dot, scale
+from ..backend.compiler import inline
+from ..backend.matrices import NOTHING, Mat, plus, plus_identity, plus_outer, times, transpose
+from ..backend.vectors import Vec, dot, scale
 from .law import Law, Moduli
-from .symmetric import spread, trace
+from .symmetric import hookean_energy, spread, trace
 
 Tangent = tuple[float, float]
 
@@ -29,8 +29,18 @@ def block(tangent: Tangent, a: Vec, b: Vec) -> Mat:
 
 
 @inline
+def energy(f: Mat, mu: float, lam: float) -> float:
+    return hookean_energy(plus_identity(f, -1.0), mu, lam)
+
+
+@inline
+def dissipation(f: Mat, rate: Mat, mu: float, lam: float) -> float:
+    return hookean_energy(rate, mu, lam)
+
+
+@inline
 def von_mises(f: Mat, mu: float, lam: float) -> float:
     return mu * spread(plus(f, transpose(f)))
 
 
-LAW = Law(respond, block, von_mises, nodal_volume=False, turns=False)
+LAW = Law(respond, block, energy, dissipation, von_mises, nodal_volume=False, turns=False)

@@ -7,11 +7,13 @@ under inversion. At constant volume the whole is Mooney's (1940), with C₀₁ =
 
 import math
 
-from ..device.compiler import inline
-from ..device.matrices import (
+from ..backend.compiler import inline
+from ..backend.matrices import (
     Mat,
     apply,
+    cofactor,
     determinant,
+    inner,
     plus,
     plus_identity,
     plus_outer,
@@ -19,7 +21,7 @@ from ..device.matrices import (
     times,
     transpose,
 )
-from ..device.vectors import Vec, dot, scale
+from ..backend.vectors import Vec, dot, scale
 from . import neohookean
 from .law import Law, Moduli
 from .symmetric import eigenvalues, spread, trace
@@ -34,13 +36,13 @@ def respond(f: Mat, rate: Mat, moduli: Moduli, pressure: float) -> tuple[Mat, Ta
     mu, lam, beta, frequency = moduli
     second, first = SECOND * mu, ((1.0 - SECOND) * mu, lam, beta / (1.0 - SECOND), frequency)
     stress, tangent = neohookean.respond(f, rate, first, pressure)
-    _, minors, isotropic, curvature, tension, crosswise = tangent
+    _, cofactors, isotropic, curvature, tension, crosswise = tangent
     left = product(f, transpose(f))
     others = plus_identity(times(-1.0, left), trace(left))
-    stress = plus(stress, times(second, plus(product(others, f), times(-2.0, minors))))
+    stress = plus(stress, times(second, plus(product(others, f), times(-2.0, cofactors))))
     others = plus_identity(others, _shortfall(left, determinant(f)))
     isotropic = plus(isotropic, times(second, others))
-    tangent = f, minors, isotropic, curvature, tension - 2.0 * second, crosswise - second
+    tangent = f, cofactors, isotropic, curvature, tension - 2.0 * second, crosswise - second
     return stress, (tangent, second)
 
 
@@ -69,10 +71,17 @@ def block(tangent: Tangent, a: Vec, b: Vec) -> Mat:
 
 
 @inline
+def energy(f: Mat, mu: float, lam: float) -> float:
+    cofactors = cofactor(f)
+    second = (inner(cofactors, cofactors) - 3.0) / 2.0 - 2.0 * (determinant(f) - 1.0)
+    return neohookean.energy(f, (1.0 - SECOND) * mu, lam) + SECOND * mu * second
+
+
+@inline
 def von_mises(f: Mat, mu: float, lam: float) -> float:
     left = product(f, transpose(f))
     factor = plus_identity(times(-SECOND, left), 1.0 - SECOND + SECOND * trace(left))
     return mu * spread(product(left, factor)) / max(determinant(f), neohookean.CRUSHED)
 
 
-LAW = Law(respond, block, von_mises, nodal_volume=True)
+LAW = Law(respond, block, energy, neohookean.dissipation, von_mises, nodal_volume=True)

@@ -9,8 +9,8 @@ Damping acts on the rate of FᵀF, so no rigid motion is damped, however the cel
 
 import math
 
-from ..device.compiler import inline
-from ..device.matrices import (
+from ..backend.compiler import inline
+from ..backend.matrices import (
     Mat,
     apply,
     cofactor,
@@ -24,10 +24,10 @@ from ..device.matrices import (
     times,
     transpose,
 )
-from ..device.vectors import Vec, cross, dot, scale
-from ..device.wide import pick
+from ..backend.simd import pick
+from ..backend.vectors import Vec, cross, dot, scale
 from .law import Law, Moduli
-from .symmetric import spread
+from .symmetric import hookean_energy, spread
 
 CRUSHED = 0.25  # of the rest volume
 MOST_STIFFENING = 2.0  # of μ, to keep the tangent definite
@@ -38,12 +38,12 @@ Tangent = tuple[Mat, Mat, Mat, float, float, float]
 @inline
 def respond(f: Mat, rate: Mat, moduli: Moduli, pressure: float) -> tuple[Mat, Tangent]:
     mu, _, beta, frequency = moduli
-    minors, volume, left = cofactor(f), determinant(f), product(f, transpose(f))
+    cofactors, volume, left = cofactor(f), determinant(f), product(f, transpose(f))
     held = max(volume, CRUSHED)
     curvature = mu / (held * held)
     tension = pressure - mu / held + curvature * (volume - held)
     viscous = plus(product(left, rate), product(f, product(transpose(rate), f)))
-    stress = plus(plus(times(mu, f), times(tension, minors)), times(beta * mu, viscous))
+    stress = plus(plus(times(mu, f), times(tension, cofactors)), times(beta * mu, viscous))
 
     # The exact tangent is μ I + curvature ∇J ∇Jᵀ + tension ∇²J. It needs no eigenvectors to be made
     # definite: raise μ I to a bound on the last term, and past a limit shrink that term instead.
@@ -56,15 +56,28 @@ def respond(f: Mat, rate: Mat, moduli: Moduli, pressure: float) -> tuple[Mat, Ta
     tension *= shear / max(shear, needed)
     viscosity = beta * mu * frequency
     isotropic = plus_identity(times(viscosity, left), shear)
-    return stress, (f, minors, isotropic, curvature, tension, viscosity)
+    return stress, (f, cofactors, isotropic, curvature, tension, viscosity)
 
 
 @inline
 def block(tangent: Tangent, a: Vec, b: Vec) -> Mat:
-    f, minors, isotropic, curvature, tension, viscosity = tangent
+    f, cofactors, isotropic, curvature, tension, viscosity = tangent
     total = plus(times(dot(a, b), isotropic), skew(apply(f, scale(tension, cross(b, a)))))
-    total = plus_outer(total, scale(curvature, apply(minors, a)), apply(minors, b))
+    total = plus_outer(total, scale(curvature, apply(cofactors, a)), apply(cofactors, b))
     return plus_outer(total, apply(f, b), scale(viscosity, apply(f, a)))
+
+
+@inline
+def energy(f: Mat, mu: float, lam: float) -> float:
+    volume = determinant(f)
+    held = max(volume, CRUSHED)
+    beyond = (volume - held) / held
+    return mu * ((inner(f, f) - 3.0) / 2.0 - math.log(held) - beyond + beyond * beyond / 2.0)
+
+
+@inline
+def dissipation(f: Mat, rate: Mat, mu: float, lam: float) -> float:
+    return hookean_energy(product(transpose(f), rate), mu, 0.0)
 
 
 @inline
@@ -72,4 +85,4 @@ def von_mises(f: Mat, mu: float, lam: float) -> float:
     return mu * spread(product(f, transpose(f))) / max(determinant(f), CRUSHED)
 
 
-LAW = Law(respond, block, von_mises, nodal_volume=True)
+LAW = Law(respond, block, energy, dissipation, von_mises, nodal_volume=True)

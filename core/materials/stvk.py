@@ -7,8 +7,8 @@ the energy (λ + 2μ) (CRUSHED - J)², a term in the volume alone as in Kikuuwe,
 
 import math
 
-from ..device.compiler import inline
-from ..device.matrices import (
+from ..backend.compiler import inline
+from ..backend.matrices import (
     Mat,
     apply,
     cofactor,
@@ -21,10 +21,10 @@ from ..device.matrices import (
     times,
     transpose,
 )
-from ..device.vectors import Vec, dot, scale
-from ..device.wide import pick
+from ..backend.simd import pick
+from ..backend.vectors import Vec, dot, scale
 from .law import Law, Moduli
-from .symmetric import positive_part, spread, trace
+from .symmetric import hookean_energy, positive_part, spread, trace
 
 CRUSHED = 0.5  # of the rest volume
 
@@ -42,23 +42,35 @@ def respond(f: Mat, rate: Mat, moduli: Moduli, pressure: float) -> tuple[Mat, Ta
     mu, lam, beta, frequency = moduli
     doubled, flow = plus_identity(product(transpose(f), f), -1.0), product(transpose(f), rate)
     viscous = _hooke(plus(flow, transpose(flow)), beta * mu, beta * lam)
-    elastic, minors, lack = _hooke(doubled, mu, lam), cofactor(f), CRUSHED - determinant(f)
+    elastic, cofactors, lack = _hooke(doubled, mu, lam), cofactor(f), CRUSHED - determinant(f)
     barrier = pick(lack > 0.0, 2.0 * (lam + 2.0 * mu), 0.0)
-    stress = plus(product(f, plus(elastic, viscous)), times(-barrier * lack, minors))
+    stress = plus(product(f, plus(elastic, viscous)), times(-barrier * lack, cofactors))
     # The barrier's own twist is indefinite too. A bound on it keeps Newton's steps short.
     stretch = math.sqrt(max(inner(f, f) / 3.0, CRUSHED))
     geometric = plus_identity(positive_part(elastic), barrier * lack * stretch)
     damped, left = 1.0 + beta * frequency, product(f, transpose(f))
-    return stress, (f, left, geometric, minors, damped * mu, damped * lam, barrier)
+    return stress, (f, left, geometric, cofactors, damped * mu, damped * lam, barrier)
 
 
 @inline
 def block(tangent: Tangent, a: Vec, b: Vec) -> Mat:
-    f, left, geometric, minors, mu, lam, barrier = tangent
+    f, left, geometric, cofactors, mu, lam, barrier = tangent
     moved_a, moved_b = apply(f, a), apply(f, b)
     total = plus_identity(times(mu * dot(a, b), left), dot(a, apply(geometric, b)))
     total = plus_outer(plus_outer(total, moved_b, scale(mu, moved_a)), moved_a, scale(lam, moved_b))
-    return plus_outer(total, scale(barrier, apply(minors, a)), apply(minors, b))
+    return plus_outer(total, scale(barrier, apply(cofactors, a)), apply(cofactors, b))
+
+
+@inline
+def energy(f: Mat, mu: float, lam: float) -> float:
+    strain = times(0.5, plus_identity(product(transpose(f), f), -1.0))
+    lack = max(CRUSHED - determinant(f), 0.0)
+    return hookean_energy(strain, mu, lam) + (lam + 2.0 * mu) * lack * lack
+
+
+@inline
+def dissipation(f: Mat, rate: Mat, mu: float, lam: float) -> float:
+    return hookean_energy(product(transpose(f), rate), mu, lam)
 
 
 @inline
@@ -68,4 +80,4 @@ def von_mises(f: Mat, mu: float, lam: float) -> float:
     return spread(kirchhoff) / max(determinant(f), CRUSHED)
 
 
-LAW = Law(respond, block, von_mises, nodal_volume=False)
+LAW = Law(respond, block, energy, dissipation, von_mises, nodal_volume=False)

@@ -2,10 +2,20 @@
 
 import math
 
-from ..device.compiler import inline, subroutine
-from ..device.matrices import NOTHING, Mat, determinant, inner, plus, plus_identity, product, times
-from ..device.vectors import Vec
-from ..device.wide import pick, some
+from ..backend.compiler import inline, subroutine
+from ..backend.matrices import (
+    NOTHING,
+    Mat,
+    determinant,
+    inner,
+    plus,
+    plus_identity,
+    product,
+    times,
+    transpose,
+)
+from ..backend.simd import pick, some
+from ..backend.vectors import Vec
 
 ROUNDING = 1e-7  # of a matrix's spread: the most by which two close eigenvalues are wrong
 
@@ -13,6 +23,13 @@ ROUNDING = 1e-7  # of a matrix's spread: the most by which two close eigenvalues
 @inline
 def trace(m: Mat) -> float:
     return m[0][0] + m[1][1] + m[2][2]
+
+
+@inline
+def hookean_energy(gradient: Mat, mu: float, lam: float) -> float:
+    """μ |ε|² + λ/2 tr²ε, where ε is the symmetric part of `gradient`."""
+    strain = times(0.5, plus(gradient, transpose(gradient)))
+    return mu * inner(strain, strain) + lam / 2.0 * trace(strain) ** 2
 
 
 @inline

@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints, arange
-from ..device.compiler import routine
+from ..backend.compiler import routine
 from ..geometry.graphs import components, expand, group, root, unite
 from ..geometry.tets import FACES, face_twins, signed_volumes
 from .lattice import OFFSETS, Lattice
-from .samples import Samples, join
+from .samples import Quadrature, join
 
 REPAIRS = 4
 TRACE = 2e-3  # the fill that each of a cell's first few samples counts for, even without volume
@@ -29,7 +29,7 @@ class Cover(NamedTuple):
     node_of_sample: Ints  # the nearest corner of that cell
 
 
-def cover(lattice: Lattice, samples: Samples) -> Cover:
+def cover(lattice: Lattice, samples: Quadrature) -> Cover:
     """Cells that hold all the samples, such that each part's are joined face to face."""
     count = len(samples.points)
     for repairs_left in range(REPAIRS, -1, -1):
@@ -46,7 +46,7 @@ def cover(lattice: Lattice, samples: Samples) -> Cover:
     )
 
 
-def _split(lattice: Lattice, samples: Samples) -> Cover:
+def _split(lattice: Lattice, samples: Quadrature) -> Cover:
     keys, corner = lattice.locate(samples.points)
     keys, home = np.unique(keys, return_inverse=True)
     sites, corners = np.unique(lattice.sites(keys), return_inverse=True)
@@ -167,7 +167,7 @@ def _main_pieces(found: Cover) -> tuple[Bools, Bools]:
     return main, shared & hanging
 
 
-def _plugs(lattice: Lattice, samples: Samples, found: Cover, hinges: Bools) -> Samples:
+def _plugs(lattice: Lattice, samples: Quadrature, found: Cover, hinges: Bools) -> Quadrature:
     """Samples that fill the cells around each hinge, and join all of its material there."""
     thread = samples.threads.max() + np.cumsum(hinges, dtype=np.int64)
     corners = found.cells[found.cell_of_sample]
@@ -180,4 +180,4 @@ def _plugs(lattice: Lattice, samples: Samples, found: Cover, hinges: Bools) -> S
     hinge, direction = expand(hinges * len(around))
     points = np.vstack([samples.points[sample], found.nodes[hinge] + around[direction]])
     threads = np.vstack([ties, np.repeat(thread[hinge, None], 3, axis=1)])
-    return Samples(points, threads, np.zeros(len(points)))
+    return Quadrature(points, threads, np.zeros(len(points)))

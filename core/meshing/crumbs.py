@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..geometry.graphs import components, expand
-from .samples import Samples, Survey
+from .samples import Quadrature, Survey
 
 SMALL = 0.05  # of the largest part's volume
 NEAR = 0.25  # of the size of the large parts; what is farther off is a thing of its own
@@ -11,14 +11,14 @@ TIES = 12  # at most, for each crumb
 SLACK = 0.5  # spacings by which a tie may be longer than a crumb's shortest
 
 
-def tethers(survey: Survey, spacing: float) -> Samples:
+def tethers(survey: Survey, spacing: float) -> Quadrature:
     """Threads of no volume across the narrowest gap between each crumb and a large part."""
     points, threads, volumes = survey.samples
     part = components(threads.max() + 1, threads[:, :2], threads[:, 1:])[threads[:, 0]]
     sizes = np.maximum(np.bincount(part, volumes), 1e-9 * spacing**3 * np.bincount(part))
     small = (sizes < SMALL * sizes.max())[part]
     if not small.any():
-        return Samples(points[:0], threads[:0], volumes[:0])
+        return Quadrature(points[:0], threads[:0], volumes[:0])
 
     from scipy.spatial import KDTree  # slow to import, and seldom needed
 
@@ -43,4 +43,4 @@ def tethers(survey: Survey, spacing: float) -> Samples:
     own = threads.max() + 1 + tie
     tied = np.select([share == 0, share == 1], [threads[start, 0], threads[end, 0]], own)
     along = points[start] + share[:, None] * (points[end] - points[start])
-    return Samples(along, np.column_stack([own, own, tied]), np.zeros(len(tie)))
+    return Quadrature(along, np.column_stack([own, own, tied]), np.zeros(len(tie)))

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Ints, arange
-from ..device.compiler import inline, routine
-from ..device.kernel import host_kernel
-from ..device.vectors import Vec, cross, dot, load, sub
+from ..backend.compiler import inline, routine
+from ..backend.kernel import host_kernel
+from ..backend.vectors import Vec, cross, dot, load, sub
 from ..geometry.distance import closest_on_segment, closest_on_triangle
 
 _VALENCE = 48  # a vertex with more triangles waits until its neighbours have gone

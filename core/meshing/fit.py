@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
-from ..device.compiler import inline
-from ..device.kernel import host_kernel
-from ..device.vectors import Vec, add_scaled, dot, load, save, sub, unit
+from ..backend.compiler import inline
+from ..backend.kernel import host_kernel
+from ..backend.vectors import Vec, add_scaled, dot, load, save, sub, unit
 from ..geometry.graphs import Groups, group
 from ..geometry.normals import vertex_normals
 from ..geometry.rows import pair_keys, unpair

@@ -16,7 +16,7 @@ FLAT_SHARE = 0.04  # of the area must face one way for that to be an axis
 SQUARE = 1e-3  # radians by which directions may miss being parallel or at right angles
 
 
-class Frame(NamedTuple):
+class Axes(NamedTuple):
     origin: Floats  # (3,) m, the centre of the bounds
     axes: Floats  # (3, 3) a rotation, with an axis in each row
     size: float  # m, the longest side of the bounds
@@ -28,7 +28,7 @@ class Frame(NamedTuple):
         return np.einsum("ij,jk->ik", points, self.axes * self.size) + self.origin
 
 
-def own_frame(vertices: Floats, triangles: Ints) -> Frame:
+def own_frame(vertices: Floats, triangles: Ints) -> Axes:
     centre = vertices.mean(axis=0)
     vertices = vertices - centre
     vectors = area_vectors(vertices, triangles)
@@ -52,7 +52,7 @@ def own_frame(vertices: Floats, triangles: Ints) -> Frame:
     axes = np.array([first, np.cross(third, first), third])
     local = np.einsum("ij,kj->ki", vertices, axes)
     low, high = local.min(axis=1), local.max(axis=1)
-    return Frame(centre + 0.5 * (low + high) @ axes, axes, float((high - low).max()))
+    return Axes(centre + 0.5 * (low + high) @ axes, axes, float((high - low).max()))
 
 
 def _spread(corners: Floats, shares: Floats) -> Floats:

@@ -19,7 +19,7 @@ from .cut import Cut, Facets, GridLocator
 from .draft import CLOSE_ENOUGH, FINEST, MANY_NODES, TRIALS
 from .lattice import Lattice
 from .moments import CORNERS, Sampled, cube_keys, integrate
-from .samples import SMALL, Samples, join, survey
+from .samples import SMALL, Quadrature, join, survey
 from .shape import Shaped
 from .shell import Shell, mend
 from .skins import Skinner
@@ -117,7 +117,7 @@ def _diced(shell: Shell, lattice: Lattice) -> tuple[Floats, Ints, Ints]:
 
 
 def _facet_threads(
-    shell: Shell, corners: Floats, parents: Ints, step: float, known: Samples
+    shell: Shell, corners: Floats, parents: Ints, step: float, known: Quadrature
 ) -> Ints:
     """(3 f, 3): for each corner of a facet, its triangle and the edge or vertex that it lies on.
 

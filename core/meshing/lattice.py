@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Ints, arange
-from ..device.compiler import inline
-from ..device.kernel import host_kernel
+from ..backend.compiler import inline
+from ..backend.kernel import host_kernel
 from .frame import SQUARE
 from .shell import Shell
 

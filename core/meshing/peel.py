@@ -7,7 +7,7 @@ no wall gets a hole and no neck is cut or pinched.
 import numpy as np
 
 from ..arrays import Bools, Ints
-from ..device.compiler import inline, routine
+from ..backend.compiler import inline, routine
 from ..geometry.tets import FACES
 
 

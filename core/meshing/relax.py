@@ -8,8 +8,8 @@ would take a dihedral angle past the limit is shortened, so that limit always ho
 import math
 
 from ..arrays import Bools, Floats, Ints
-from ..device.compiler import inline, routine, subroutine
-from ..device.vectors import ZERO, Vec, add, add_scaled, cross, dot, load, save, scale, sub
+from ..backend.compiler import inline, routine, subroutine
+from ..backend.vectors import ZERO, Vec, add, add_scaled, cross, dot, load, save, scale, sub
 
 LEAST_SINE = math.sin(math.radians(12.0))
 REGULAR = 6.0**1.5 / math.sqrt(0.5)  # a regular cell's (sum of squared edges)^1.5 / (6 volume)

@@ -21,7 +21,7 @@ SMALL = 1.5  # steps; a triangle with shorter sides shares the threads of its ve
 INSET = 1e-4  # steps; keeps a sample out of the cell that its face merely touches
 
 
-class Samples(NamedTuple):
+class Quadrature(NamedTuple):
     points: Floats  # (s, 3)
     threads: Ints  # (s, 3), repeated where there are fewer
     volumes: Floats  # (s,) of the material that each stands for
@@ -39,15 +39,15 @@ class Outline(NamedTuple):
 
 
 class Survey(NamedTuple):
-    samples: Samples
+    samples: Quadrature
     outline: Outline
     inner: slice  # which samples are inside; those after them lie on the artist's triangles
     drawn_normals: Floats  # of the triangles that those last samples lie on
     sides: Ints  # (t, 3, 2) the first and last sample along each side of those triangles
 
 
-def join(*lists: Samples) -> Samples:
-    return Samples(*(np.concatenate(arrays) for arrays in zip(*lists, strict=True)))
+def join(*lists: Quadrature) -> Quadrature:
+    return Quadrature(*(np.concatenate(arrays) for arrays in zip(*lists, strict=True)))
 
 
 class _Grid(NamedTuple):
@@ -61,8 +61,8 @@ class _Scan(NamedTuple):
     spans: Spans
     first_thread: int  # the spans' threads follow it in order
     outline: Outline
-    ends: Samples  # at the outline's points
-    buried: Samples  # where the lines meet the triangles of overlapping parts
+    ends: Quadrature  # at the outline's points
+    buried: Quadrature  # where the lines meet the triangles of overlapping parts
 
 
 def survey(shell: Shell, lattice: Lattice, parts: int) -> Survey:
@@ -112,12 +112,12 @@ def _scan(
     # The ends stand for what the span's grid points miss, which each of three axes measures.
     counted = grid.borders[axis][np.searchsorted(grid.ticks[axis], spans.depths)]
     missed = np.repeat(np.diff(spans.depths - counted, axis=1) / 2, 2) * sections[outer] / 3
-    ends = Samples(outline.points - INSET * step * normals, threads[outer], missed)
-    buried = Samples(points[~outer], threads[~outer], np.zeros(len(span) - len(missed)))
+    ends = Quadrature(outline.points - INSET * step * normals, threads[outer], missed)
+    buried = Quadrature(points[~outer], threads[~outer], np.zeros(len(span) - len(missed)))
     return _Scan(spans, first_thread, outline, ends, buried)
 
 
-def _grid_points(scans: list[_Scan], grid: _Grid) -> Samples:
+def _grid_points(scans: list[_Scan], grid: _Grid) -> Quadrature:
     """The grid's points in the material. Each joins the three spans that meet there."""
     borders, ticks = grid
     first, stop = np.searchsorted(ticks[0], scans[0].spans.depths).T
@@ -133,12 +133,12 @@ def _grid_points(scans: list[_Scan], grid: _Grid) -> Samples:
         threads[held, axis] = scans[axis].first_thread + passed[held] // 2
     points = np.column_stack([t[i] for t, i in zip(ticks, index, strict=True)])
     volumes = np.prod([np.diff(b)[i] for b, i in zip(borders, index, strict=True)], axis=0)
-    return Samples(points, threads, volumes)
+    return Quadrature(points, threads, volumes)
 
 
 def _on_triangles(
     shell: Shell, small: Bools, step: float, first_thread: int
-) -> tuple[Samples, Floats, Ints]:
+) -> tuple[Quadrature, Floats, Ints]:
     """One sample for each small triangle and a row along each side of the others.
 
     These find the wires and spikes that pass between the grid's lines.
@@ -166,4 +166,4 @@ def _on_triangles(
     rows[little] = arange(len(little))[:, None, None]
     last = len(little) + np.cumsum(pieces + 1, dtype=np.int64) - 1
     rows[large] = np.column_stack([last - pieces, last]).reshape(-1, 3, 2)
-    return Samples(points, threads, np.zeros(len(points))), normals, rows
+    return Quadrature(points, threads, np.zeros(len(points))), normals, rows

@@ -12,7 +12,7 @@ from ..geometry.normals import area_vectors, units
 from ..geometry.soup import face_outward, weld
 from ..geometry.winding import enclosed_volume
 from .dense import welded
-from .frame import Frame, own_frame
+from .frame import Axes, own_frame
 
 # Mean thickness, as a share of the size, under which a surface is taken to be a sheet.
 THINNEST_CLOSED = 1e-5
@@ -28,7 +28,7 @@ NO_VOLUME = (
 class Shell:
     """A closed surface that faces outward. Parts of it may overlap."""
 
-    frame: Frame
+    frame: Axes
     vertices: Floats  # in the frame: the welded points, then those that close holes
     triangles: Ints  # the artist's, then those that close holes
     drawn: int  # how many of the triangles are the artist's

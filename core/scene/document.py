@@ -82,12 +82,15 @@ def structured(document: Table) -> Table:
 def _check_body(body: Table) -> None:
     name = body["name"]
     _check_keys(body, name, schema.BODY)
-    for kind, keys in (("pin", schema.PIN), ("region", schema.REGION), ("paint", schema.PAINT)):
+    parts = schema.PIN, schema.REGION, schema.PAINT, schema.LOAD
+    for kind, keys in zip(schema.BODY_PARTS, parts, strict=True):
         body[kind] = _tables(body, kind, f"body.{kind}")
         for i, item in enumerate(body[kind]):
             _check_keys(item, f"{name}.{kind}[{i}]", keys)
             if kind != "paint" and not {"box", "vertices", "depth"} & set(item):
                 raise InputError(f"{name}.{kind}[{i}] needs box = [[x, y, z], [x, y, z]].")
+            if kind == "load" and "force" not in item:
+                raise InputError(f"{name}.load[{i}] needs force = [x, y, z], in newtons.")
 
 
 def _check_keys(table: Table, field: str, keys: Collection[str]) -> None:

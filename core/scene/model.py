@@ -110,6 +110,15 @@ class Paint:
     density_scale: float = 1.0  # likewise
 
 
+@dataclass(frozen=True)
+class Load:
+    """A force that is spread evenly over the surface inside the box."""
+
+    box: Box
+    force: Triple  # N in all, in world axes
+    strength: Keyed = 1.0
+
+
 @dataclass(frozen=True, eq=False)
 class Body:
     name: str
@@ -126,6 +135,7 @@ class Body:
     paints: tuple[Paint, ...] = ()
     stiffness_scale: Keyed = 1.0  # of all its materials
     field_weight: float = 1.0  # how strongly it feels the scene's fields
+    loads: tuple[Load, ...] = ()
 
     @property
     def materials(self) -> list[Material]:

@@ -48,6 +48,8 @@ def _places(document: Table) -> Iterator[tuple[str, Place]]:
         yield from _fields(body["name"], body, schema.BODY, "material", schema.MATERIAL)
         for i, pin in enumerate(body["pin"]):
             yield from _fields(f"{body['name']}.pin[{i}]", pin, schema.PIN)
+        for i, load in enumerate(body["load"]):
+            yield from _fields(f"{body['name']}.load[{i}]", load, schema.LOAD)
         for i, region in enumerate(body["region"]):
             name = f"{body['name']}.region[{i}]"
             yield from _fields(name, region, schema.REGION, "material", schema.MATERIAL)

@@ -18,7 +18,7 @@ from .document import Table, parse_document, structured
 from .drivers import Drivers
 from .files import MESH_SUFFIXES, read_mesh
 from .leading import leading_blade
-from .model import Blade, Body, Collider, Material, Mesh, Paint, Plane, Region, Scene, Solver
+from .model import Blade, Body, Collider, Load, Material, Mesh, Paint, Plane, Region, Scene, Solver
 from .overrides import apply_overrides
 from .own_presets import anchor_presets
 from .presets import DEFAULT_PRESET, Preset, body_size, load_preset
@@ -141,6 +141,7 @@ class _Reader:
                 self.paint(paint, f"{name}.paint[{i}]", material, size)
                 for i, paint in enumerate(table["paint"])
             ),
+            loads=tuple(Load(**load) for load in table["load"]),
             **{
                 "friction": preset.friction if preset else Body.friction,
                 **_picked(table, schema.BODY_VALUES),

@@ -2,7 +2,7 @@
 
 from dataclasses import fields
 
-from .model import Field, Material, Paint, Plane, Solver
+from .model import Field, Load, Material, Paint, Plane, Solver
 
 VERSION = 1
 
@@ -21,11 +21,12 @@ BODY_VALUES = (
     "stiffness_scale",
     "field_weight",
 )
-BODY_PARTS = ("pin", "region", "paint")
+BODY_PARTS = ("pin", "region", "paint", "load")
 BODY = ("name", "mesh", "discretization", *PLACEMENT, *BODY_VALUES, "material", *BODY_PARTS)
 MOTION = ("keys", "pivot", "samples", "samples_start")
 PIN = ("box", "vertices", "weights", "depth", "strength", *MOTION)
 PAINT = tuple(field.name for field in fields(Paint))
+LOAD = tuple(field.name for field in fields(Load))
 REGION = ("box", "material")
 PLANE = tuple(field.name for field in fields(Plane))
 COLLIDER = ("name", "mesh", "plane", *PLACEMENT, "friction", *MOTION)

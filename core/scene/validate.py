@@ -27,6 +27,7 @@ from .model import (
     Blade,
     Body,
     Collider,
+    Load,
     Material,
     Mesh,
     Needle,
@@ -174,6 +175,7 @@ def _body(body: Body) -> Body:
     pins = enumerate(values.items(body.pins, f"{name}.pins"))
     regions = enumerate(values.items(body.regions, f"{name}.regions"))
     paints = enumerate(values.items(body.paints, f"{name}.paints"))
+    loads = enumerate(values.items(body.loads, f"{name}.loads"))
     return Body(
         name=name,
         mesh=mesh,
@@ -191,11 +193,20 @@ def _body(body: Body) -> Body:
         paints=tuple(_paint(paint, f"{name}.paint[{i}]", mesh) for i, paint in paints),
         stiffness_scale=checked_keyed(body.stiffness_scale, f"{name}.stiffness_scale", *SCALES),
         field_weight=number(body.field_weight, f"{name}.field_weight"),
+        loads=tuple(_load(load, f"{name}.load[{i}]") for i, load in loads),
     )
 
 
 def _friction(value: Any, name: str) -> float:
     return number(value, f"{name}.friction", 0, 1000)
+
+
+def _load(load: Load, field: str) -> Load:
+    instance(load, field, Load)
+    strength = checked_keyed(load.strength, f"{field}.strength", -values.LARGEST, values.LARGEST)
+    return Load(
+        values.box(load.box, f"{field}.box"), triple(load.force, f"{field}.force"), strength
+    )
 
 
 def _region(region: Region, field: str) -> Region:

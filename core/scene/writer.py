@@ -65,6 +65,7 @@ class _Tables:
             "pin": [self.plain(pin) for pin in body.pins],
             "region": [self.plain(region) for region in body.regions],
             "paint": [self.plain(paint) for paint in body.paints],
+            "load": [self.plain(load) for load in body.loads],
         }
 
     def collider(self, collider: Collider) -> Table:

@@ -8,13 +8,13 @@ from examples.primitives import box
 
 import pliant
 from pliant.core.arrays import Floats
-from pliant.core.dynamics.simulation import Simulation
 from pliant.core.materials.law import lame
 from pliant.core.meshing.grid import cut_lattice
 from pliant.core.meshing.lattice import Lattice
 from pliant.core.meshing.shell import mend
 from pliant.core.meshing.solid import Solid
 from pliant.core.scene.motion import euler_matrix
+from pliant.core.stepping.simulation import Simulation
 
 SIZE, YOUNG, DENSITY, GRAVITY = (1.0, 0.2, 0.2), 1e8, 1000.0, 9.81
 BEAM = box(SIZE).placed((0.5, 0.0, 0.0))

@@ -11,12 +11,12 @@ from examples import pile
 from examples.primitives import box
 
 import pliant
-from pliant.core.contact.compliance import Compliance, Party
-from pliant.core.contact.jacobian import Jacobian
-from pliant.core.dynamics.simulation import Simulation
-from pliant.core.fem.body import SoftBody
+from pliant.core.bodies.body import SoftBody
+from pliant.core.constraints.compliance import Compliance, Party
+from pliant.core.constraints.jacobian import Jacobian
 from pliant.core.linalg.inverse import PartialInverse
 from pliant.core.meshing.build import build_solid
+from pliant.core.stepping.simulation import Simulation
 
 from .start import run
 
@@ -44,11 +44,13 @@ def _compare_compliance(scene: pliant.Scene) -> None:
     with Simulation(scene, [build_solid(scene.bodies[0].mesh, scene.bodies[0].nodes)]) as sliding:
         for _ in range(4):
             sliding.advance()
-        world, state = sliding.system.world, sliding.stepper.state
+        world, state = sliding.model.world, sliding.state
         assert world is not None
-        at = world.vertices([state.bodies[0].x], state.frame)
+        at = world.vertices(state.x, state.frame)
         planes = np.stack([world.planes_at(state.frame).poses] * 2, axis=1)
-        jacobian = world.jacobian(world.detector.find(at, at, planes, state.loads.keys))
+        jacobian = Jacobian.of(
+            world.detector.find(at, at, planes, state.multipliers.contacts.keys), world
+        )
         body, sides = world.bodies[0], np.flatnonzero(jacobian.bodies == 0)
         party = Party.of(body, jacobian, sides, np.zeros_like(body.rest))
         by_rows = _best(lambda: _solve_each_row(body, jacobian))

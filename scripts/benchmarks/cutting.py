@@ -7,11 +7,11 @@ import numpy as np
 from examples.primitives import box
 
 import pliant
-from pliant.core.dynamics.simulation import Simulation
 from pliant.core.meshing.build import build_solid
 from pliant.core.meshing.solid import Solid
 from pliant.core.scene.model import Blade, Pin
 from pliant.core.scene.motion import Key, Keys
+from pliant.core.stepping.simulation import Simulation
 
 NODES = 10_000
 SETTLING, CUTTING = 4, 24  # frames

@@ -16,7 +16,7 @@ import random_scenes
 from examples.measures import deepest
 
 import pliant
-from pliant.core.contact.visible import VisibleGuard
+from pliant.core.stabilisation.visible import VisibleGuard
 
 from .tables import table
 
@@ -39,7 +39,7 @@ def measure(models: Sequence[Path]) -> None:
 
 
 def _depths(scene: pliant.Scene) -> Iterator[float]:
-    for correct in (lambda *_: None, VisibleGuard.correct):
+    for correct in (lambda *_: False, VisibleGuard.correct):
         with tempfile.TemporaryDirectory() as out, patch.object(VisibleGuard, "correct", correct):
             depth, _ = deepest(pliant.bake(scene, out), hollow=["room"])
         yield depth

@@ -103,7 +103,7 @@ def gradient_errors(problem: Problem, scales: Floats) -> dict[str, float]:
         simulation, total = problem.simulation(point), 0.0
         recorder = Recorder(simulation.stepper)
         for frame in range(simulation.frame + 1, target.frames[-1] + 1):
-            x = recorder.advance()[-1].step.x
+            x = recorder.advance()[-1].newton.x
             if frame in target.frames:
                 k = target.frames.index(frame)
                 total += target.match(k, target.vertices(x)).cost(scales[k])

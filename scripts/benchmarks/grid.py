@@ -7,9 +7,9 @@ import numpy as np
 from examples.primitives import sphere
 
 import pliant
-from pliant.core.dynamics.simulation import Simulation
 from pliant.core.meshing.build import build_solid
 from pliant.core.meshing.solid import Solid
+from pliant.core.stepping.simulation import Simulation
 
 from .cantilever import BEAM, CLAMP, on_grid, reference_sag, sag, scene_of, swing
 

@@ -19,19 +19,19 @@ from unittest.mock import patch
 import numpy as np
 
 import pliant
-from pliant.core.device.kernel import HostKernel
-from pliant.core.dynamics.simulation import Simulation
+from pliant.core.backend.kernel import HostKernel
 from pliant.core.linalg.blas import single_threaded
 from pliant.core.machine import default_threads
+from pliant.core.stepping.simulation import Simulation
 
 from .tables import table
 
 PRODUCT, SOLVES, FACTOR = "Sparse product", "Triangular solves", "Factor"
 # The first of these with which a kernel's module starts names its phase.
 MODULES = {
-    "fem.frames": "Rotations",
-    "fem.body": "Other kernels",
-    "fem": "Assembly",
+    "bodies.rotations": "Rotations",
+    "bodies.body": "Other kernels",
+    "bodies": "Assembly",
     "linalg.matrix": PRODUCT,
     "linalg.triangular": SOLVES,
     "linalg.factor": FACTOR,

@@ -12,15 +12,15 @@ from scipy import sparse
 
 from pliant.core.arrays import Floats, Ints
 from pliant.core.bake.solids import build_solids
-from pliant.core.dynamics.simulation import Simulation
-from pliant.core.fem.body import SoftBody
+from pliant.core.bodies.body import SoftBody
 from pliant.core.linalg import pcg
 from pliant.core.linalg.choice import FINEST_LATTICE
 from pliant.core.linalg.coarse import Coarse
 from pliant.core.linalg.excerpt import rows_at, unknowns_of
-from pliant.core.linalg.multilevel import TwoLevels
+from pliant.core.linalg.multigrid import Multigrid
 from pliant.core.linalg.preconditioner import StaleFactor
 from pliant.core.linalg.smoother import inverse_diagonal, relax
+from pliant.core.stepping.simulation import Simulation
 
 from .scaling import beam
 
@@ -44,18 +44,18 @@ def measure() -> None:
 
 
 def _row(simulation: Simulation) -> Iterator[str]:
-    (body,) = simulation.system.bodies
+    (body,) = simulation.model.bodies
     matrix, tree, edges = body.matrix, body.factor.tree, len(body.matrix.graph.low)
     coarse = Coarse.of(matrix.graph, body.rest, body.free, tree.width, FINEST_LATTICE)
-    solvers = StaleFactor(tree, edges), TwoLevels(tree, edges, coarse)
+    solvers = StaleFactor(tree, edges), Multigrid(tree, edges, coarse)
     for _ in range(2):  # first to factor, and then to take on the later matrix
         for _ in range(AGE):
             simulation.advance()
         frames = body.factor.rotations
         for solver in solvers:
-            solver.solve(matrix, frames, 0.0 * body.weights, np.zeros_like(body.rest), 0.0)
-    state, exact = simulation.stepper.state.bodies[0], np.zeros_like(body.rest)
-    forces = body.masses * state.gained  # the inertial load of the last step
+            solver.solve(matrix, frames, 0.0 * body.rest, np.zeros_like(body.rest), 0.0)
+    state, exact = simulation.state, np.zeros_like(body.rest)
+    forces = body.masses[:, None] * state.gained  # the inertial load of the last step
     forces[body.free :] = 0.0
     limits = {"tolerance": 1e-8, "scale": 0.0, "limit": 100}
     pcg.improve(exact, forces.copy(), matrix.multiply, solvers[0].apply, **limits)

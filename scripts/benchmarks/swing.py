@@ -16,8 +16,8 @@ from examples.primitives import tet_box
 
 import pliant
 from pliant.core.arrays import Floats
-from pliant.core.dynamics.simulation import Simulation
 from pliant.core.meshing.build import build_solid
+from pliant.core.stepping.simulation import Simulation
 
 from .tables import table
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from itertools import permutations
+from typing import Any
 
 import numpy as np
 
@@ -76,3 +77,9 @@ def deepest(bake: Bake, hollow: Collection[str] = ()) -> tuple[float, str]:
                 depth = depth_in(shapes[other], bodies[name].points, worst[0] * size) / size
                 worst = max(worst, (depth, f"{name} in {other}, frame {number}"))
     return worst
+
+
+def corrections(report: dict[str, Any]) -> dict[str, int]:
+    """Those that have acted, but for easing overlaps and keeping visible vertices in place."""
+    acted, allowed = report["stabilised"], ("overlap", "visible")
+    return {k: count for k, count in acted.items() if count and not any(w in k for w in allowed)}

@@ -12,8 +12,8 @@ from blender import closed_pieces, cube, group, seen, shown, state
 
 from pliant import open_bake
 from pliant.addon import baking, storage
-from pliant.core.cache.export import export
-from pliant.core.dynamics.simulation import Simulation
+from pliant.core.io.export import export
+from pliant.core.stepping.simulation import Simulation
 
 PLANES = {3: ((1, 0, 0), 0.2), 5: ((0, 0.8, 0.6), 0.13)}
 PIECES = {8: 4, 1: 1, 4: 2, 2: 1, 5: 4, 3: 2}  # in each frame, out of order
@@ -238,7 +238,7 @@ def test_blender_plays_the_usd_export_with_its_changing_faces(planes, tmp_path):
 
 
 def test_stress_reaches_the_faces_of_cuts(planes, output, monkeypatch):
-    monkeypatch.setattr("pliant.core.cache.surface_stress._at_nodes", lambda f: f.rest_nodes[:, 0])
+    monkeypatch.setattr("pliant.core.io.surface_stress._at_nodes", lambda f: f.rest_nodes[:, 0])
     obj = cube()
     obj.pliant.output, obj.pliant.stress = output, True
     bpy.ops.pliant.bake()

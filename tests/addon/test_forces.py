@@ -8,7 +8,7 @@ import pytest
 from blender import cube, key, seen
 
 from pliant.addon.capture import capture
-from pliant.core.dynamics.fields import accelerations
+from pliant.core.energies.fields import accelerations
 from pliant.core.scene.validate import checked_scene
 
 PLACES = np.random.default_rng(3).uniform(-2, 2, (40, 3))
@@ -71,10 +71,10 @@ def assert_agrees(unit=1.0):
     expected = 24 * (later - v)
     cube()
     push, rate = accelerations(
-        checked_scene(capture(bpy.context).scene).fields, 1, 2, unit * x, unit * v
+        checked_scene(capture(bpy.context).scene).fields, np.ones(len(x)), 2, unit * x, unit * v
     )
     assert np.count_nonzero(expected.any(axis=1)) >= 5
-    np.testing.assert_allclose(push / unit - rate * v, expected, rtol=1e-3, atol=1e-4)
+    np.testing.assert_allclose(push / unit - rate[:, None] * v, expected, rtol=1e-3, atol=1e-4)
 
 
 @pytest.mark.parametrize(("kind", "shape"), [pair for pair in SHAPED if pair != ("VORTEX", "LINE")])
@@ -109,7 +109,7 @@ def test_turbulence_is_about_as_strong_as_blenders():
     at = probes(np.random.default_rng(0).uniform(-20, 20, (1000, 3)), (0, 0, 0))
     _, (x, v), (_, later) = at(1), at(2), at(3)
     cube()
-    ours = accelerations(capture(bpy.context).scene.fields, 1, 2, x, v)[0]
+    ours = accelerations(capture(bpy.context).scene.fields, np.ones(len(x)), 2, x, v)[0]
     assert ours.std() == pytest.approx((24 * (later - v)).std(), rel=0.15)
 
 

@@ -5,7 +5,7 @@ import bpy
 import pytest
 
 from pliant.addon import preferences
-from pliant.core.device import probe
+from pliant.core.backend import probe
 
 
 @pytest.fixture

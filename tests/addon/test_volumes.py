@@ -6,9 +6,9 @@ import pytest
 
 from pliant.addon import registration
 from pliant.addon.capture import capture
-from pliant.core.cache.export import export
-from pliant.core.cache.folder import open_bake
 from pliant.core.cli.main import main
+from pliant.core.io.export import export
+from pliant.core.io.folder import open_bake
 
 
 @pytest.fixture

@@ -158,3 +158,8 @@ def test_the_finished_jobs_of_a_batch_are_not_baked_again(release, contents):
         frame = pliant.open_bake(out / job["folder"]).frame("block", 2)
         assert frame.masses.sum() == pytest.approx(density * SIDE**3)
         assert_allclose(frame.vertices, BLOCK + motion("fall", 2)[0], atol=NEAR)
+
+
+def test_a_bake_from_before_forces_were_kept_says_so(release):
+    with pytest.raises(pliant.InputError, match=r"holds no forces.*Bake again"):
+        pliant.open_bake(release / "cut").force_on("floor", 2)

@@ -20,7 +20,7 @@ settings = bpy.data.objects["Cube"].pliant
 settings.role, settings.preset = "BODY", "rubber"
 assert addon_utils._extensions_warnings_get() == {}
 assert "pliant" not in sys.modules and "numba" not in sys.modules
-print("kernels:", sys.modules["bl_ext.user_default.pliant.core.device.kernel_cache.store"].root())
+print("kernels:", sys.modules["bl_ext.user_default.pliant.core.backend.kernel_cache.store"].root())
 addon_utils.disable("bl_ext.user_default.pliant")
 """
 

@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 import pliant
+from pliant.core.backend import probe
 from pliant.core.bake import devices, saving
 from pliant.core.cli.main import main
-from pliant.core.device import probe
 
 SCENE = replace(gpus.beam(), frame_end=9)
 

@@ -15,9 +15,9 @@ from resumable import differences, falling, outcome, stop
 from pliant import BakeError, InputError, open_bake
 from pliant.core.bake import errands
 from pliant.core.bake.run import run_bake
-from pliant.core.cache.folder import delete_bake
-from pliant.core.cache.lock import FolderBusy, locked
-from pliant.core.cache.writer import BakeWriter
+from pliant.core.io.folder import delete_bake
+from pliant.core.io.lock import FolderBusy, locked
+from pliant.core.io.writer import BakeWriter
 
 NOBODY = 65534
 needs_linux = pytest.mark.skipif(sys.platform != "linux", reason="it writes to /dev/full")

@@ -13,12 +13,9 @@ from resumable import JELLY, stop
 
 from pliant import Blade, Body, Collider, Field, InputError, Key, Keys, Needle, Pin, Plane, Scene
 from pliant.core.bake import fingerprint as fingerprints
-from pliant.core.bake import run
 from pliant.core.bake.fingerprint import changes, fingerprint
 from pliant.core.bake.run import run_bake
-from pliant.core.cache.census import Census
 from pliant.core.scene import values
-from pliant.core.scene.packing import packed
 from pliant.core.scene.validate import checked_scene
 
 
@@ -89,29 +86,23 @@ def test_one_bad_key_among_many_is_named(key, fault):
         checked_scene(replace(scene, colliders=[floor]))
 
 
-def test_a_checkpoint_looks_at_no_more_for_many_keys():
-    few, many = (Census(packed(checked_scene(keyed(count)))) for count in (10, 1000))
-    assert len(repr(many.records)) < len(repr(few.records))
-
-
 def test_many_keys_are_recorded_as_a_checksum_and_a_full_list_still_compares(monkeypatch):
     scene, other = checked_scene(keyed(1000)), checked_scene(keyed(1000, rise=0.02))
     short = json.loads(json.dumps(fingerprint(scene)))
     assert len(json.dumps(short["colliders"])) < 300
     with monkeypatch.context() as patch:
-        patch.setattr(fingerprints, "are_many_keys", lambda _: False)
+        patch.setattr(fingerprints, "MANY_KEYS", 10**6)
         full = json.loads(json.dumps(fingerprint(scene)))  # as release 0.1.0 records them
     for recorded in (short, full):
         assert changes(recorded, 5, scene) == []
         assert any(found.startswith("floor.motion.keys") for found in changes(recorded, 5, other))
 
 
-def test_packed_keys_bake_and_resume_to_the_same_bits(tmp_path, monkeypatch):
+def test_many_keys_bake_and_resume_to_the_same_bits(tmp_path):
     scene = keyed(1000)
-    stop(scene, tmp_path / "packed", 3)
-    resumed = run_bake(scene, tmp_path / "packed", resume=True)
+    stop(scene, tmp_path / "resumed", 3)
+    resumed = run_bake(scene, tmp_path / "resumed", resume=True)
     assert resumed.report["resumed"] == 3
     assert resumed.colliders(4)["floor"].point == pytest.approx((0, 0, -1 + 0.0075))
-    monkeypatch.setattr(run, "packed", lambda scene: scene)
     plain = run_bake(scene, tmp_path / "plain")
     assert np.array_equal(resumed.frame("block", 5).nodes, plain.frame("block", 5).nodes)

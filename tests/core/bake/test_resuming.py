@@ -16,19 +16,18 @@ from resumable import differences, falling, piled, rigged, sliced, stop
 
 import pliant
 from pliant import open_bake
+from pliant.core.backend.gpu import use_gpu
 from pliant.core.bake import resuming, saving
 from pliant.core.bake.job import Job
 from pliant.core.bake.resuming import SceneChanged
 from pliant.core.bake.run import run_bake
-from pliant.core.cache import spared
-from pliant.core.cache.census import Census
-from pliant.core.cache.names import find_class
 from pliant.core.cli.main import main
-from pliant.core.device.gpu import use_gpu
-from pliant.core.dynamics.simulation import Simulation
-from pliant.core.dynamics.stepper import Stepper
+from pliant.core.linalg import factor
+from pliant.core.stateful import Unusable
+from pliant.core.stepping.simulation import Simulation
+from pliant.core.stepping.stepper import Stepper
 
-KINDS = "falling", "sliced", "piled", "skewered", "torn", "gridded", "rigged"
+KINDS = "falling", "sliced", "piled", "skewered", "torn", "gridded", "rigged", "overlapping"
 
 
 def resume(scene, folder, **settings):
@@ -96,7 +95,6 @@ def test_a_cut_with_contact_killed_at_twenty_moments_is_the_same_to_the_bit(whol
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_bake_that_is_cancelled_in_every_frame_is_the_same_to_the_bit(kind, whole, out):
-    """This fails, with a warning that names it, if the solver holds what cannot be saved."""
     scene = getattr(resumable, kind)(8)
     for frames in range(2, 7):
         left = stop(scene, out, frames, asks=frames % 4, resume=True, threads=1 + frames % 2)
@@ -113,7 +111,7 @@ def test_a_factor_that_is_under_way_is_saved(whole, out, monkeypatch):
 
     def watched(simulation, cancelled):
         advance(simulation, cancelled)
-        if any(body.factor._next for body in simulation.system.bodies):
+        if any(body.factor._next for body in simulation.model.bodies):
             pending.append(simulation.frame)
 
     monkeypatch.setattr(Simulation, "advance", watched)
@@ -210,7 +208,7 @@ def test_what_was_begun_elsewhere_stays_until_it_is_caught_up(other, whole, out,
         if other == "version":
             patch.setattr(resuming, "code_stamp", lambda: "later")
         else:
-            patch.setattr(spared, "_sum", lambda _: 0)
+            patch.setattr(factor, "_checksum", lambda _: 0)
         before = resumable.outcome(open_bake(out))
         assert resumable.outcome(stop(falling(), out, 4, resume=True)) == before
         again = resume(falling(), out)
@@ -232,11 +230,18 @@ def test_a_folder_from_before_checkpoints_opens_and_resumes(whole, out):
     assert differences(again, whole(scene)) == ["warnings"]
 
 
-def test_what_cannot_be_saved_is_named_and_the_bake_goes_on(out, monkeypatch):
-    monkeypatch.setattr(Simulation, "settle", lambda self, _: vars(self).update(dice=iter([])))
-    bake = run_bake(falling(), out)
-    assert bake.report["status"] == "done"
-    assert "list_iterator in dynamics.simulation:Simulation.dice" in bake.report["warnings"][0]
+def test_a_large_body_resumes_on_its_two_levels_to_the_bit(whole, out):
+    with as_if_large():
+        stop(piled(), out, 5, asks=1)
+        resumed = resume(piled(), out)
+        assert (resumed.report["resumed"], differences(resumed, whole(piled()))) == (5, [])
+
+
+def test_another_set_up_is_noticed():
+    saved = resumable.set_up(falling()).saved()
+    heavier = replace(falling().bodies[0], material=replace(resumable.JELLY, density=1001))
+    with pytest.raises(Unusable, match="another result"):
+        resumable.set_up(replace(falling(), bodies=[heavier])).restore(saved)
 
 
 def test_scratch_and_factors_take_no_room(out):
@@ -244,21 +249,10 @@ def test_scratch_and_factors_take_no_room(out):
     simulation = resumable.set_up(falling())
     with simulation:
         simulation.advance()
-    body = simulation.system.bodies[0]
+    body = simulation.model.bodies[0]
     state = 8 * body.rest.nbytes + 2 * body.factor.rotations.nbytes
     matrix = body.matrix.blocks.nbytes + body.matrix.volume_gradients.nbytes
     assert one(bake.path, "checkpoint.bin").stat().st_size < state + matrix + 20_000
-
-
-def test_every_name_of_scratch_is_one_that_the_solver_has():
-    held = {}
-    with as_if_large():
-        large = resumable.set_up(falling())
-    for simulation in (large, *map(resumable.set_up, (piled(), resumable.gridded()))):
-        for thing in Census(simulation).things:
-            held.setdefault(type(thing), getattr(thing, "__dict__", ()))
-    for name, attributes in spared.SCRATCH.items():
-        assert set(attributes) <= set(held[find_class(name)])
 
 
 def test_time_left_and_timings_allow_for_the_frames_that_were_there(out):

@@ -16,8 +16,8 @@ from pliant.core.bake import progress
 from pliant.core.bake.job import Job
 from pliant.core.bake.run import run_bake
 from pliant.core.bake.solids import build_solids
-from pliant.core.dynamics.simulation import Simulation
 from pliant.core.errors import Cancelled
+from pliant.core.stepping.simulation import Simulation
 
 
 def falling(mesh=made_up.BLOCK, regions=(), **settings):

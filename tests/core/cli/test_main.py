@@ -11,7 +11,7 @@ import pytest
 
 from pliant import BakeError, open_bake, read_mesh
 from pliant.core.cli.main import main
-from pliant.core.dynamics.simulation import Simulation
+from pliant.core.stepping.simulation import Simulation
 
 SCENE = '[[body]]\nname = "[red]"\nmesh = "block.vtu"\nself_collision = false\n'
 

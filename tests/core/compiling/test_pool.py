@@ -6,12 +6,12 @@ import pytest
 from resumable import falling
 
 from pliant import Blade, Collider, Plane
+from pliant.core.backend.compiler import compile_cached
+from pliant.core.backend.kernel_cache.dispatch import registry
 from pliant.core.cli import commands
 from pliant.core.cli.main import main
 from pliant.core.compiling import catalogue, pool, waiting
 from pliant.core.compiling.pool import Pool
-from pliant.core.device.compiler import compile_cached
-from pliant.core.device.kernel_cache.dispatch import registry
 from pliant.core.errors import Cancelled
 
 GROUPS = ["dense"]  # two small kernels

@@ -8,8 +8,8 @@ from cuts import bar, chop, run_cuts
 from motion import WEIGHTLESS, simulation_of
 from shapes import box, tet_box
 
+from pliant.core.bodies.tets.maps import Maps
 from pliant.core.cutting import factors
-from pliant.core.fem.maps import Maps
 from pliant.core.linalg import narrow
 from pliant.core.linalg.updated import UpdatedInverse
 from pliant.core.scene.model import Collider, Material, Pin, Plane, Region, Scene
@@ -30,7 +30,7 @@ def updated_bodies(scene):
     with simulation_of(scene) as simulation:
         while simulation.frame < scene.frame_end:
             simulation.advance()
-            for body in simulation.system.bodies:
+            for body in simulation.model.bodies:
                 if body.factor.iterations and isinstance(body.factor.inverse, UpdatedInverse):
                     yield body
 
@@ -101,7 +101,7 @@ def test_a_cut_in_a_large_body_waits_for_no_factor_and_repeats_on_any_threads():
             bodies = []
             while simulation.frame < scene.frame_end:
                 simulation.advance()
-                bodies += [b for b in simulation.system.bodies if b not in bodies]
+                bodies += [b for b in simulation.model.bodies if b not in bodies]
             ends.append(simulation.snapshot()[0].nodes)
     assert len(bodies) > 2
     assert all(body.factor.updates for body in bodies[1:-1])
@@ -114,7 +114,7 @@ def test_patched_maps_are_those_of_the_cut_mesh():
     with simulation_of(scene) as simulation:
         while simulation.frame < scene.frame_end:
             simulation.advance()
-            for body in simulation.system.bodies:
+            for body in simulation.model.bodies:
                 maps = body.elements.maps
                 graph = Maps.of(body.cells, body.cell_materials, body.rest).graph
                 np.testing.assert_array_equal(maps.corners, np.sort(body.cells[maps.order], axis=1))
@@ -127,7 +127,7 @@ def test_patched_maps_are_those_of_the_cut_mesh():
                 )
                 turn = np.array([[0.0, -1, 0], [1, 0, 0], [0, 0, 1]])
                 assert np.abs(body.rotations(body.rest @ turn) - turn.ravel()).max() < 1e-4
-        assert len(simulation.system.bodies) == 2
+        assert len(simulation.model.bodies) == 2
 
 
 def test_contact_forces_and_trees_outlast_a_cut():
@@ -135,13 +135,15 @@ def test_contact_forces_and_trees_outlast_a_cut():
     other = replace(bar(), name="other", mesh=box((0.1, 0.1, 0.1), (0, 0.35, 0)), nodes=100)
     knife = chop(0.008, (8, (0, 0, 0)), (9, (0, 0, -0.2)))
     with simulation_of(Scene((bar(), other), (table,), frame_end=9, blades=(knife,))) as simulation:
-        trees = [surface.known["links"] for surface in simulation.system.world.surfaces[1:]]
+        trees = [surface.known["links"] for surface in simulation.model.world.surfaces[1:]]
         while simulation.frame < 9:
             simulation.advance()
-        state, surfaces = simulation.stepper.state, simulation.system.world.surfaces
+        state, surfaces = simulation.stepper.state, simulation.model.world.surfaces
     assert all(s.known["links"] is tree for s, tree in zip(surfaces[2:], trees, strict=True))
-    assert sum(body.contact[:, 2].sum() for body in state.bodies) == pytest.approx(49.05, rel=0.05)
-    carried = np.bincount(state.loads.surfaces[:, 0], state.loads.forces[:, 2])
+    assert state.reactions[:, 2].sum() == pytest.approx(49.05, rel=0.05)
+    carried = np.bincount(
+        state.multipliers.contacts.surfaces[:, 0], state.multipliers.contacts.forces[:, 2]
+    )
     assert carried[2] == pytest.approx(9.81, rel=0.05)
     assert (carried[:2] > 0.6 * 19.6).all()
 

@@ -9,8 +9,8 @@ from shapes import sphere, tet_box
 
 import pliant
 from pliant import Blade, Collider, Field, InputError, Mesh, Needle, Pin, Region, Scene
-from pliant.core.cache.export import write_vtu
 from pliant.core.cli.main import main
+from pliant.core.io.export import write_vtu
 
 BAR = tet_box((0.4, 0.1, 0.1), (8, 2, 2))
 SWING = Scene((replace(BEAM, mesh=BAR, self_collision=False),), frame_end=26)

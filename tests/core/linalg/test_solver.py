@@ -4,13 +4,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import shapes
-from motion import WEIGHTLESS
 from scipy import sparse
 from scipy.sparse.linalg import splu
 from scipy.spatial.transform import Rotation
 
-from pliant.core.device.team import use_threads
-from pliant.core.fem.body import SoftBody
+from pliant.core.backend.thread_pool import use_threads
+from pliant.core.bodies.body import SoftBody
 from pliant.core.linalg import pcg, triangular
 from pliant.core.linalg.factor import factorise
 from pliant.core.linalg.inverse import PartialInverse
@@ -27,12 +26,11 @@ def assembled(mesh, model="corotational", pins=(), young=1e6, turn=None):
     body = SoftBody(
         Body("b", mesh, Material(young, 0.45, model=model), pins=pins),
         build_solid(mesh, 0),
-        WEIGHTLESS,
     )
     x = body.rest + 0.02 * np.sin(5 * body.rest[:, ::-1])
     x = x if turn is None else x @ turn.T
     body.elements.assemble(x, np.zeros_like(x), 100.0, body.matrix)
-    body.matrix.inertia = body.masses[:, 0] * 1e4
+    body.matrix.inertia = body.masses * 1e4
     return body, body.rotations(x)
 
 
@@ -129,7 +127,7 @@ def test_threads_do_not_change_a_bit_of_the_factor_or_its_solves():
 def test_the_ordering_fills_little_more_than_metis():
     pymetis = pytest.importorskip("pymetis")
     mesh = shapes.sphere(1.0)
-    body = SoftBody(Body("b", mesh, Material(1e6)), build_solid(mesh, 3000), WEIGHTLESS)
+    body = SoftBody(Body("b", mesh, Material(1e6)), build_solid(mesh, 3000))
     graph = body.elements.graph
     half = sparse.coo_matrix((np.ones(len(graph.low)), (graph.low, graph.high)), (graph.size,) * 2)
     links = (half + half.T).tocsr()

@@ -8,9 +8,9 @@ import shapes
 from scipy.optimize import brentq
 from scipy.spatial.transform import Rotation
 
-from pliant.core.device.matrices import nearest_rotation
-from pliant.core.fem.body import SoftBody
-from pliant.core.fem.tets import Tets
+from pliant.core.backend.matrices import nearest_rotation
+from pliant.core.bodies.body import SoftBody
+from pliant.core.bodies.tets.elements import Tets
 from pliant.core.linalg.matrix import BlockMatrix
 from pliant.core.materials.table import LAWS
 from pliant.core.meshing.build import build_solid
@@ -90,6 +90,8 @@ def test_forces_are_the_gradient_of_the_energy_inverted_or_not(model, seed):
     expected = derivative(lambda x: ENERGIES[model]((x[1:] - x[0]).T, *lame(0.3)) / 6, x)
     forces = Piece(*TET, Material(YOUNG, 0.3, model=model)).forces(x)
     np.testing.assert_allclose(-forces.ravel(), expected.ravel(), atol=1e-6 * np.abs(forces).max())
+    stored = Piece(*TET, Material(YOUNG, 0.3, model=model)).tets.energy(x, 0 * x, 1.0, x)
+    assert stored == pytest.approx(ENERGIES[model]((x[1:] - x[0]).T, *lame(0.3)) / 6, rel=1e-7)
 
 
 @pytest.mark.parametrize("models", [[name] for name in LAWS] + [list(LAWS)])
@@ -156,7 +158,7 @@ def test_a_grid_shows_the_given_modulus_and_poissons_ratio(model, poisson):
 
 @pytest.mark.parametrize("model", LAWS)
 def test_a_grids_forces_and_tangent_pass_finite_differences(model):
-    body = SoftBody(Body("cube", CUBE, Material(YOUNG, model=model)), unit_cube("grid"), (0, 0, 0))
+    body = SoftBody(Body("cube", CUBE, Material(YOUNG, model=model)), unit_cube("grid"))
     random, volume = np.random.default_rng(2), body.solid.volumes.sum()
 
     def forces(x):
@@ -181,7 +183,7 @@ def unit_cube(cells):
 
 def pulled(cells, material):
     """Functions of three stretches: a unit cube's nominal stresses, and those that it reports."""
-    body = SoftBody(Body("cube", CUBE, material), unit_cube(cells), (0, 0, 0))
+    body = SoftBody(Body("cube", CUBE, material), unit_cube(cells))
     volume = body.solid.volumes.sum()
 
     def pull(stretches):

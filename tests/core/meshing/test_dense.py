@@ -4,7 +4,7 @@ import shapes
 from motion import FLOOR, run
 
 from pliant import Body, Material, Mesh, Scene
-from pliant.core.device.team import use_threads
+from pliant.core.backend.thread_pool import use_threads
 from pliant.core.geometry.bvh import nearest_points
 from pliant.core.geometry.embedding import carry
 from pliant.core.geometry.tets import signed_volumes

@@ -11,8 +11,8 @@ import pytest
 from resumable import falling
 
 import pliant
-from pliant.core.cache import layout
-from pliant.core.cache.folder import delete_bake
+from pliant.core.io import layout
+from pliant.core.io.folder import delete_bake
 from pliant.core.system import sharing
 from pliant.core.system.atomic import PARTIAL, write_whole
 

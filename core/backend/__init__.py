@@ -1,0 +1,1 @@
+"""Kernels, written once for CPU threads, SIMD lanes and CUDA."""

@@ -1,0 +1,1 @@
+"""What stays the same about a body: its cells, its pins and its masses."""

@@ -1,0 +1,1 @@
+"""Trilinear cut cells on a signed distance grid (Weiss, section 2)."""

@@ -1,0 +1,1 @@
+"""Dirichlet conditions, soft constraints and rigs."""

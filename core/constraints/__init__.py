@@ -1,0 +1,1 @@
+"""Contact and needles, and the solvers for their multipliers."""

@@ -1,1 +1,0 @@
-"""Finding contacts and solving for their forces."""

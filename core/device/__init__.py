@@ -1,1 +1,0 @@
-"""Where arrays live and how a kernel is compiled and launched."""

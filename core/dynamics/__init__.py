@@ -1,1 +1,0 @@
-"""Time stepping: integrators, the step and its retries."""

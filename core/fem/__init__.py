@@ -1,1 +1,0 @@
-"""Elements, assembly and the state of one body."""

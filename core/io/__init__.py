@@ -1,0 +1,1 @@
+"""The bake folder, checkpoints, exporters and previews."""

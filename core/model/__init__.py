@@ -1,0 +1,1 @@
+"""The model, which a bake does not change, and the state, which it does."""

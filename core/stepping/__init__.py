@@ -1,0 +1,1 @@
+"""The time step: integrators, Newton's method and step control."""
