@@ -2,8 +2,7 @@
 
 python scripts/validate.py [SECTION]... [-o PAGE]
 
-With sections named, the page keeps its others. The exit status is 1 if a figure misses its bound
-and the page does not say why.
+With sections named, the page keeps its others. The exit status is 1 if a figure misses its bound.
 """
 
 import argparse
@@ -21,7 +20,7 @@ OPENING = """\
 # Validation
 
 `python scripts/validate.py` measures every figure here and writes this page. It needs the `dev`
-extra, and fails if a figure misses its bound for no known reason. Nothing here is timed: see
+extra, and fails if a figure misses its bound. Nothing here is timed: see
 [Performance](performance.md) for speed.
 """
 

@@ -43,14 +43,17 @@ class ConstraintSolver:
         self.islands: Ints = arange(count)  # of each body
         self.violated: Ints = np.empty((0, 2), np.int32)  # the pairs of rows that do not hold
         self.counts: Counter[str] = Counter()
-        self._is_loaded = step.state.momenta(step.model).is_loaded
+        self._is_loaded = np.zeros(count, np.bool_)
+        if self.constraints:
+            self._is_loaded = step.state.momenta(step.model).is_loaded
         self._yields = np.zeros(len(self._model.world.names) if self._model.world else 0, np.bool_)
         self._yields[list(step.state.yielding)] = True
         self._has_corrected = self._is_unchecked = False
 
     def project(self, iterate: Iterate) -> None:
         """Find the rows of the bodies' free motion, and correct it once."""
-        self._is_unchecked = self._detect(iterate.x) or bool(self._is_loaded.any())
+        if self.constraints:
+            self._is_unchecked = self._detect(iterate.x) or bool(self._is_loaded.any())
         if self._is_unchecked:
             self.correct(iterate, iterate.active)
 

@@ -58,7 +58,10 @@ class Adjoint:
         self.state[:, self._body.free :] = 0.0
         x, v, moved, gained, acceleration = self.state
         if record.is_first_order:
-            moved, v, gained = moved + v / h, 0.0 * v, 0.0 * gained
+            shares = self._model.masses[:, None] / self._model.masses.sum()
+            is_held = self._body.is_pinned or newton.tape[-1].touch is not None
+            mean = (not is_held) * shares * (v / 2 + gained).sum(axis=0)
+            moved, v, gained = moved + v / h, 0.0 * v, mean
         v, sums = v + gained + acceleration / tau, _Sums(start=-moved)
         twins = [
             Potential(replace(step, model=t.model), newton.potential.poses) for t in self._twins

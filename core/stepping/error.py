@@ -23,6 +23,7 @@ TURN, FREE_TURN = 0.15, 0.3
 # only resolve the rattle of single nodes.
 STEPS_PER_CROSSING = 8.0
 UNRESOLVED = 0.5  # of a body's speed: with a larger error, its past foretells nothing
+IMPACT = 4.0  # times its approach: a larger error comes from some other force, such as friction
 NOISE = 0.05  # of the least tolerance
 
 
@@ -52,6 +53,7 @@ def estimate(model: Model, start: State, end: State, islands: Ints) -> Estimate:
     # BDF2 would extrapolate an impact that is over within a step into a rebound that never was.
     # The bodies of an island change their order together, which keeps its momentum.
     sudden = errors > UNRESOLVED * speeds + NOISE * OF_SIZE * model.sizes
+    sudden &= errors < IMPACT * np.maximum(start.approach, end.approach)
     return Estimate(wanted, np.isin(islands, islands[sudden]) if sudden.any() else sudden)
 
 

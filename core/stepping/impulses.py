@@ -29,14 +29,14 @@ class Impulses(Stateful):
         self.feel(model, end)
         self.total = self.total + (end.h / 2) * (before + self.forces)
 
-    def add_restart(self, model: Model, before: State, after: State, islands: Ints) -> None:
+    def add_restart(self, model: Model, start: State, before: State, after: State, islands: Ints) -> None:
         """Going on at first order drops the momentum that BDF2 would have extrapolated.
 
         That never came from what the island touches, which shares it out by its forces.
         """
         bodies, things, forces = _rows(model, before)
-        if not len(bodies):
-            return
+        if not len(bodies):  # the contacts have just let go
+            bodies, things, forces = _rows(model, start)
         then, now = (
             m.motion[:, :3] + m.change[:, :3] / 2
             for m in (before.momenta(model), after.momenta(model))

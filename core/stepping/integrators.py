@@ -63,15 +63,18 @@ class Integrator:
         tunings = [body.tuning(interval.end) for body in model.bodies]
         held = [b.is_pinned or t.is_tethered for b, t in zip(model.bodies, tunings, strict=True)]
         is_floating, h = ~np.array(held), interval.seconds
-        table, momenta = self.table(state, h), state.momenta(model)
-        turning = self.turning(model, is_floating)
-        terms = rotation_terms(momenta.inertia, momenta.motion[:, 3:], turning, table, h, state.h)
+        table = self.table(state, h)
+        centres, terms = np.zeros((len(held), 3)), np.zeros((3 * len(held), 9))
+        if (turning := self.turning(model, is_floating)).any():
+            momenta = state.momenta(model)
+            centres, spins = momenta.centre, momenta.motion[:, 3:]
+            terms = rotation_terms(momenta.inertia, spins, turning, table, h, state.h)
         past = state.x, state.v, state.moved, state.gained, state.acceleration
         x0, v0, predictor = results = tuple(np.empty_like(state.x) for _ in range(3))
-        _predict(len(x0), model.owners, past, (table, momenta.centre, terms), h, results)
-        for b in np.flatnonzero(~is_floating):
-            body, rows = model.bodies[b], model.rows[b]
-            predictor[rows][body.free :] = body.aim(state.x[rows], *interval)
+        _predict(len(x0), model.owners, past, (table, centres, terms), h, results)
+        for body, rows in zip(model.bodies, model.rows, strict=True):
+            if body.is_pinned:
+                predictor[rows][body.free :] = body.aim(state.x[rows], *interval)
         formula = Formula(x0, v0, table[:, 0].copy(), predictor)
         return Step(model, state, interval, formula, tunings, is_floating)
 
@@ -87,15 +90,25 @@ INTEGRATORS = {
 }
 
 
-def at_first_order(model: Model, state: State, chosen: Bools) -> State:
-    """With the `chosen` bodies as backward Euler would have left them: nothing is extrapolated."""
+def at_first_order(model: Model, state: State, chosen: Bools, islands: Ints) -> State:
+    """With the `chosen` islands as backward Euler would have left them: no impact is extrapolated.
+
+    One that touches nothing else keeps its mean acceleration, in which its contacts have no part.
+    """
+    assert model.world is not None
+    surfaces, holds = state.multipliers.contacts.surfaces, state.multipliers.holds
+    is_held = np.array([body.is_pinned for body in model.bodies])
+    is_held[surfaces[model.world.colliders[surfaces[:, 1]] >= 0, 0]] = True
+    is_held[holds.bodies if holds else []] = True
+    change, masses = state.momenta(model).change[:, :3], model.body_masses
     v, gained, deviation = state.v.copy(), state.gained.copy(), state.deviation.copy()
     for b in np.flatnonzero(chosen):
-        rows = model.rows[b]
-        v[rows], gained[rows], deviation[rows] = state.moved[rows] * (1.0 / state.h), 0.0, 0.0
-    return replace(
-        state, v=v, gained=gained, deviation=deviation, is_smooth=state.is_smooth & ~chosen
-    )
+        rows, own = model.rows[b], islands == islands[b]
+        mean = masses[own] @ change[own] / masses[own].sum() * (not is_held[own].any())
+        v[rows] = state.moved[rows] * (1.0 / state.h) + mean / 2
+        gained[rows], deviation[rows] = mean, 0.0
+    state = replace(state, v=v, gained=gained, deviation=deviation)
+    return replace(state, is_smooth=state.is_smooth & ~chosen, approach=state.approach * ~chosen)
 
 
 @kernel(grain=4096)

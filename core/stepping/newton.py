@@ -6,6 +6,8 @@ the contraction (Hairer and Wanner, IV.8). From a second pass on, Θ is measured
 a smooth step ends after one pass, at no further cost.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from ..arrays import Bools, Floats
@@ -50,7 +52,6 @@ class Newton:
         self.scales = expected + model.body_masses * self._resolution**2  # J, for PCG
 
         self.nonlinearity = np.minimum(DOUBT * state.nonlinearity, NONLINEARITY[1])
-        self._allowed = ALLOWED * tolerances(model, relative_speeds(model, state))
         self._conserves = state.is_smooth & (integrator.when_smooth is not None)
         # Of each body's present update, and of the one before: its speed, m/s, and its strain.
         self._now, self._before = np.zeros((2, len(tau))), np.zeros((2, len(tau)))
@@ -124,6 +125,10 @@ class Newton:
         return body.rotations(
             (posture.strained(point) if posture else point) if body.turns else body.rest
         )
+
+    @cached_property
+    def _allowed(self) -> Floats:
+        return ALLOWED * tolerances(self.model, relative_speeds(self.model, self.step.state))
 
     def _errors(self) -> Floats:
         """(b,) m/s that each body is still from its solution."""

@@ -59,8 +59,8 @@ class Stepper:
 
         self.impulses.add_step(model, end)
         if unresolved is not None and unresolved.any():
-            end = at_first_order(model, end, unresolved)
-            self.impulses.add_restart(model, outcome.state, end, outcome.islands)
+            end = at_first_order(model, end, unresolved, outcome.islands)
+            self.impulses.add_restart(model, start, outcome.state, end, outcome.islands)
             self.statistics.counts["first_order_steps"] += 1
         frame = first + controller.frames + 1
         self.incidents.note_step(model, frame, end, outcome.diverged, outcome.violated)

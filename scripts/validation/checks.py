@@ -4,10 +4,9 @@
 class Checks:
     def __init__(self) -> None:
         self.failed: list[str] = []
-        self.explained: set[str] = set()  # misses whose cause the page gives: they fail no run
 
     def cell(self, what: str, text: str, holds: bool) -> str:
-        if not holds and what not in self.explained:
+        if not holds:
             self.failed.append(f"{what}: {text}")
         return text if holds else f"**{text}, out of bounds**"
 

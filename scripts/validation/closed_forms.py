@@ -19,16 +19,11 @@ from .checks import Checks
 TITLE = "Closed forms"
 SIDE = 0.05  # m, of a bar that is slender enough for beam theory
 SLENDER = box((1, SIDE, SIDE), (0.5, 0, 0))
-TWIST, REBOUND = "Twisting of a slender bar on {}, Hz", "The bar's rebound, m/s"
 
 Row = tuple[str, str, float, float, float]  # what, by which theory, expected, found, bound
 
 
 def section(checks: Checks) -> str:
-    checks.explained |= {TWIST.format("the grid"), REBOUND}
-    grid = moved(clamped(SLENDER, Material(1e5), discretization="grid"), DOWN, 0)
-    inertia = np.average((grid.nodes[0, :, 1:] ** 2).sum(1), weights=grid.masses) / (SIDE**2 / 6)
-    finer = _bounce(tet_box((1, 0.2, 0.2), (160, 1, 1), (0.5, 0, 0)), Solver(substeps=32))[-1]
     rows = [
         (
             what,
@@ -49,14 +44,6 @@ another. Bars are 1 m long and square. Slender ones are {SIDE} m wide, with 2,00
 Linear tetrahedra are too stiff in bending and twisting while a part is only a few cells thick,
 which is what the wide bounds allow for. For slender parts that must bend by the right amount, use
 [the grid](grid.md#which-to-choose) or more nodes.
-
-Two rows miss their bounds, for reasons that are known:
-
-- **Twisting.** Mass is lumped at the nodes, which puts too much of it at the surface. That bar's
-  inertia about its own axis is {inertia - 1:.0%} too high. The excess falls with the square of the
-  cell's size.
-- **Rebound.** An impact sends a sharp front along the bar, which 20 cells and 4 steps a frame blur.
-  With 160 cells and 32 steps, the bar leaves at {finer:.4f} m/s.
 """
 
 
@@ -137,7 +124,7 @@ def _twisting() -> Iterator[Row]:
         rest = track.nodes[0]
         twist = np.cross(rest, track.nodes - rest)[..., 0] * np.sin(np.pi / 2 * rest[:, 0])
         found = vibration(twist @ track.masses)[0]
-        yield TWIST.format(name), "Saint-Venant", expected, found, bound
+        yield f"Twisting of a slender bar on {name}, Hz", "Saint-Venant", expected, found, bound
 
 
 def _contact() -> Iterator[Row]:
@@ -156,7 +143,7 @@ def _contact() -> Iterator[Row]:
     speeds = _bounce(bar(4), Solver())
     slope = np.polyfit(np.arange(4, 13) / FPS, speeds[4:13], 1)[0]
     yield "Push of a wall on a bar that hits it, m/s²", "v √(E/ρ) / L", 0.4, slope, 0.03
-    yield REBOUND, "v", 0.1, speeds[-1], 0.05
+    yield "The bar's rebound, m/s", "v", 0.1, speeds[-1], 0.05
 
 
 def _bounce(mesh: Mesh, solver: Solver) -> Floats:

@@ -1,5 +1,5 @@
 import validate
-from validation import peer
+from validation import closed_forms, peer
 from validation.checks import Checks
 
 
@@ -8,12 +8,16 @@ def test_the_same_mesh_settles_and_vibrates_as_in_scikit_fem():
     assert "`stvk`" in text and not checks.failed
 
 
-def test_a_miss_is_always_shown_and_fails_unless_it_is_explained():
+def test_a_miss_is_shown_and_fails():
     checks = Checks()
-    checks.explained.add("known")
-    cells = [checks.error(what, error, 0.01)[0] for what, error in [("known", 0.5), ("new", -0.02)]]
-    assert all("out of bounds" in cell for cell in cells)
+    assert "out of bounds" in checks.error("new", -0.02, 0.01)[0]
+    assert "out of bounds" not in checks.error("near", 0.005, 0.01)[0]
     assert checks.failed == ["new: -2.00%"]
+
+
+def test_every_closed_form_is_met():
+    closed_forms.section(checks := Checks())
+    assert not checks.failed
 
 
 def test_refilling_leaves_tables_and_lists_as_they_are():

@@ -8,7 +8,7 @@ each node draws mass from its two neighbours along an axis, which keeps the tota
 import numpy as np
 
 from ...arrays import Floats, Ints
-from ...meshing.moments import centres_and_spreads
+from ...meshing.moments import FULL, centres_and_spreads
 from .ghost_penalty import onward_nodes
 
 GIVEN = 1 / 6  # of what a node can spare: the most that each of its six neighbours may draw
@@ -19,7 +19,7 @@ def with_true_inertia(
 ) -> Floats:
     """No node is left with less than its `least`. `shares` are (m, 8) of each cell's corners."""
     count, onward = len(masses), onward_nodes(cells, len(masses))[:-1]
-    centres, spreads = centres_and_spreads(moments)
+    centres, spreads = centres_and_spreads(np.where(moments[:, :1] > 0.0, moments, FULL))
     excess = np.clip(0.25 - centres**2 - spreads.diagonal(0, 1, 2), 0.0, 0.25)  # cells squared
     spare, result = np.append(GIVEN * (masses - least), 0.0), np.append(masses, 0.0)
     for axis in range(3):

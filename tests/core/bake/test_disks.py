@@ -88,10 +88,10 @@ def test_a_read_only_folder_is_named_and_its_bake_still_opens():
 def test_a_slow_disk_holds_the_solver_back_by_a_few_frames_only(tmp_path, monkeypatch):
     write, leads, full = BakeWriter.write_frame, [], threading.Event()
 
-    def slow(writer, states):
+    def slow(writer, *frame):
         if writer.frames == 2:
             assert threading.current_thread() is not threading.main_thread() and full.wait(300)
-        write(writer, states)
+        write(writer, *frame)
 
     def look(progress):
         if progress.frames_done > 1:

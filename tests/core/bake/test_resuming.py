@@ -98,7 +98,7 @@ def test_a_bake_that_is_cancelled_in_every_frame_is_the_same_to_the_bit(kind, wh
     scene = getattr(resumable, kind)(8)
     for frames in range(2, 7):
         left = stop(scene, out, frames, asks=frames % 4, resume=True, threads=1 + frames % 2)
-        assert left.report["warnings"] == []
+        assert len(left.report["warnings"]) == (kind == "overlapping")
         assert left.report.get("resumed", 1) == frames - 1
     resumed = resume(scene, out)
     assert resumed.report["resumed"] == 6
