@@ -22,7 +22,7 @@ from .spinning import balancing_velocity, through_balance, through_rotation
 from .tape import Pass, Record, TapedNewton
 from .touching import Touching
 
-CARRIED = ("x", "v", "moved", "gained", "acceleration")  # what a step reads of the one before
+CARRIED = ("x", "v", "moved", "gained", "acceleration", "deviation")  # from step to step
 
 
 class Twin(NamedTuple):
@@ -56,12 +56,12 @@ class Adjoint:
         newton, step = record.newton, record.newton.step
         h, tau = step.interval.seconds, step.formula.tau[0]
         self.state[:, self._body.free :] = 0.0
-        x, v, moved, gained, acceleration = self.state
+        x, v, moved, gained, acceleration, deviation = self.state
         if record.is_first_order:
             shares = self._model.masses[:, None] / self._model.masses.sum()
             is_held = self._body.is_pinned or newton.tape[-1].touch is not None
             mean = (not is_held) * shares * (v / 2 + gained).sum(axis=0)
-            moved, v, gained = moved + v / h, 0.0 * v, mean
+            moved, v, gained, deviation = moved + v / h, 0.0 * v, mean, 0.0 * v
         v, sums = v + gained + acceleration / tau, _Sums(start=-moved)
         twins = [
             Potential(replace(step, model=t.model), newton.potential.poses) for t in self._twins
@@ -71,14 +71,15 @@ class Adjoint:
             self.changes += [np.vdot(v, balancing_velocity(twin, newton) - own) for twin in twins]
             sums.forces, sums.point = through_balance(newton, v)
             v = v - tau * self._inertia(newton) * sums.forces
-        sums.x0, x, reactions = -v / tau, x + moved + v / tau, sums.forces
+        sums.x0, x, reactions = -v / tau, x + moved + deviation + v / tau, sums.forces
         for done in reversed(newton.tape):
             point = self._through_pass(newton, done, x, reactions, sums, twins)
             x, sums.point, reactions = done.length * point, (1.0 - done.length) * point, 0.0
 
         predictor = point * self._integrator.looks_ahead
         v0 = (self._model.masses[:, None] * sums.forces - acceleration) / tau
-        self.state = self._through_formula(newton, np.array([sums.x0, v0, predictor]))
+        past = self._through_formula(newton, np.array([sums.x0, v0, predictor - deviation]))
+        self.state = np.array([*past, newton.bend * point])
         self.state[0] += sums.start + point - predictor
         self.state[1] -= gained
 

@@ -14,7 +14,7 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints
 from ..model.model import Model
 from ..model.state import State
-from .tolerance import OF_SIZE, relative_speeds, tolerances
+from .tolerance import OF_FALL, OF_SIZE, relative_speeds, tolerances
 
 # Radians in a step, in contact and free. CCD sweeps straight paths, which then stray by 0.3% and 1%
 # of the radius.
@@ -53,7 +53,8 @@ def estimate(model: Model, start: State, end: State, islands: Ints) -> Estimate:
     # BDF2 would extrapolate an impact that is over within a step into a rebound that never was.
     # The bodies of an island change their order together, which keeps its momentum.
     sudden = errors > UNRESOLVED * speeds + NOISE * OF_SIZE * model.sizes
-    sudden &= errors < IMPACT * np.maximum(start.approach, end.approach)
+    approach = np.maximum(start.approach, end.approach)
+    sudden &= (errors < IMPACT * approach) & (approach > OF_FALL * end.h * model.gravity)
     return Estimate(wanted, np.isin(islands, islands[sudden]) if sudden.any() else sudden)
 
 

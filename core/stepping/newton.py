@@ -43,7 +43,10 @@ class Newton:
         model, state, tau = self.step.model, self.step.state, self.step.formula.tau
         self.model, self.passes, self.done = model, passes, 0
         self.predictor, self.firmness = _tethered(potential)
-        self.point = self.predictor if integrator.looks_ahead else state.x
+        # A straight path stretches what turns, and that stress would bias every single pass.
+        self.bend = min(self.step.interval.seconds / state.h, 1.0) ** 2 * integrator.looks_ahead
+        ahead = self.predictor + self.bend * state.deviation
+        self.point = ahead if integrator.looks_ahead else state.x
         self.x, expected = first_guess(self.step, self.predictor, potential.nodal.stiffness)
         self.forces, self.reactions = self.x[:0], state.reactions  # the former at `point`
         self.active: Bools = np.ones(len(tau), np.bool_)  # the bodies of the present pass
@@ -58,7 +61,8 @@ class Newton:
         self._is_stale, self._unconverged = self.active.copy(), self.active
         for b, (body, rows) in enumerate(zip(model.bodies, model.rows, strict=True)):
             if body.free < len(body.rest):
-                self.x[rows][body.free :] = self.predictor[rows][body.free :]
+                pinned = slice(rows.start + body.free, rows.stop)
+                self.x[pinned] = ahead[pinned] = self.predictor[pinned]
             held = sum(knot.rings and knot.sightings for knot in state.knots if knot.body == b)
             body.factor.begin_step((float(tau[b]), held, *self.step.tunings[b].octaves))
 
