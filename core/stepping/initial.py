@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Floats
+from ..backend.memory import download, upload
 from ..energies.inertia import inertia
 from ..energies.potential import external_energies
 from ..model.model import Model
@@ -52,10 +53,11 @@ def _accelerations(model: Model, state: State) -> Floats:
         model, state, Interval(state.frame, state.frame + INSTANT, h)
     )
     total = sum(external_energies(step), inertia(step))
-    own = total.added_to(0.0 * state.x, state.x + h * state.v, state.x) / model.masses[:, None]
+    given = map(upload, (0.0 * state.x, state.x + h * state.v, state.x))
+    own = download(total.added_to(*given)) / model.masses[:, None]
     fit = Momenta.of(model.starts, model.masses, state.x, own, own, own).motion
     # A drag that stops a body within a frame leaves no past worth extrapolating.
-    drag = np.add.reduceat(total.stiffness * h - model.masses / h, model.starts[:-1])
+    drag = np.add.reduceat(download(total.stiffness) * h - model.masses / h, model.starts[:-1])
     fit[drag > model.body_masses * model.scene.rate] = 0.0
     result = momenta.field(fit, owners, state.x)
 

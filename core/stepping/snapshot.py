@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from ..arrays import Floats
-from ..backend.memory import download
+from ..backend.memory import download, upload
 from ..cutting.topology import Topology
 from ..energies.poses import Poses
 from ..geometry.embedding import carry
@@ -23,7 +23,8 @@ class Snapshot:
 
 
 def snapshots(model: Model, state: State) -> list[Snapshot]:
-    shape, (x, v) = Poses(model, state.frame).strained(state.x), download((state.x, state.v))
+    shape = Poses(model, state.frame).strained(upload(state.x))
+    x, v = download((state.x, state.v))
     return [
         Snapshot(
             body.in_solid_order(x[rows], body.solid.nodes),

@@ -44,6 +44,10 @@ another. Bars are 1 m long and square. Slender ones are {SIDE} m wide, with 2,00
 Linear tetrahedra are too stiff in bending and twisting while a part is only a few cells thick,
 which is what the wide bounds allow for. For slender parts that must bend by the right amount, use
 [the grid](grid.md#which-to-choose) or more nodes.
+
+The bar's impact sends a sharp front along it, which four steps a frame blur. Step control follows
+only a body's rigid motion, so it does not see that. With 8 substeps the bar leaves at 0.095 m/s, and
+with 16 at 0.099.
 """
 
 

@@ -58,7 +58,8 @@ def planes(monkeypatch):
         "summary": lambda _: {"timings": {}, "warnings": []},
     }.items():
         monkeypatch.setattr(Simulation, name, method)
-    monkeypatch.setattr("pliant.core.bake.saving.Baseline", lambda _: None)  # no checkpoints
+    monkeypatch.setattr("pliant.core.stepping.records.records_of", lambda _: None)  # no checkpoints
+    monkeypatch.setattr(Simulation, "constants", None, raising=False)
     monkeypatch.setattr("pliant.core.bake.run._as_given", lambda state, _: state)
     return chosen
 

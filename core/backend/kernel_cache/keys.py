@@ -2,7 +2,7 @@
 
 Numba's own key misses a change in a callee, a constant or a law that the kernel closes over. This
 one follows the function's bytecode to every value that it can reach, as loaded in this process.
-So an edit recompiles just the kernels that it can affect. The exception is `core/device`, which
+So an edit recompiles just the kernels that it can affect. The exception is `core/backend`, which
 teaches Numba new types and overloads that no bytecode names: its compiled source counts whole.
 """
 

@@ -28,8 +28,8 @@ def with_true_inertia(
         room = np.minimum(spare[ahead], spare[behind])
         # What a node at the surface cannot draw is left to its heavier neighbour.
         inner = np.where(spare[ahead] > spare[behind], ahead, behind)
-        wanted += np.bincount(inner, np.maximum(wanted - room, 0.0), count + 1)[:-1]
-        drawn = np.minimum(wanted, 2.0 * room)
+        passed = np.bincount(inner, np.maximum(wanted - room, 0.0), count + 1)[:-1]
+        drawn = np.minimum(np.minimum(wanted, room) + passed, 2.0 * room)
         result[:-1] += 2.0 * drawn
         result -= np.bincount(np.append(ahead, behind), np.tile(drawn, 2), count + 1)
     return np.maximum(result[:-1], least)

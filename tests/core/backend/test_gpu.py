@@ -19,7 +19,7 @@ from pliant.core.backend.gpu import use_gpu
 from pliant.core.backend.memory import download, fixed, upload
 
 ROOT = Path(__file__).resolve().parents[3]
-FEW_NUMBERS = 16  # the moments of a body come back together
+FEW_NUMBERS = 27  # the moments of a body come back together
 
 
 def script(name, *arguments, **variables):

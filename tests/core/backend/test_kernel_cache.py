@@ -157,7 +157,7 @@ def test_editing_a_laws_constant_changes_the_keys_of_just_the_kernels_that_have_
     (name,) = [n for n, value in vars(neohookean).items() if n.isupper() and value == 0.25]
     monkeypatch.setattr(neohookean, name, 0.26)
     changed = {name for name, key in keys().items() if key != before[name]}
-    users = "fem.tiled:evaluate", "fem.hexes:evaluate", "cutting.stress:mandel"
+    users = "bodies.tets.tiled:evaluate", "bodies.grid.hexes:evaluate", "cutting.stress:mandel"
     assert {f"{user}_neohookean.launch" for user in users} <= changed
     assert all("neohookean" in name or "mooney_rivlin" in name for name in changed)
 
@@ -213,7 +213,7 @@ def test_only_the_device_package_teaches_numba_what_no_bytecode_names():
 def test_keys_are_the_same_in_another_process():
     code = (
         "from pliant.core.compiling.catalogue import every_entry as e\n"
-        "from pliant.core.device.kernel_cache.keys import key_of\n"
+        "from pliant.core.backend.kernel_cache.keys import key_of\n"
         "print(*{x.name: key_of(x.resolved()[0].py_func) for x in e()}.values())"
     )
     printed = subprocess.check_output([sys.executable, "-c", code], text=True, timeout=200)

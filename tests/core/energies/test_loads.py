@@ -25,7 +25,9 @@ def test_a_bar_that_is_pulled_at_its_end_stretches_by_hookes_law(cells):
     bar = replace(bar, loads=(Load(TIP, (400, 0, 0)),))
     track, _ = run(Scene((bar,), frame_end=1, gravity=WEIGHTLESS, solver=Solver(settle=True)))
     stretch = (track.vertices[0] - BAR.points)[BAR.points[:, 0] > 0.999, 0]
-    np.testing.assert_allclose(stretch, 400 / (1e7 * 0.04), rtol=0.01)
+    assert track.centre[0, 0] - 0.5 == pytest.approx(400 / (1e7 * 0.04) / 2, rel=0.01)
+    # On the grid the skin's vertices are not nodes, so the loaded face itself ripples.
+    np.testing.assert_allclose(stretch, 400 / (1e7 * 0.04), rtol=0.01 if cells == "tets" else 0.05)
 
 
 def test_a_load_across_a_cantilevers_tip_bends_it_as_timoshenko_says():
