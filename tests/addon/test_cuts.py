@@ -55,6 +55,7 @@ def planes(monkeypatch):
         "settle": lambda *_: None,
         "advance": lambda self, _: setattr(self, "frame", self.frame + 1),
         "snapshot": lambda self: next(self.states),
+        "forces": lambda _: np.zeros((0, 3)),
         "summary": lambda _: {"timings": {}, "warnings": []},
     }.items():
         monkeypatch.setattr(Simulation, name, method)

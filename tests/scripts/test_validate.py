@@ -1,4 +1,5 @@
 import validate
+import pytest
 from validation import closed_forms, peer
 from validation.checks import Checks
 
