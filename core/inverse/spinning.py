@@ -28,6 +28,7 @@ def through_balance(newton: Newton, slope: Floats) -> tuple[Floats, Floats]:
     stiffness = np.asarray(nodal.stiffness)
     weights = tau * stiffness[:, None]
     fit = Momenta.of(model.starts, stiffness, shape, *[slope / weights] * 3)
+    fit.motion[:, 3:] *= given[0, 3:].any()  # a squeezed body's spin is not balanced
     forces = fit.field(fit.motion, model.owners, shape)
     if not model.turns[0]:
         return forces, np.zeros_like(forces)

@@ -9,7 +9,7 @@ from ..arrays import Bools, Floats, Ints
 from ..backend.compiler import inline, routine
 from ..backend.matrices import Mat, apply, cofactor, determinant, load_matrix, save_matrix, times
 from ..backend.sums import Items, Sums
-from ..backend.vectors import ZERO, Vec, add, add_scaled, cross, dot, load, save, scale, sub
+from ..backend.vectors import ZERO, Vec, add, add_scaled, cross, dot, load, norm, save, scale, sub
 
 # Keeps the spin of a body that is crushed to a line finite.
 LEAST_INERTIA = 1e-12  # of the trace
@@ -24,7 +24,11 @@ class Momenta:
     motion: Floats  # (b, 6) the velocity, m/s, and the spin, rad/s
     change: Floats  # (b, 6) the same for the change of velocity
     agitation: Floats  # (b,) m/s, the root mean square of the velocity relative to the centre's
-    is_loaded: Bools  # (b,) it has some reaction
+    load: Floats  # (b,) N, the sum of the sizes of its nodes' reactions
+
+    @property
+    def is_loaded(self) -> Bools:
+        return self.load > 0.0
 
     @staticmethod
     def of(
@@ -34,7 +38,7 @@ class Momenta:
         centre, inertia, agitation = np.empty((count, 3)), np.empty((count, 9)), np.empty(count)
         motions = np.empty((2, count, 6))
         _about_centres(sums, centre, inertia, motions.reshape(-1, 3), agitation)
-        return Momenta(centre, inertia, motions[0], motions[1], agitation, sums[:, 2] > 0.0)
+        return Momenta(centre, inertia, motions[0], motions[1], agitation, sums[:, 2])
 
     def speeds(self, motions: Floats) -> Floats:
         """(b,) m/s: the root mean square over each body's mass of (b, 6) rigid `motions`."""
@@ -68,7 +72,7 @@ def _add_up(
         mass, place, speed, gain = masses[i], sub(load(x, i), origin), load(v, i), load(change, i)
         a, b, c = lever = scale(mass, place)
         total, energy = total + mass, energy + mass * dot(speed, speed)
-        pressed += dot(load(reactions, i), load(reactions, i))
+        pressed += norm(load(reactions, i))
         centre = add(centre, lever)
         squares = add(squares, (a * place[0], b * place[1], c * place[2]))
         products = add(products, (a * place[1], a * place[2], b * place[2]))

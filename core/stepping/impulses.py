@@ -29,7 +29,9 @@ class Impulses(Stateful):
         self.feel(model, end)
         self.total = self.total + (end.h / 2) * (before + self.forces)
 
-    def add_restart(self, model: Model, start: State, before: State, after: State, islands: Ints) -> None:
+    def add_restart(
+        self, model: Model, start: State, before: State, after: State, islands: Ints
+    ) -> None:
         """Going on at first order drops the momentum that BDF2 would have extrapolated.
 
         That never came from what the island touches, which shares it out by its forces.

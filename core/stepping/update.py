@@ -16,6 +16,9 @@ from .integrators import Integrator
 from .newton import Newton
 
 SMOOTH = 0.05  # a step that strains or turns an edge by more, beyond its predictor, would ring
+# The torque of opposed forces depends on where their arms are taken. Once each alone would move a
+# body by this share of its radius in a step, `x` tells its spin better, and the balance is unstable.
+SQUEEZED = 0.1
 
 
 def updated(newton: Newton, integrator: Integrator) -> State:
@@ -57,10 +60,13 @@ def momentum_balance(potential: Potential, newton: Newton) -> tuple[Floats, Floa
         shape = shape + upload(~model.turns[model.owners, None] * 1.0) * (
             upload(model.rest) - shape
         )
-    lacking = nodal.added_to(newton.reactions, x, step.formula.x0)
-    _divide(len(x), nodal.stiffness, lacking)
-    fit = Momenta.of(model.starts, nodal.stiffness, shape, lacking, lacking, lacking)
-    return shape, fit.centre, np.where(step.is_floating[:, None], fit.motion, 0.0)
+    forces, lacking = nodal.added_to(newton.reactions, x, step.formula.x0), np.empty_like(x)
+    _divide(len(x), nodal.stiffness, forces, lacking)
+    fit = Momenta.of(model.starts, nodal.stiffness, shape, lacking, lacking, forces)
+    move = np.where(step.is_floating[:, None], fit.motion, 0.0)
+    radii = np.sqrt(fit.inertia[:, ::4].sum(axis=1) / 2)
+    move[fit.load * step.formula.tau**2 > SQUEEZED * model.body_masses * radii, 3:] = 0.0
+    return shape, fit.centre, move
 
 
 def _with_acceleration(newton: Newton, end: State) -> State:
@@ -78,8 +84,8 @@ def _with_acceleration(newton: Newton, end: State) -> State:
 
 
 @kernel(grain=8192)
-def _divide(i: int, divisors: Floats, field: Floats) -> None:
-    save(field, i, scale(1.0 / divisors[i], load(field, i)))
+def _divide(i: int, divisors: Floats, field: Floats, out: Floats) -> None:
+    save(out, i, scale(1.0 / divisors[i], load(field, i)))
 
 
 @kernel(grain=4096)
