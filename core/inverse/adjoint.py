@@ -79,7 +79,7 @@ class Adjoint:
         predictor = point * self._integrator.looks_ahead
         v0 = (self._model.masses[:, None] * sums.forces - acceleration) / tau
         past = self._through_formula(newton, np.array([sums.x0, v0, predictor - deviation]))
-        self.state = np.array([*past, newton.bend * point])
+        self.state = np.array([*past, newton.guess.is_bent[0] * predictor])
         self.state[0] += sums.start + point - predictor
         self.state[1] -= gained
 

@@ -34,6 +34,14 @@ class Stabiliser:
         if cuts:
             cuts.begin_try()
 
+    @property
+    def is_rough(self) -> bool:
+        """Contacts among a cut's pieces come and go by rule, so the step has no exact solution.
+
+        More passes or shorter steps would then only shake those pieces harder.
+        """
+        return tally.CUT_CONTACTS in self.acted or tally.CUT_OVERLAP in self.acted
+
     def energies(self, step: Step) -> list[Energy]:
         if not any(knot.region is not None for knot in step.state.knots):
             return []

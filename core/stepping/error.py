@@ -33,7 +33,8 @@ class Estimate:
     unresolved: Bools  # the bodies that are to go on at first order
 
 
-def estimate(model: Model, start: State, end: State, islands: Ints) -> Estimate:
+def estimate(model: Model, start: State, end: State, islands: Ints, is_rough: bool) -> Estimate:
+    """The error of a step that `is_rough` would not fall with its length, so it asks for none."""
     before, after = start.momenta(model), end.momenta(model)
     counts, thickness, wave_speeds = model.derived(_scales)
     touched, spins = before.is_loaded | after.is_loaded, after.motion[:, 3:]
@@ -48,7 +49,8 @@ def estimate(model: Model, start: State, end: State, islands: Ints) -> Estimate:
     speeds = np.maximum(relative_speeds(model, start), relative_speeds(model, end))
     lengths = end.h * np.sqrt(tolerances(model, speeds) / (errors + 1e-100))
     shortest = thickness / (STEPS_PER_CROSSING * np.maximum(wave_speeds, 2.0 * speeds))
-    wanted = float(np.maximum(lengths, shortest)[counts].min(initial=wanted))
+    if not is_rough:
+        wanted = float(np.maximum(lengths, shortest)[counts].min(initial=wanted))
 
     # BDF2 would extrapolate an impact that is over within a step into a rebound that never was.
     # The bodies of an island change their order together, which keeps its momentum.

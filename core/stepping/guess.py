@@ -4,9 +4,11 @@ A vibration that has settled into one damped wave obeys d₊ = a d + b d₋. Bot
 the last three steps (Prony's method), which often leaves PCG a tenth as much to find.
 """
 
+from typing import Any, NamedTuple
+
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
 from ..backend.compiler import routine
 from ..backend.kernel import kernel
 from ..backend.sums import Items, Sums
@@ -17,20 +19,28 @@ MISFIT = 0.5  # of the last deviation: a recurrence that misses it by more foret
 RIDGE = 1e-6  # keeps the fit tame where the two earlier deviations are alike
 
 
-def first_guess(step: Step, predictor: Floats, inertia: Floats) -> tuple[Floats, Floats]:
-    """The guess for the end of the step, and each body's dᵀ M d for the deviation d expected."""
+class Guess(NamedTuple):
+    x: Floats  # (n, 3) m, for PCG
+    point: Floats  # (n, 3) m, at which to linearise first
+    is_bent: Bools  # (b,) that point is the predictor plus the last deviation
+    energies: Floats  # (b,) dᵀ M d for the deviation d that is expected
+
+
+def first_guess(step: Step, predictor: Floats, inertia: Floats) -> Guess:
+    """A straight path stretches what turns, and that stress would bias a single pass.
+
+    So a body whose deviation keeps its direction is linearised where that would take it.
+    """
     model, state, growth = step.model, step.state, (step.interval.seconds / step.state.h) ** 2
     has_past = len(state.earlier) == 2 and growth == 1.0
     before, earliest = state.earlier if has_past else [state.deviation] * 2
     products = _products(model.starts, state.deviation, before, earliest, inertia)
-    weights, guess = (
-        np.full((len(products), 2), (growth, 0.0), np.float64),
-        np.empty_like(predictor),
-    )
+    weights = np.full((len(products), 3), (growth, 0.0, 0.0), np.float64)
     if has_past:
         _fit(products, weights)
-    _extrapolate(len(guess), model.owners, weights, predictor, state.deviation, before, guess)
-    return guess, growth**2 * products[:, 0]
+    x, point = results = np.empty_like(predictor), np.empty_like(predictor)
+    _extrapolate(len(x), model.owners, weights, (predictor, state.deviation, before), results)
+    return Guess(x, point, weights[:, 2] > 0.0, growth**2 * products[:, 0])
 
 
 def _add_products(
@@ -53,6 +63,7 @@ def _fit(products: Floats, weights: Floats) -> None:
         own, first, second = load(products, body)
         aa, bb = products[body, 3] * (1.0 + RIDGE), products[body, 5] * (1.0 + RIDGE)
         ab = products[body, 4]
+        weights[body, 2] = 1.0 if first > 0.0 else 0.0
         area = aa * bb - ab * ab
         if area > 0.0:
             a, b = (first * bb - second * ab) / area, (second * aa - first * ab) / area
@@ -61,8 +72,8 @@ def _fit(products: Floats, weights: Floats) -> None:
 
 
 @kernel(grain=4096)
-def _extrapolate(
-    i: int, owners: Ints, weights: Floats, base: Floats, last: Floats, before: Floats, out: Floats
-) -> None:
-    a, b = weights[owners[i], 0], weights[owners[i], 1]
-    save(out, i, add_scaled(add_scaled(load(base, i), a, load(last, i)), b, load(before, i)))
+def _extrapolate(i: int, owners: Ints, weights: Floats, given: Any, results: Any) -> None:
+    a, b, bend = load(weights, owners[i])
+    base, last = load(given[0], i), load(given[1], i)
+    save(results[0], i, add_scaled(add_scaled(base, a, last), b, load(given[2], i)))
+    save(results[1], i, add_scaled(base, bend, last))

@@ -43,16 +43,14 @@ class Newton:
         model, state, tau = self.step.model, self.step.state, self.step.formula.tau
         self.model, self.passes, self.done = model, passes, 0
         self.predictor, self.firmness = _tethered(potential)
-        # A straight path stretches what turns, and that stress would bias every single pass.
-        self.bend = min(self.step.interval.seconds / state.h, 1.0) ** 2 * integrator.looks_ahead
-        ahead = self.predictor + self.bend * state.deviation
-        self.point = ahead if integrator.looks_ahead else state.x
-        self.x, expected = first_guess(self.step, self.predictor, potential.nodal.stiffness)
+        self.guess = guess = first_guess(self.step, self.predictor, potential.nodal.stiffness)
+        self.x, self.point = guess.x, guess.point if integrator.looks_ahead else state.x
         self.forces, self.reactions = self.x[:0], state.reactions  # the former at `point`
         self.active: Bools = np.ones(len(tau), np.bool_)  # the bodies of the present pass
+        self.is_lenient = False  # any update will do that is small enough to trust
         self.lengths = np.ones(len(tau))  # that the last line search took of each update
         self._resolution = RESOLUTION * model.sizes / tau  # m/s
-        self.scales = expected + model.body_masses * self._resolution**2  # J, for PCG
+        self.scales = guess.energies + model.body_masses * self._resolution**2  # J, for PCG
 
         self.nonlinearity = np.minimum(DOUBT * state.nonlinearity, NONLINEARITY[1])
         self._conserves = state.is_smooth & (integrator.when_smooth is not None)
@@ -62,7 +60,7 @@ class Newton:
         for b, (body, rows) in enumerate(zip(model.bodies, model.rows, strict=True)):
             if body.free < len(body.rest):
                 pinned = slice(rows.start + body.free, rows.stop)
-                self.x[pinned] = ahead[pinned] = self.predictor[pinned]
+                self.x[pinned] = guess.point[pinned] = self.predictor[pinned]
             held = sum(knot.rings and knot.sightings for knot in state.knots if knot.body == b)
             body.factor.begin_step((float(tau[b]), held, *self.step.tunings[b].octaves))
 
@@ -151,7 +149,7 @@ class Newton:
             if self.done == 2:
                 found = contraction[measured] / self._before[1, measured]
                 self.nonlinearity[measured] = np.clip(found, *NONLINEARITY)
-        return np.minimum(contraction, 1.0) * speeds
+        return np.minimum(contraction, 0.0 if self.is_lenient else 1.0) * speeds
 
     def _search_line(self) -> None:
         """Backtrack until the potential has fallen enough (Nocedal and Wright, Algorithm 3.1)."""

@@ -57,6 +57,7 @@ def take_step(
             newton.solve()
         with statistics.timing("contact"):
             constraints.project(newton)
+            newton.is_lenient = stabiliser.is_rough
             if not newton.has_converged():
                 continue
             constraints.enforce(newton)

@@ -52,7 +52,7 @@ class Stepper:
             return None
         wanted, unresolved = math.inf, None
         if controller.chooses or model.world:
-            error = estimate(model, start, end, outcome.islands)
+            error = estimate(model, start, end, outcome.islands, stabiliser.is_rough)
             wanted, unresolved = error.wanted, error.unresolved
         if controller.rejects(wanted):
             return None

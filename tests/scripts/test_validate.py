@@ -1,5 +1,5 @@
-import validate
 import pytest
+import validate
 from validation import closed_forms, peer
 from validation.checks import Checks
 
