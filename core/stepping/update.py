@@ -17,7 +17,7 @@ from .newton import Newton
 
 SMOOTH = 0.05  # a step that strains or turns an edge by more, beyond its predictor, would ring
 # The torque of opposed forces depends on where their arms are taken. Once each alone would move a
-# body by this share of its radius in a step, `x` tells its spin better, and the balance is unstable.
+# body by this share of its radius in a step, that balance is unstable and `x` tells its spin.
 SQUEEZED = 0.1
 
 

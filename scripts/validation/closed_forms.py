@@ -46,8 +46,8 @@ which is what the wide bounds allow for. For slender parts that must bend by the
 [the grid](grid.md#which-to-choose) or more nodes.
 
 The bar's impact sends a sharp front along it, which four steps a frame blur. Step control follows
-only a body's rigid motion, so it does not see that. With 8 substeps the bar leaves at 0.095 m/s, and
-with 16 at 0.099.
+only a body's rigid motion, so it does not see that. With 8 substeps the bar leaves at 0.095 m/s,
+and with 16 at 0.099.
 """
 
 
