@@ -61,6 +61,7 @@ def planes(monkeypatch):
         monkeypatch.setattr(Simulation, name, method)
     monkeypatch.setattr("pliant.core.stepping.records.records_of", lambda _: None)  # no checkpoints
     monkeypatch.setattr(Simulation, "constants", None, raising=False)
+    monkeypatch.setattr("pliant.core.bake.saving.Saver.save", lambda *_: None)
     monkeypatch.setattr("pliant.core.bake.run._as_given", lambda state, _: state)
     return chosen
 
