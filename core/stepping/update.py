@@ -65,7 +65,9 @@ def momentum_balance(potential: Potential, newton: Newton) -> tuple[Floats, Floa
     fit = Momenta.of(model.starts, nodal.stiffness, shape, lacking, lacking, forces)
     move = np.where(step.is_floating[:, None], fit.motion, 0.0)
     radii = np.sqrt(fit.inertia[:, ::4].sum(axis=1) / 2)
-    move[fit.load * step.formula.tau**2 > SQUEEZED * model.body_masses * radii, 3:] = 0.0
+    if (strained := fit.load * step.formula.tau**2 > SQUEEZED * model.body_masses * radii).any():
+        is_loaded = step.state.momenta(model).is_loaded | [bool(b.spec.loads) for b in model.bodies]
+        move[strained & is_loaded, 3:] = 0.0
     return shape, fit.centre, move
 
 

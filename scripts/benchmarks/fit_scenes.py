@@ -109,7 +109,7 @@ def gradient_errors(problem: Problem, scales: Floats) -> dict[str, float]:
                 total += target.match(k, target.vertices(x)).cost(scales[k])
         return total / target.count(len(scales))
 
-    width = 3e-5 if space.scene.colliders else 5e-6  # contact is solved in single precision
+    width = 1e-4 if space.scene.colliders else 5e-6  # contact is solved in single precision
     ways = width * np.eye(len(space.start))
     expected = np.array([cost(space.start + way) - cost(space.start - way) for way in ways])
     expected, found = expected / (2 * width), problem.gradient(space.start, scales)[1]

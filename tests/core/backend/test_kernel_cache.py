@@ -223,7 +223,7 @@ def test_keys_are_the_same_in_another_process():
 def test_a_profiler_changes_no_key():
     kernel, x = update._divide, np.ones((3, 3))
     before = key_of(kernel._compiled.py_func)
-    cProfile.Profile().runcall(kernel, 3, np.ones(3), x)
+    cProfile.Profile().runcall(kernel, 3, np.ones(3), x, x)
     _summary.cache_clear()
     assert key_of(kernel._compiled.py_func) == before
 

@@ -82,7 +82,7 @@ def test_a_cut_with_contact_killed_at_twenty_moments_is_the_same_to_the_bit(whol
 
     starts, frames = set(), 0
     for _ in range(20):
-        assert forked(doomed, random.integers(1, 30), random.integers(1, 3)) == -signal.SIGKILL
+        assert forked(doomed, random.integers(1, 36), random.integers(1, 3)) == -signal.SIGKILL
         if (out / "pliant-bake.json").exists():
             left = open_bake(out)
             assert len(left.frames) >= frames and not left.report["warnings"]
